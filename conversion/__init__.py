@@ -1,0 +1,1 @@
+"""The conversion rules, as pure functions of trades, market and program."""

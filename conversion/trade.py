@@ -1,0 +1,54 @@
+"""A cleared trade: who holds it, what it is called, and its terms."""
+
+from datetime import date
+from typing import Literal
+
+from pricing.terms import Fra, Swap, Swaption, Terms
+
+Status = Literal["CLEARED", "AMENDED", "TERMINATED"]
+
+INDEX_CONVERSION = "INDEX_CONVERSION"
+MAX_TRADE_ID_BYTES = 64  # of a trade from outside; ids made here embed it, and may be longer
+
+
+class Unsupported(Terms, frozen=True, tag="unsupported"):
+    """A valid product that the terms cannot express. Enough is kept to tell whether it is in scope."""
+
+    product: str  # FpML's element, such as "swap" or "capFloor"
+    reason: str  # names the element by its path
+    indexes: tuple[str, ...] = ()  # every Floating Rate Option that it mentions
+    currencies: tuple[str, ...] = ()
+    maturity: date | None = None  # the latest termination date, when every leg states one
+
+
+class Usi(Terms, frozen=True):
+    """A Unique Swap Identifier."""
+
+    namespace: str
+    value: str
+
+    def __str__(self) -> str:
+        return self.namespace + self.value
+
+
+class Trade(Terms, frozen=True):
+    trade_id: str
+    firm: str
+    account: str  # the position account
+    trade_date: date
+    cleared_date: date
+    product: Swap | Fra | Swaption | Unsupported
+    status: Status = "CLEARED"
+    origin: Literal["HOUS", "CUST"] | None = None
+    usi: Usi | None = None
+    uti: str | None = None  # the issuer's LEI and the id, joined
+    # (scheme, id) of the client, platform, side and block ids, which replacements carry over
+    other_ids: tuple[tuple[str, str], ...] = ()
+    input_source: str | None = None
+    originating_event: str | None = None
+    terminating_event: str | None = None
+    original_id: str | None = None  # of the trade that this one replaces
+    replacement_ids: tuple[str, ...] = ()
+
+    def other_id(self, scheme: str) -> str | None:
+        return next((value for name, value in self.other_ids if name == scheme), None)

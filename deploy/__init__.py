@@ -1,0 +1,1 @@
+"""What runs swapover: containers, monitoring and a local Kafka."""

@@ -1,0 +1,1 @@
+"""FpML to terms and back."""

@@ -1,0 +1,1 @@
+"""Calendars, schedules, curves and valuation, over whole batches of swaps."""

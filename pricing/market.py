@@ -1,0 +1,28 @@
+"""Market data as it is supplied: curves' nodes, fixings and volatilities, for any number of days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+OVERNIGHT = "1D"
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    """One instrument that a curve must reprice."""
+
+    instrument: str  # "OIS" for a par rate
+    tenor: str  # such as "10Y", or a future's month as YYYYMM
+    value: float  # a rate as a decimal, or a future's price
+
+
+@dataclass(frozen=True, slots=True)
+class MarketData:
+    # (value date, curve) -> date -> discount factor
+    curves: Mapping[tuple[date, str], Mapping[date, float]] = field(default_factory=dict)
+    # (index, tenor) -> date -> rate as a decimal. A year is "12M", and an overnight index's tenor "1D".
+    fixings: Mapping[tuple[str, str], Mapping[date, float]] = field(default_factory=dict)
+    # (value date, curve) -> the instruments to build it from, where `curves` lacks it
+    quotes: Mapping[tuple[date, str], tuple[Quote, ...]] = field(default_factory=dict)
+    # (value date, index) -> (option expiry, swap tenor) -> normal volatility as a decimal a year
+    volatilities: Mapping[tuple[date, str], Mapping[tuple[str, str], float]] = field(default_factory=dict)

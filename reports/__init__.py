@@ -1,0 +1,1 @@
+"""Tables, SDR records, ISO 20022 and FIXML."""

@@ -1,0 +1,1 @@
+"""Converts cleared trades from a ceasing interest-rate benchmark to its successor."""

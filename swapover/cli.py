@@ -1,0 +1,41 @@
+"""The `swapover` command."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from pricing.errors import InputError
+from swapover import commands
+from swapover.options import NOTHING_DONE, Bus, Namespace, ProgramName
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Convert cleared trades from a ceasing benchmark to its successor.\n\nExample: swapover demo",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_share_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def _share_options(bus: Bus = "", namespace: Namespace = "", program: ProgramName = "") -> None:
+    # Commands read these from the environment, so the flags work before or after the command's name.
+    for name, value in (("BUS", bus), ("NAMESPACE", namespace), ("PROGRAM", program)):
+        if value:
+            os.environ[f"SWAPOVER_{name}"] = value
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="swapover")
+    except (InputError, OSError) as error:
+        print(f"swapover: {error}", file=sys.stderr)
+        sys.exit(NOTHING_DONE)

@@ -1,0 +1,44 @@
+"""Flags and exit statuses that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+NEEDS_ATTENTION = 1
+NOTHING_DONE = 2
+
+DEFAULT_BUS = "swapover.tape"
+DEFAULT_NAMESPACE = "swapover"
+DEFAULT_PROGRAM = "usd-libor"
+
+
+def parse_day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date: write it as YYYY-MM-DD") from None
+
+
+Bus = Annotated[
+    str, typer.Option("--bus", envvar="SWAPOVER_BUS", help="kafka://host:port, or a tape's path.")
+]
+Namespace = Annotated[
+    str, typer.Option("--namespace", envvar="SWAPOVER_NAMESPACE", help="Prefix of every topic and group.")
+]
+ProgramName = Annotated[
+    str,
+    typer.Option("--program", envvar="SWAPOVER_PROGRAM", help="A shipped program's name, or a TOML file."),
+]
+BusinessDate = Annotated[
+    date, typer.Option("--date", parser=parse_day, metavar="DAY", help="The business date, as YYYY-MM-DD.")
+]
+MarketFolder = Annotated[
+    Path, typer.Option("--market", metavar="DIR", help="Folder of fixings, and curves or quotes.")
+]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder to write into.")]
+Party = Annotated[
+    str | None,
+    typer.Option("--party", help="The position account's party (id or href) in FpML that is not CME's."),
+]

@@ -1,0 +1,1 @@
+"""The topics, their events, and the bus that carries them."""
