@@ -42,3 +42,9 @@ Party = Annotated[
     str | None,
     typer.Option("--party", help="The position account's party (id or href) in FpML that is not CME's."),
 ]
+ProgramChanges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a program key, such as dates.primary=2023-05-12."
+    ),
+]

@@ -1,0 +1,80 @@
+"""Programs: the TOML files that say what converts, to what, and when.
+
+Every file has `format`, `kind` and `name`. Its kind names the model that checks the rest.
+"""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pricing.errors import InputError
+
+PROGRAM_FORMAT = 1
+
+
+class ProgramError(InputError):
+    """A program is refused. The message gives the key and the reason."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class ProgramFile(Section):
+    format: Literal[1]
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$")
+    description: str = ""
+    sources: tuple[str, ...] = ()
+    unconfirmed: tuple[str, ...] = ()  # facts in the file that no primary source confirms
+
+
+Model = TypeVar("Model", bound=ProgramFile)
+
+
+def shipped_names() -> list[str]:
+    files = resources.files(__name__).iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+def shipped_text(name: str) -> str:
+    if name not in shipped_names():
+        raise ProgramError(
+            f"no program named {name!r}: give a TOML file or one of {', '.join(shipped_names())}"
+        )
+    return resources.files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")
+
+
+def parse_settings(text: str, label: str, overrides: Mapping[str, object] | None = None) -> dict[str, Any]:
+    """The file's keys, with `overrides` such as {"dates.primary": date(2023, 5, 12)} laid over them."""
+    try:
+        settings = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ProgramError(f"program {label}: not valid TOML: {error}") from None
+    version = settings.get("format")
+    if isinstance(version, int) and version > PROGRAM_FORMAT:
+        raise ProgramError(f"program {label}: format {version} is newer than this release's {PROGRAM_FORMAT}")
+    for key, value in (overrides or {}).items():
+        *sections, last = key.split(".")
+        table = settings
+        for section in sections:
+            table = table.setdefault(section, {})
+            if not isinstance(table, dict):
+                raise ProgramError(f"program {label}: {key}: {section} is not a table")
+        table[last] = value
+    return settings
+
+
+def check_settings(model: type[Model], settings: Mapping[str, Any], label: str) -> Model:
+    try:
+        return model.model_validate(settings)
+    except ValidationError as error:
+        faults = [
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg'].removeprefix('Value error, ')}".lstrip(": ")
+            for fault in error.errors()
+        ]
+        # A program of another kind breaks every rule, and only the kind is worth saying.
+        wrong_kind = [fault for fault in faults if fault.startswith("kind:")]
+        raise ProgramError(f"program {label}: {'; '.join(wrong_kind or faults)}") from None

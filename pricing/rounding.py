@@ -1,0 +1,29 @@
+"""All rounding: half up, which for a negative number is away from zero."""
+
+from decimal import ROUND_HALF_UP, Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+RATE_PLACES = 7
+
+# A decimal tie such as 0.04999995 may be stored a hair below itself. This lifts it, in units of the last place.
+_TIE_LIFT = 0.5 + 1e-7
+
+
+def round_decimal(value: Decimal, places: int) -> Decimal:
+    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0  # adding zero turns -0 into 0
+
+
+def to_decimal(value: float, places: int) -> Decimal:
+    units = int(abs(value) * 10**places + _TIE_LIFT)
+    return Decimal(-units if value < 0 else units).scaleb(-places)
+
+
+def to_cents(value: float) -> Decimal:
+    return to_decimal(value, 2)
+
+
+def round_rates(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+    scale = 10.0**RATE_PLACES
+    return np.copysign(np.floor(np.abs(rates) * scale + _TIE_LIFT), rates) / scale
