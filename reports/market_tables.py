@@ -1,0 +1,164 @@
+"""The tables that market data comes in, and what each row says: our four, FRED's and the New York Fed's."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+from pricing.market import OVERNIGHT
+from reports.table_headers import Layout
+from reports.tables import Row, Table
+
+Kind = Literal["curves", "fixings", "quotes", "volatilities"]
+
+MAX_DISCOUNT_FACTOR = 2  # above 1 when rates are negative
+MAX_BARE_VOLATILITY = Decimal("0.05")  # 500 bp a year
+FUTURE_PRICES = (50, 150)
+
+_TENOR = re.compile(r"0*([1-9]\d{0,3}) ?(D|W|M|Y)(?:AYS?|EEKS?|KS?|ONTHS?|OS?|EARS?|RS?)?", re.A)
+_CONTRACT_MONTH = re.compile(r"[12]\d{3}(?:0[1-9]|1[0-2])", re.A)
+_NO_VALUE = {"", ".", "#N/A", "NA", "ND"}  # how the publishers mark a day with no fixing
+_FRED_SERIES = {
+    "SOFR": ("USD-SOFR", OVERNIGHT),
+    "EFFR": ("USD-EFFR", OVERNIGHT),
+    "DFF": ("USD-EFFR", OVERNIGHT),
+    "IUDSOIA": ("GBP-SONIA", OVERNIGHT),
+    "USDONTD156N": ("USD-LIBOR", OVERNIGHT),
+    "USD1WKD156N": ("USD-LIBOR", "1W"),
+    **{f"USD{months}MTD156N": ("USD-LIBOR", f"{months}M") for months in (1, 2, 3, 6)},
+    "USD12MD156N": ("USD-LIBOR", "12M"),
+}
+_NEW_YORK_FED_RATES = ("SOFR", "EFFR")
+
+
+class Entry(NamedTuple):
+    """One number of MarketData: `market.<kind>[series][point]`."""
+
+    row: Row
+    series: tuple[Any, str]
+    point: Any
+    value: Decimal
+
+
+@dataclass(frozen=True, slots=True)
+class MarketTable:
+    kind: Kind
+    layout: Layout
+    entries: Callable[[Table], Iterator[Entry]]
+    month_first: bool = False
+
+
+@lru_cache(maxsize=256)
+def _spelt_plainly(tenor: str) -> str | None:
+    if tenor.upper() in ("ON", "O/N", "OVERNIGHT"):
+        return OVERNIGHT
+    found = _TENOR.fullmatch(tenor.upper())
+    if found is None:
+        return None
+    count, unit = int(found[1]), found[2]
+    return f"{count // 12}Y" if unit == "M" and count % 12 == 0 else f"{count}{unit}"
+
+
+def _tenor(row: Row, column: str) -> str:
+    tenor = _spelt_plainly(row.text(column))
+    if tenor is None:
+        raise row.error(f"{column} {row.text(column)!r} is not a tenor such as 1D, 1W, 3M or 10Y")
+    return tenor
+
+
+def _curve_nodes(table: Table) -> Iterator[Entry]:
+    for row in table:
+        value_date, day, factor = row.date("value_date"), row.date("date"), row.decimal("discount_factor")
+        if not 0 < factor <= MAX_DISCOUNT_FACTOR:
+            raise row.error(f"discount_factor {factor} must be above 0 and at most {MAX_DISCOUNT_FACTOR}")
+        if day < value_date:
+            raise row.error(f"date {day} is before the value date, {value_date}")
+        if day == value_date and factor != 1:
+            raise row.error(f"discount_factor is {factor} on the value date, where it must be 1")
+        yield Entry(row, (value_date, row.text("curve").upper()), day, factor)
+
+
+def _fixings(table: Table) -> Iterator[Entry]:
+    for row in table:
+        tenor = _tenor(row, "tenor")
+        series = (row.text("index").upper(), "12M" if tenor == "1Y" else tenor)
+        day = row.date("date")
+        if row.text("rate", "") not in _NO_VALUE:
+            yield Entry(row, series, day, row.rate("rate"))
+
+
+def _quotes(table: Table) -> Iterator[Entry]:
+    for row in table:
+        series = (row.date("value_date"), row.text("curve").upper())
+        instrument = row.text("instrument", "OIS").upper()
+        if _CONTRACT_MONTH.fullmatch(row.text("tenor")):
+            price, (lowest, highest) = row.decimal("quote"), FUTURE_PRICES
+            if not lowest <= price <= highest:
+                raise row.error(f"quote {price} is not a future's price, such as 95.25")
+            yield Entry(row, series, (instrument, row.text("tenor")), price)
+        else:
+            yield Entry(row, series, (instrument, _tenor(row, "tenor")), row.rate("quote"))
+
+
+def _volatilities(table: Table) -> Iterator[Entry]:
+    for row in table:
+        volatility = row.rate("normal_volatility", MAX_BARE_VOLATILITY)
+        if volatility < 0:
+            raise row.error(f"normal_volatility {volatility} is negative")
+        series = (row.date("value_date"), row.text("index").upper())
+        yield Entry(row, series, (_tenor(row, "expiry"), _tenor(row, "tenor")), volatility)
+
+
+def _fred_fixings(table: Table) -> Iterator[Entry]:
+    columns = [column for column in _FRED_SERIES if table.has_column(column)]
+    for row in table:
+        for column in columns:
+            if row.text(column, "") not in _NO_VALUE:
+                yield Entry(
+                    row, _FRED_SERIES[column], row.date("observation_date"), row.rate(column, unit="%")
+                )
+
+
+def _new_york_fed_fixings(table: Table) -> Iterator[Entry]:
+    for row in table:
+        name = row.text("Rate Type", "").upper()
+        if name in _NEW_YORK_FED_RATES and row.text("Rate (%)", "") not in _NO_VALUE:
+            yield Entry(row, (f"USD-{name}", OVERNIGHT), row.date("Effective Date"), row.rate("Rate (%)"))
+
+
+_OTHER_NAMES = {
+    "value_date": ("valuation_date", "as_of_date"),
+    "discount_factor": ("df",),
+    "quote": ("rate", "par_rate"),
+    "normal_volatility": ("normal_vol",),
+}
+COLUMNS: dict[Kind, tuple[str, ...]] = {
+    "curves": ("value_date", "curve", "date", "discount_factor"),
+    "fixings": ("index", "tenor", "date", "rate"),
+    "quotes": ("value_date", "curve", "instrument", "tenor", "quote"),
+    "volatilities": ("value_date", "index", "expiry", "tenor", "normal_volatility"),
+}
+MARKET_TABLES = (
+    MarketTable("curves", Layout(COLUMNS["curves"], aliases=_OTHER_NAMES), _curve_nodes),
+    MarketTable("fixings", Layout(COLUMNS["fixings"], aliases={"date": ("fixing_date",)}), _fixings),
+    MarketTable(
+        "quotes", Layout(("value_date", "curve", "tenor", "quote"), ("instrument",), _OTHER_NAMES), _quotes
+    ),
+    MarketTable("volatilities", Layout(COLUMNS["volatilities"], aliases=_OTHER_NAMES), _volatilities),
+    MarketTable(
+        "fixings",
+        Layout(("Effective Date", "Rate Type", "Rate (%)")),
+        _new_york_fed_fixings,
+        month_first=True,
+    ),
+    *(
+        MarketTable(
+            "fixings",
+            Layout(("observation_date", series), tuple(_FRED_SERIES), {"observation_date": ("date",)}),
+            _fred_fixings,
+        )
+        for series in _FRED_SERIES
+    ),
+)

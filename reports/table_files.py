@@ -1,0 +1,110 @@
+"""A file as rows of text, whatever its encoding or separator. It knows nothing of columns' meaning."""
+
+import codecs
+import csv
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from pricing.errors import InputError
+
+MAX_TABLE_BYTES = 256 * 2**20
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
+SEPARATORS = (",", ";", "\t", "|")
+
+NumberedCells = Iterator[tuple[int, list[str]]]
+
+_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    """One way to see a file as rows: a workbook's sheet, or text split at one separator."""
+
+    source: str  # what messages call it
+    rows: Callable[[], NumberedCells]
+    separator: str | None = None  # None in a workbook
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """The folder's tables, without hidden files and a spreadsheet's lock files."""
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from error
+    return [
+        file
+        for file in files
+        if file.suffix.lower() in SUFFIXES and not file.name.startswith((".", "~$")) and not file.is_dir()
+    ]
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    content = _read_bytes(path)
+    if content.startswith(_ZIP):
+        from reports.table_workbooks import read_workbook  # openpyxl is slow to import
+
+        return [
+            Sheet(f"{path}, sheet {title}", partial(enumerate, rows, 1))
+            for title, rows in read_workbook(path, content)
+        ]
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{path}: this is an .xls or password-protected workbook; save it as .xlsx or CSV")
+    text = _decode(path, content)
+    return [Sheet(str(path), partial(_split, path, text, each), each) for each in SEPARATORS]
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > MAX_TABLE_BYTES
+            content = b"" if too_large else file.read(MAX_TABLE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    if too_large or len(content) > MAX_TABLE_BYTES:
+        raise InputError(f"{path}: a table may be at most {MAX_TABLE_BYTES // 2**20} MiB")
+    return content
+
+
+def _encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    even_zeros, odd_zeros = content[:200:2].count(0), content[1:200:2].count(0)
+    if even_zeros or odd_zeros:
+        return ("utf-16-be" if even_zeros > odd_zeros else "utf-16-le",)
+    return ("utf-8", "cp1252")
+
+
+def _decode(path: Path, content: bytes) -> str:
+    for encoding in _encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.rstrip("\x1a")  # DOS's end-of-file mark
+    raise InputError(f"{path}: is neither an .xlsx workbook nor text in UTF-8, UTF-16 or Windows-1252")
+
+
+def _split(path: Path, text: str, separator: str) -> NumberedCells:
+    """Rows are numbered by the line on which they start."""
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {number}: bad quoting, or a cell too long ({error})") from error
