@@ -1,0 +1,41 @@
+"""Bytes to an XML tree, within limits, with entities, DTDs and the network off."""
+
+from typing import TypeAlias
+
+from lxml import etree
+
+from pricing.errors import InputError
+
+Element: TypeAlias = etree._Element
+
+MAX_MESSAGE_BYTES = 16 * 2**20
+MAX_MARKUP = 1_000_000  # tags and attributes: each costs far more as a tree than as text
+MAX_DEPTH = 256  # libxml2's own limit
+
+_PARSER = etree.XMLParser(
+    resolve_entities=False,
+    load_dtd=False,
+    no_network=True,
+    huge_tree=False,
+    collect_ids=False,
+    remove_comments=True,
+    remove_pis=True,
+    remove_blank_text=True,
+)
+
+
+def parse(data: bytes) -> Element:
+    """Return the root element, or raise InputError."""
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise InputError(f"the message is larger than the limit of {MAX_MESSAGE_BYTES >> 20} MiB")
+    if len(data) > MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
+        raise InputError(f"the message has more than the limit of {MAX_MARKUP:,} tags and attributes")
+    try:
+        root = etree.fromstring(data, _PARSER)
+    except etree.XMLSyntaxError as fault:
+        if "Excessive depth" in str(fault):
+            raise InputError(f"the message nests deeper than the limit of {MAX_DEPTH} elements") from None
+        raise InputError(f"not well-formed XML: {' '.join(str(fault.msg).split())[:200]}") from None
+    if root.getroottree().docinfo.internalDTD is not None:
+        raise InputError("the message has a DOCTYPE: DTDs and entities are not accepted")
+    return root
