@@ -20,10 +20,19 @@ def to_decimal(value: float, places: int) -> Decimal:
     return Decimal(-units if value < 0 else units).scaleb(-places)
 
 
+def to_decimals(values: NDArray[np.float64], places: int) -> list[Decimal]:
+    unit = Decimal(1).scaleb(-places)
+    zero = 0 * unit
+    return [count * unit if count else zero for count in _units(values, places).astype(np.int64).tolist()]
+
+
 def to_cents(value: float) -> Decimal:
     return to_decimal(value, 2)
 
 
 def round_rates(rates: NDArray[np.float64]) -> NDArray[np.float64]:
-    scale = 10.0**RATE_PLACES
-    return np.copysign(np.floor(np.abs(rates) * scale + _TIE_LIFT), rates) / scale
+    return _units(rates, RATE_PLACES) / 10.0**RATE_PLACES
+
+
+def _units(values: NDArray[np.float64], places: int) -> NDArray[np.float64]:
+    return np.copysign(np.floor(np.abs(values) * 10.0**places + _TIE_LIFT), values)

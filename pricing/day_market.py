@@ -1,0 +1,54 @@
+"""The market as it is known at one close. Nothing later can be seen through it."""
+
+from datetime import date
+
+import numpy as np
+
+from pricing.calendars import Calendars
+from pricing.curves import discount_table
+from pricing.days import DAY_COUNT, EARLIEST, Floats, checked_day, day_number
+from pricing.errors import InputError
+from pricing.indexes import Conventions
+from pricing.market import MarketData
+
+
+class MissingMarketError(InputError):
+    """Nothing can be valued at this close."""
+
+
+class DayMarket:
+    def __init__(self, data: MarketData, business_date: date, conventions: Conventions, calendars: Calendars):
+        self.business_date = business_date
+        self.today = checked_day(business_date, "the business date")
+        self.conventions = conventions
+        self.calendars = calendars
+        banking = (conventions.banking_centre,)
+        self.next_banking_day: int = calendars.table(banking, offset=1).item(self.today)
+        self.previous_banking_day: int = calendars.table(banking, offset=-1).item(self.today)
+        self._data = data
+        self._curves: dict[str, Floats | None] = {}
+
+    def curve(self, name: str) -> Floats | None:
+        """The curve's discount factor for each day, or None if the market lacks it today."""
+        if name not in self._curves:
+            nodes = self._data.curves.get((self.business_date, name))
+            self._curves[name] = discount_table(name, self.business_date, nodes) if nodes else None
+        return self._curves[name]
+
+    def required_curve(self, name: str) -> Floats:
+        factors = self.curve(name)
+        if factors is None:
+            days = sorted({day for day, curve in (*self._data.curves, *self._data.quotes) if curve == name})
+            others = f" (it runs from {days[0]} to {days[-1]}, on {len(days)} days)" if days else ""
+            raise MissingMarketError(f"the market data has no {name} curve for {self.business_date}{others}")
+        return factors
+
+    def fixings(self, index: str, tenor: str, *, overnight: bool) -> Floats:
+        """Each day's fixing, or NaN. An overnight fixing is published the morning after its date."""
+        table = np.full(DAY_COUNT, np.nan)
+        for day, rate in self._data.fixings.get((index, tenor), {}).items():
+            if day >= EARLIEST and (
+                day < self.business_date or (day == self.business_date and not overnight)
+            ):
+                table[day_number(day)] = rate
+        return table

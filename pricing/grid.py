@@ -1,0 +1,178 @@
+"""A schedule's terms checked and reduced to a few integers, from which every period follows by arithmetic."""
+
+from datetime import date
+from functools import cache
+from typing import NamedTuple
+
+from pricing.calendars import Calendars
+from pricing.days import MONTH_OF, checked_day, tenor_length, to_date
+from pricing.errors import InvalidTermsError, UnpriceableError
+from pricing.rolls import ROLL_DATES, roll_month, roll_number
+from pricing.terms import TERM, Schedule
+
+MAX_PAYMENT_LAG = 60
+_PAYMENT_DATE_SLACK_DAYS = 7  # firstPaymentDate is often stated adjusted, or with its lag
+
+
+class Grid(NamedTuple):
+    """Boundary j of `periods` + 1 is the roll date of month `month_zero + j * months`, but for the two ends."""
+
+    first: int
+    last: int
+    periods: int
+    roll: int
+    month_zero: int
+    months: int
+    initial_stub: bool
+    final_stub: bool
+    first_payment: int  # the boundary at which the first payment falls due
+    periods_per_payment: int
+    last_regular_payment: int  # likewise a boundary; the last payment covers all periods after it
+    first_rule: int
+    period_rule: int
+    last_rule: int
+    payment_rule: int
+
+
+def lay_out(schedule: Schedule, calendars: Calendars) -> Grid:
+    """Raises InvalidTermsError if the dates do not fit together, UnpriceableError if we lack a rule for them."""
+    first = checked_day(schedule.effective, "effectiveDate")
+    last = checked_day(schedule.termination, "terminationDate")
+    if not 0 <= schedule.payment_lag <= MAX_PAYMENT_LAG:
+        raise UnpriceableError(
+            f"paymentDaysOffset {schedule.payment_lag} is outside 0 to {MAX_PAYMENT_LAG} days"
+        )
+    rule, adjust = calendars.rule, calendars.apply_one
+    first_rule, last_rule = rule(schedule.effective_adjustment), rule(schedule.termination_adjustment)
+    period_rule = rule(schedule.period_adjustment)
+    payment_rule = rule(schedule.payment_adjustment, schedule.payment_lag)
+    start, end = adjust(first_rule, first), adjust(last_rule, last)
+    if last <= first or end <= start:
+        raise InvalidTermsError(
+            f"terminationDate {schedule.termination} is not after effectiveDate {schedule.effective} once adjusted"
+        )
+    months, per_payment = _frequencies(schedule.frequency, schedule.payment_frequency)
+    span = _regular_span(schedule, first, last, months, period_rule, calendars) if months else None
+    if span is None:
+        only_stub = bool(months)  # a frequency longer than the swap
+        return Grid(
+            first,
+            last,
+            1,
+            1,
+            0,
+            0,
+            only_stub,
+            False,
+            1,
+            1,
+            1,
+            first_rule,
+            period_rule,
+            last_rule,
+            payment_rule,
+        )
+    roll, from_month, to_month, initial_stub, final_stub = span
+    # A stub that adjustment shrinks to no days is dropped.
+    if initial_stub and adjust(period_rule, regular_start := ROLL_DATES.item(roll, from_month)) <= start:
+        initial_stub, first, first_rule = False, regular_start, period_rule
+    if final_stub and adjust(period_rule, ROLL_DATES.item(roll, to_month)) >= end:
+        final_stub = False
+    periods = (to_month - from_month) // months + initial_stub + final_stub
+    if not periods:
+        raise InvalidTermsError("calculationPeriodDates leave no period once adjusted")
+    month_zero = from_month - months * initial_stub
+    per_payment = per_payment or periods
+    first_payment = min((periods - 1) % per_payment + 1 if initial_stub else per_payment, periods)
+    grid = Grid(
+        first, last, periods, roll, month_zero, months, initial_stub, final_stub,
+        first_payment, per_payment, periods, first_rule, period_rule, last_rule, payment_rule,
+    )  # fmt: skip
+    if schedule.first_payment or schedule.last_regular_payment:
+        return _place_payments(grid, schedule)
+    return grid
+
+
+@cache
+def _frequencies(frequency: str, payment_frequency: str) -> tuple[int, int]:
+    """Months in a period and periods in a payment. Either is 0 for the whole term."""
+    months, days = tenor_length(frequency)
+    payment_months, payment_days = tenor_length(payment_frequency)
+    if days:
+        raise UnpriceableError(
+            f"calculationPeriodFrequency {frequency} is not supported: only months and years"
+        )
+    if payment_frequency == TERM:
+        return months, 0
+    if not months or payment_days or not payment_months or payment_months % months:
+        raise InvalidTermsError(
+            f"paymentFrequency {payment_frequency} is no multiple of calculationPeriodFrequency {frequency}"
+        )
+    return months, payment_months // months
+
+
+def _regular_span(
+    schedule: Schedule, first: int, last: int, months: int, period_rule: int, calendars: Calendars
+) -> tuple[int, int, int, bool, bool] | None:
+    """The roll, the months in which the regular periods start and end, and whether a stub stands either side."""
+    start = (
+        checked_day(schedule.first_regular, "firstRegularPeriodStartDate")
+        if schedule.first_regular
+        else first
+    )
+    end = checked_day(schedule.last_regular, "lastRegularPeriodEndDate") if schedule.last_regular else last
+    if not first <= start <= end <= last:
+        raise InvalidTermsError(
+            "firstRegularPeriodStartDate and lastRegularPeriodEndDate must be in order, within the swap's term"
+        )
+    stub_type = schedule.stub_type or ""
+    finds_start = stub_type.endswith("Initial") and not schedule.first_regular
+    finds_end = stub_type.endswith("Final") and not schedule.last_regular
+    roll = roll_number(schedule.roll, end if finds_start else start)
+    from_month = roll_month(start, roll, period_rule, calendars)
+    to_month = roll_month(end, roll, period_rule, calendars)
+    if from_month is not None and to_month is not None and (to_month - from_month) % months == 0:
+        return roll, from_month, to_month, start > first, end < last
+    extra = stub_type.startswith("Long")
+    if finds_start and to_month is not None:
+        after_start = MONTH_OF.item(start) + (ROLL_DATES.item(roll, MONTH_OF.item(start)) <= start)
+        regular = max((to_month - after_start) // months - extra, 0)
+        return roll, to_month - regular * months, to_month, True, end < last
+    if finds_end and from_month is not None:
+        before_end = MONTH_OF.item(end) - (ROLL_DATES.item(roll, MONTH_OF.item(end)) >= end)
+        regular = max((before_end - from_month) // months - extra, 0)
+        return roll, from_month, from_month + regular * months, start > first, True
+    if (start, end) == (first, last) and MONTH_OF.item(last) - MONTH_OF.item(first) < months:
+        return None
+    raise InvalidTermsError(
+        f"calculationPeriodDates: {to_date(start)} to {to_date(end)} is not a whole number of "
+        f"{schedule.frequency} periods on rollConvention {schedule.roll}, and no stub makes up the rest"
+    )
+
+
+def _place_payments(grid: Grid, schedule: Schedule) -> Grid:
+    step, first, last = grid.periods_per_payment, grid.first_payment, grid.periods
+    if schedule.last_regular_payment:
+        last = _boundary_near(grid, schedule.last_regular_payment, "lastRegularPaymentDate")
+        first = (last - 1) % step + 1
+    if schedule.first_payment:
+        first = _boundary_near(grid, schedule.first_payment, "firstPaymentDate")
+    if last < first or (schedule.last_regular_payment and last < grid.periods and (last - first) % step):
+        raise InvalidTermsError(
+            f"firstPaymentDate to lastRegularPaymentDate is not a whole number of {schedule.payment_frequency}"
+        )
+    return grid._replace(first_payment=first, last_regular_payment=last)
+
+
+def _boundary_near(grid: Grid, payment: date, name: str) -> int:
+    day = checked_day(payment, name)
+    nearest = round((MONTH_OF.item(day) - grid.month_zero) / grid.months)
+    candidates = [(abs(day - grid.last), grid.periods)] + [
+        (abs(day - ROLL_DATES.item(grid.roll, grid.month_zero + boundary * grid.months)), boundary)
+        for boundary in (nearest - 1, nearest, nearest + 1)
+        if 0 < boundary < grid.periods
+    ]
+    distance, boundary = min(candidates)
+    if distance > _PAYMENT_DATE_SLACK_DAYS:
+        raise InvalidTermsError(f"{name} {payment} is not the end of a calculation period")
+    return boundary

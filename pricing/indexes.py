@@ -1,0 +1,46 @@
+"""What pricing must know of an index. Programs supply it: the code knows no benchmark by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class OvernightIndex:
+    name: str  # of its fixings and its curve
+    centre: str  # the calendar of days with a fixing
+    day_basis: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TermIndex:
+    name: str  # of its fixings; each tenor's curve is "<name>-<tenor>"
+    day_basis: int
+    announced: date  # when the cessation was announced: projections use the fallback from then on
+    last_fixing: date  # the last representative one
+    successor: OvernightIndex
+    spot_lag: int  # business days from a record day to spot, on the successor's calendar
+    fallback_spreads: Mapping[str, float]  # by standard tenor, as decimals
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RateOption:
+    """An index and the way a period's rate comes from it (ISDA: Floating Rate Option)."""
+
+    index: OvernightIndex | TermIndex
+    method: Literal["term", "compounded", "averaged"]
+
+
+@dataclass(frozen=True, slots=True)
+class Conventions:
+    """What a currency's swaps are valued under."""
+
+    currency: str
+    cash_places: int  # decimals of the currency's minor unit
+    banking_centre: str  # where cash settles: its next business day defines the adjusted NPV
+    discount_curve: str
+    options: Mapping[str, RateOption]  # by every spelling, case-folded
+
+    def option(self, spelling: str) -> RateOption | None:
+        return self.options.get(spelling.casefold())

@@ -1,0 +1,135 @@
+"""The index rate of every period in a batch."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from pricing.day_market import DayMarket
+from pricing.days import Days, Floats, standard_tenor
+from pricing.indexes import OvernightIndex, TermIndex
+from pricing.overnight import OvernightRates
+from pricing.periods import Periods
+from pricing.plans import LegPlan, RateSource
+from pricing.term_rates import Basis, Observed, TermRates
+from pricing.terms import Floating, StubRate
+
+
+@dataclass(frozen=True, slots=True)
+class Rates:
+    fixing: Days  # 0 on a fixed leg
+    observed: Observed
+    to_date: Floats  # for accrued interest: an overnight rate only up to the next banking day
+
+    def fill(self, rows: Days, found: Observed) -> None:
+        self.observed.rate[rows] = self.to_date[rows] = found.rate
+        self.observed.basis[rows] = found.basis
+        self.observed.window_start[rows] = found.window_start
+        self.observed.window_end[rows] = found.window_end
+
+
+class RateFinder:
+    def __init__(self, market: DayMarket) -> None:
+        self._market = market
+        self._overnight: dict[OvernightIndex, OvernightRates] = {}
+        self._term: dict[TermIndex, TermRates] = {}
+
+    def overnight(self, index: OvernightIndex) -> OvernightRates:
+        if index not in self._overnight:
+            self._overnight[index] = OvernightRates(index, self._market)
+        return self._overnight[index]
+
+    def term(self, index: TermIndex) -> TermRates:
+        if index not in self._term:
+            self._term[index] = TermRates(index, self.overnight(index.successor), self._market)
+        return self._term[index]
+
+    def find(self, plans: Sequence[LegPlan], periods: Periods) -> Rates:
+        count = len(periods.leg)
+        fixing, basis, window_start, window_end = np.zeros((4, count), dtype=np.intp)
+        rates = Rates(fixing, Observed(np.zeros(count), basis, window_start, window_end), np.zeros(count))
+        numbers: dict[RateSource | None, int] = {}
+        source_of_leg = np.array(
+            [numbers.setdefault(plan.source, len(numbers)) for plan in plans], dtype=np.intp
+        )
+        source_of_row = source_of_leg[periods.leg]
+        for source, number in numbers.items():
+            if source is not None:
+                self._find_regular(source, np.flatnonzero(source_of_row == number), periods, rates)
+        self._find_exceptions(plans, periods, rates)
+        return rates
+
+    def what_is_missing(self, plan: LegPlan, periods: Periods, rates: Rates, row: int) -> str:
+        """Why a period's rate is NaN."""
+        if plan.source is None:
+            raise RuntimeError("a fixed leg has no value")
+        index, found = plan.source.option.index, rates.observed
+        window = found.window_start.item(row), found.window_end.item(row)
+        if isinstance(index, OvernightIndex):
+            return self.overnight(index).what_is_missing(*window)
+        tenors = _tenors(stub_at(plan, periods, row), plan.source)
+        return self.term(index).what_is_missing(tenors, found.basis.item(row), rates.fixing.item(row), window)
+
+    def _find_regular(self, source: RateSource, rows: Days, periods: Periods, rates: Rates) -> None:
+        table = self._market.calendars.rule_table
+        start, end, index = periods.start[rows], periods.end[rows], source.option.index
+        if isinstance(index, TermIndex):
+            fixing = rates.fixing[rows] = table(source.fixing_rule)[table(source.reset_rule)[start]]
+            observation = table(source.observation_rule)[periods.payment[rows]]
+            rates.fill(rows, self.term(index).regular(source.tenor, fixing, start, end, observation))
+            return
+        rates.fixing[rows] = table(source.fixing_rule)[end]
+        found = self._overnight_rates(source, index, start, end, source.cut_off_days)
+        rates.fill(rows, Observed(found, np.full(len(rows), Basis.OVERNIGHT, dtype=np.intp), start, end))
+        next_day = self._market.next_banking_day
+        running = rows[(start < next_day) & (next_day < end)]
+        until = np.full(len(running), next_day)
+        rates.to_date[running] = self._overnight_rates(source, index, periods.start[running], until, 0)
+
+    def _overnight_rates(
+        self, source: RateSource, index: OvernightIndex, start: Days, end: Days, cut_off_days: int
+    ) -> Floats:
+        if source.option.method == "averaged":
+            return self.overnight(index).averaged(start, end, cut_off_days)
+        return self.overnight(index).compounded(start, end)
+
+    def _find_exceptions(self, plans: Sequence[LegPlan], periods: Periods, rates: Rates) -> None:
+        """Stubs on a term index, and agreed rates."""
+        stubs: dict[tuple[TermIndex, tuple[str, ...], tuple[str, ...]], list[int]] = defaultdict(list)
+        agreed: dict[int, Decimal] = {}
+        for number, plan in enumerate(plans):
+            coupon = plan.leg.coupon
+            if plan.source is None or not isinstance(coupon, Floating):
+                continue
+            if plan.initial_stub or plan.final_stub:
+                rows, index = periods.rows(number), plan.source.option.index
+                for stub, row in ((plan.initial_stub, rows.start), (plan.final_stub, rows.stop - 1)):
+                    if stub and stub.rate is not None:
+                        agreed[row] = stub.rate
+                    elif stub and isinstance(index, TermIndex):
+                        centres = plan.leg.schedule.period_adjustment.centres
+                        stubs[index, _tenors(stub, plan.source), centres].append(row)
+            if coupon.initial_rate is not None:
+                agreed.setdefault(periods.first_row.item(number), coupon.initial_rate)
+        for (index, tenors, centres), stub_rows in stubs.items():
+            at = np.array(stub_rows)
+            rates.fill(
+                at,
+                self.term(index).stubs(tenors, rates.fixing[at], periods.start[at], periods.end[at], centres),
+            )
+        at = np.array(list(agreed), dtype=np.intp)
+        rates.observed.rate[at] = rates.to_date[at] = [float(rate) for rate in agreed.values()]
+        rates.observed.basis[at] = Basis.AGREED
+
+
+def stub_at(plan: LegPlan, periods: Periods, row: int) -> StubRate | None:
+    rows = periods.rows(periods.leg.item(row))
+    if row == rows.start:
+        return plan.initial_stub
+    return plan.final_stub if row == rows.stop - 1 else None
+
+
+def _tenors(stub: StubRate | None, source: RateSource) -> tuple[str, ...]:
+    return tuple(map(standard_tenor, stub.tenors)) if stub and stub.tenors else (source.tenor,)

@@ -1,0 +1,122 @@
+"""A term index's rate for a period: its fixing, its forward or its fallback."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from math import isnan, nan
+
+import numpy as np
+
+from pricing.curves import simple_forward
+from pricing.day_market import DayMarket
+from pricing.days import Days, Flags, Floats, add_tenor, day_number, to_date
+from pricing.fallback import BACKWARD_SHIFT_DAYS, FallbackWindows, adjusted_rates
+from pricing.indexes import TermIndex
+from pricing.overnight import OvernightRates
+from pricing.rounding import round_rates
+
+
+class Basis(IntEnum):
+    """Where a period's index rate comes from."""
+
+    FIXED = 0
+    AGREED = 1
+    FIXING = 2
+    FORWARD = 3
+    FALLBACK = 4
+    FALLBACK_FOR_CURVE = 5  # a representative fixing to come, whose tenor has no curve
+    OVERNIGHT = 6
+
+
+@dataclass(frozen=True, slots=True)
+class Observed:
+    """Rates by period, with how each was found. The window is the successor's, and matters for a fallback."""
+
+    rate: Floats
+    basis: Days
+    window_start: Days
+    window_end: Days
+
+
+class TermRates:
+    def __init__(self, index: TermIndex, successor: OvernightRates, market: DayMarket) -> None:
+        self.index = index
+        self._successor = successor
+        self._market = market
+        self._fixings: dict[str, Floats] = {}
+        self._windows: dict[str, FallbackWindows] = {}
+
+    def regular(self, tenor: str, fixing: Days, start: Days, end: Days, observation: Days) -> Observed:
+        if tenor not in self._windows:
+            self._windows[tenor] = FallbackWindows(self.index, tenor, self._market.calendars)
+        windows = self._windows[tenor]
+        record = windows.record_days(fixing, observation)
+        found = self._fallback(windows.start[record], windows.end[record], self._spread(tenor))
+        known, ahead = self._representative(fixing)
+        self._set(found, known, Basis.FIXING, self._fixing_table(tenor)[fixing[known]])
+        self._set(found, ahead, Basis.FORWARD, self._forward(tenor, start[ahead], end[ahead]))
+        return found
+
+    def stubs(
+        self, tenors: tuple[str, ...], fixing: Days, start: Days, end: Days, centres: tuple[str, ...]
+    ) -> Observed:
+        """Stubs on one tenor, or interpolated in days between two."""
+        calendars = self._market.calendars
+        adjust = calendars.table(centres, "MODFOLLOWING" if centres else "NONE")
+        short, long = tenors[0], tenors[-1]
+        short_end, long_end = adjust[add_tenor(start, short)], adjust[add_tenor(start, long)]
+        span = long_end - short_end
+        weight = np.divide(end - short_end, span, out=np.zeros(len(span)), where=span != 0)
+
+        def between(at_short: Floats | float, at_long: Floats | float) -> Floats:
+            return at_short + (at_long - at_short) * weight
+
+        shifted = calendars.table((self.index.successor.centre,), offset=-BACKWARD_SHIFT_DAYS)
+        found = self._fallback(shifted[start], shifted[end], between(self._spread(short), self._spread(long)))
+        known, ahead = self._representative(fixing)
+        fixings = round_rates(between(self._fixing_table(short)[fixing], self._fixing_table(long)[fixing]))
+        self._set(found, known, Basis.FIXING, fixings[known])
+        at_short = self._forward(short, start, np.maximum(short_end, start + 1))
+        at_long = self._forward(long, start, np.maximum(long_end, start + 1))
+        forwards = None if at_short is None or at_long is None else between(at_short, at_long)[ahead]
+        self._set(found, ahead, Basis.FORWARD, forwards)
+        return found
+
+    def what_is_missing(
+        self, tenors: tuple[str, ...], basis: int, fixing: int, window: tuple[int, int]
+    ) -> str:
+        for tenor in tenors:
+            if basis == Basis.FIXING and isnan(self._fixing_table(tenor)[fixing]):
+                return f"no {self.index.name} {tenor} fixing for {to_date(fixing)}"
+            if basis != Basis.FIXING and isnan(self._spread(tenor)):
+                return f"the program has no fallback spread for {self.index.name} {tenor}"
+        return self._successor.what_is_missing(*window)
+
+    def _representative(self, fixing: Days) -> tuple[Flags, Flags]:
+        """Which fixings are known, and which are still to come from the index itself."""
+        representative = fixing <= day_number(self.index.last_fixing)
+        if self._market.business_date < self.index.announced:
+            representative[:] = True
+        past = fixing <= self._market.today
+        return representative & past, representative & ~past
+
+    def _fallback(self, start: Days, end: Days, spread: Floats | float) -> Observed:
+        rates = adjusted_rates(self.index, self._successor, start, end, self._market.today) + spread
+        return Observed(rates, np.full(len(rates), Basis.FALLBACK, dtype=np.intp), start, end)
+
+    @staticmethod
+    def _set(found: Observed, rows: Flags, basis: Basis, rates: Floats | None) -> None:
+        found.basis[rows] = Basis.FALLBACK_FOR_CURVE if rates is None else basis
+        if rates is not None:
+            found.rate[rows] = rates
+
+    def _forward(self, tenor: str, start: Days, end: Days) -> Floats | None:
+        curve = self._market.curve(f"{self.index.name}-{tenor}")
+        return None if curve is None else simple_forward(curve, start, end, self.index.day_basis)
+
+    def _spread(self, tenor: str) -> float:
+        return self.index.fallback_spreads.get(tenor, nan)
+
+    def _fixing_table(self, tenor: str) -> Floats:
+        if tenor not in self._fixings:
+            self._fixings[tenor] = self._market.fixings(self.index.name, tenor, overnight=False)
+        return self._fixings[tenor]
