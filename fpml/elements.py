@@ -15,7 +15,7 @@ CME_NAMESPACE = "http://www.cmegroup.com/otc-clearing/confirmation"
 _FPML_TAG = re.compile(r"\{http://www\.fpml\.org/(?:FpML-5/[a-z]+|20\d\d/FpML-4-\d+)\}(.+)")
 _CME_PREFIX = f"{{{CME_NAMESPACE}}}"
 _MAX_LAYOUTS = 512  # remembered for each shape
-_MAX_LAYOUT_CHILDREN = 64
+_MAX_LAYOUT_CHARACTERS = 8192
 _MAX_SHOWN = 60  # characters of the user's text in a reason
 
 
@@ -34,7 +34,7 @@ class UnsupportedError(ElementError):
     """The element may be right, but the terms cannot express it."""
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1024)
 def name_of(tag: str) -> str:
     """`swap` for any version of FpML, `cme:status` for CME's extension, else `{namespace}name`."""
     if found := _FPML_TAG.fullmatch(tag):
@@ -56,7 +56,7 @@ def path_of(element: Element) -> str:
         before = sum(1 for _ in node.itersiblings(node.tag, preceding=True))
         alone = not before and next(node.itersiblings(node.tag), None) is None
         steps.append(name if alone else f"{name}[{before + 1}]")
-        if name == "trade":
+        if name in ("trade", "originalTrade"):
             break
     return "/".join(reversed(steps))
 
@@ -81,9 +81,9 @@ class Shape:
         # A book repeats a few layouts of children, so each is checked once.
         self._pickers: dict[tuple[str, ...], Callable[[list[Any]], Any]] = {}
 
-    def split(self, element: Element) -> Any:
+    def split(self, element: Any) -> Any:
         """The wanted children as a tuple, or alone if the shape reads only one name."""
-        children: list[Any] = element[:]
+        children = element[:]
         tags = tuple([child.tag for child in children])
         pick = self._pickers.get(tags) or self._learn(element, tags)
         children.append(None)
@@ -97,7 +97,7 @@ class Shape:
             elif name not in self._ignored and "*" not in self._ignored:
                 raise UnsupportedError(element[place], "this term is not supported")
         pick = _picker([self._key(element, name, found) for name, found in places.items()])
-        if len(self._pickers) < _MAX_LAYOUTS and len(tags) <= _MAX_LAYOUT_CHILDREN:
+        if len(self._pickers) < _MAX_LAYOUTS and sum(map(len, tags)) <= _MAX_LAYOUT_CHARACTERS:
             self._pickers[tags] = pick
         return pick
 

@@ -1,5 +1,7 @@
 """FpML to trades. Bad input is a result, never an exception."""
 
+from typing import Any
+
 from msgspec import Struct
 
 from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, Status, Trade, Unsupported
@@ -7,7 +9,7 @@ from fpml import values
 from fpml.elements import Shape, UnreadableError, UnsupportedError, name_of
 from fpml.parsing import Element, parse
 from fpml.read_dates import Targets
-from fpml.read_envelope import clearing_status, envelope_status, find_trades, message_of
+from fpml.read_envelope import clearing_status, find_trades, message_of, read_envelope
 from fpml.read_holder import Holder, choose_party, read_aliases, read_holder
 from fpml.read_identifiers import read_identifiers
 from fpml.read_parties import Parties, Sides
@@ -23,9 +25,10 @@ _CME_STATUSES: dict[str, Status | None] = {
     "TERMINATED": "TERMINATED",
     "Accepted": "CLEARED",
 }
-_TRADE = Shape("tradeHeader tradeSide* otherPartyPayment*", ignore="*")
+_TRADE = Shape("tradeHeader tradeSide*", ignore="*")
 _BESIDE_PRODUCT = frozenset(
     [
+        "tradeHeader",
         "tradeSide",
         "otherPartyPayment",
         "brokerPartyReference",
@@ -46,7 +49,6 @@ _HEADER = Shape(
     " cme:terminatingEvent? cme:status? cme:history? cme:universalSwapIdentifier*",
     ignore="*",
 )
-_HISTORY = Shape("cme:replacementTradeId* cme:originalTradeId*", ignore="*")
 
 
 class Unreadable(Struct, frozen=True):
@@ -83,6 +85,17 @@ def account_of(data: bytes, party: str | None = None) -> str | None:
     return next(filter(None, map(document.account, trades)), None)
 
 
+class _Opened(Struct, gc=False):
+    """A trade, read as far as who holds it."""
+
+    message: Element
+    header: Element
+    header_parts: tuple[Any, ...]
+    product: Element
+    holder: Holder
+    sides: Sides
+
+
 class _Document:
     """What the trades of one document share."""
 
@@ -93,63 +106,68 @@ class _Document:
 
     def account(self, trade: Element) -> str | None:
         try:
-            return self._open(trade, message_of(trade))[2].account
+            return self._open(trade).holder.account
         except InputError:
             return None
 
-    def _open(self, trade: Element, message: Element) -> tuple[Element, Element, Holder, Sides]:
-        """The trade's header, product and holder."""
+    def read(self, element: Element) -> Trade | Unreadable:
+        trade_id = holder = None
+        try:
+            trade = self._open(element)
+            holder = trade.holder
+            identifiers, _, traded, cleared, began, ended, status, history, usis = trade.header_parts
+            ids = read_identifiers(identifiers, usis, history, trade.sides.parties)
+            stated_id = ids.take_trade_id(trade.header, trade.sides.parties, holder.key)
+            trade_id = stated_id if len(stated_id.encode()) <= MAX_TRADE_ID_BYTES else None
+            envelope = read_envelope(element, trade.message)
+            began_by = _optional_text(began) or envelope.originating_event or holder.originating_event
+            trade_id = trade_id or _replacement_id(trade.header, stated_id, began_by)
+            trade_date = values.day(traded)
+            return Trade(
+                trade_id=trade_id,
+                firm=holder.firm,
+                account=holder.account,
+                trade_date=trade_date,
+                cleared_date=trade_date if cleared is None else values.day(cleared),
+                status=_status(envelope.status, status, holder.clearing_status),
+                product=_product(element, trade.product, trade.sides, Targets(element, self._targets)),
+                origin=holder.origin,
+                usi=ids.usi,
+                uti=ids.uti,
+                other_ids=tuple(ids.ids),
+                input_source=holder.input_source,
+                originating_event=began_by,
+                terminating_event=_optional_text(ended) or envelope.terminating_event,
+                original_id=ids.originals[0] if ids.originals else None,
+                replacement_ids=ids.replacements,
+            )
+        except InputError as fault:
+            if holder is None:
+                return Unreadable(str(fault))
+            return Unreadable(str(fault), trade_id, holder.firm, holder.account)
+
+    def _open(self, trade: Element) -> _Opened:
+        message = message_of(trade)
         if message not in self._parties:
             self._parties[message] = Parties(message)
         parties = self._parties[message]
-        header, trade_sides, _ = _TRADE.split(trade)
+        header, trade_sides = _TRADE.split(trade)
+        header_parts = _HEADER.split(header)
         product = header.getnext()
         if product is None or name_of(product.tag) in _BESIDE_PRODUCT:
             raise UnreadableError(trade, "the product is missing")
         aliases = read_aliases(trade_sides, parties)
         key = choose_party(header, product, parties, aliases, self._party)
-        holder = read_holder(key, _HEADER.split(header)[1], product, parties)
-        return header, product, holder, Sides(parties, key, aliases)
-
-    def read(self, trade: Element) -> Trade | Unreadable:
-        trade_id = firm = account = None
-        try:
-            message = message_of(trade)
-            header, product, holder, sides = self._open(trade, message)
-            firm, account = holder.firm, holder.account
-            identifiers, _, traded, cleared, origin, ending, status, history, usis = _HEADER.split(header)
-            ids = read_identifiers(header, identifiers, usis, holder.key)
-            originating_event = _optional_text(origin)
-            trade_id = _checked_id(header, ids.trade_id, originating_event)
-            replacements, originals = ([], []) if history is None else _HISTORY.split(history)
-            trade_date = values.day(traded)
-            return Trade(
-                trade_id=trade_id,
-                firm=firm,
-                account=account,
-                trade_date=trade_date,
-                cleared_date=trade_date if cleared is None else values.day(cleared),
-                status=_status(envelope_status(trade, message), status, holder.clearing_status),
-                product=_product(trade, product, sides, Targets(trade, self._targets)),
-                origin=holder.origin,
-                usi=ids.usi,
-                uti=ids.uti,
-                other_ids=ids.others,
-                input_source=holder.input_source,
-                originating_event=originating_event,
-                terminating_event=_optional_text(ending),
-                original_id=values.text(originals[0]) if originals else None,
-                replacement_ids=tuple(map(values.text, replacements)),
-            )
-        except InputError as fault:
-            return Unreadable(str(fault), trade_id, firm, account)
+        holder = read_holder(key, header_parts[1], trade, parties)
+        return _Opened(message, header, header_parts, product, holder, Sides(parties, key, aliases))
 
 
 def _optional_text(element: Element | None) -> str | None:
     return None if element is None else values.text(element)
 
 
-def _checked_id(header: Element, trade_id: str, originating_event: str | None) -> str:
+def _replacement_id(header: Element, trade_id: str, originating_event: str | None) -> str:
+    """Only a trade that a conversion made may have a long id."""
     limit = MAX_REPLACEMENT_ID_BYTES if originating_event == INDEX_CONVERSION else MAX_TRADE_ID_BYTES
     if len(trade_id.encode()) > limit:
         raise UnreadableError(header, f"partyTradeIdentifier/tradeId is longer than {limit} bytes")
@@ -168,13 +186,16 @@ def _product(
 ) -> Swap | Fra | Swaption | Unsupported:
     try:
         terms = read_product(product, sides, targets)
-        for extra in trade[1:] if len(trade) > 2 else ():
-            if extra is product:
-                continue
-            if name_of(extra.tag) not in _BESIDE_PRODUCT:
-                raise UnsupportedError(extra, "this term is not supported")
-            if name_of(extra.tag) == "otherPartyPayment":
+        for extra in trade:
+            name = name_of(extra.tag)
+            if name == "otherPartyPayment":
                 raise UnsupportedError(extra, "a payment to or from a third party is not supported")
+            if extra is not product and name not in _BESIDE_PRODUCT:
+                raise UnsupportedError(extra, "this term is not supported")
+        event = trade.getparent()
+        if event is not None and name_of(event.tag) == "amendment":
+            for payment in event.iterchildren("{*}payment"):
+                raise UnsupportedError(payment, "a payment for an amendment is not supported")
     except UnsupportedError as fault:
         return summarise(product, str(fault))
     return terms

@@ -15,8 +15,11 @@ _AVERAGING: dict[str, Literal["Weighted", "Unweighted"]] = {
     "Weighted": "Weighted",
     "Unweighted": "Unweighted",
 }
-_FLOORED = {"NegativeInterestRateMethod": False, "ZeroInterestRateMethod": True}
-_FLOORED["ZeroInterestRateExcludingSpreadMethod"] = True
+_FLOORED = {
+    "NegativeInterestRateMethod": False,
+    "ZeroInterestRateMethod": True,
+    "ZeroInterestRateExcludingSpreadMethod": True,
+}
 
 _STEP = Shape("stepDate stepValue")
 _RATES = Shape("initialValue step*")
@@ -55,9 +58,11 @@ def amount_steps(element: Element, number: Callable[[Element], Decimal]) -> tupl
 
 
 def read_floating(
-    element: Element, reset: Reset, initial_stub: Element | None, final_stub: Element | None
+    element: Element, reset: Reset | None, initial_stub: Element | None, final_stub: Element | None
 ) -> Floating:
     name, tenor, multiplier, spreads, initial_rate, rounding, averaging, negative = _FLOATING.split(element)
+    if reset is None:
+        raise UnreadableError(element, "the stream's resetDates is missing")
     _check_multiplier(multiplier)
     if rounding is not None:
         direction, precision = _ROUNDING.split(rounding)
@@ -90,6 +95,15 @@ def _spread(schedules: list[Element]) -> Steps | None:
     if len(schedules) > 1:
         raise UnsupportedError(schedules[1], "more than one spread is not supported")
     return rate_steps(schedules[0]) if schedules else None
+
+
+def check_fixed_stubs(stubs: tuple[Element | None, Element | None], rate: Steps | None) -> None:
+    """A leg that does not float may only restate its one fixed rate for a stub."""
+    for stub in stubs:
+        if stub is not None:
+            floating, agreed = _STUB.split(stub)
+            if floating or agreed is None or Steps(values.rate(agreed)) != rate:
+                raise UnsupportedError(stub, "a stub rate of its own is supported only on a floating leg")
 
 
 def _stub_rate(element: Element, index: str, spread: Steps | None) -> StubRate:

@@ -10,7 +10,7 @@ from fpml.parsing import Element
 from pricing.terms import TERM, UNADJUSTED, Adjustment, Convention
 
 _CONVENTIONS: dict[str, Convention] = {name: name for name in get_args(Convention)}
-_OTHER_CONVENTIONS = ("FRN", "NEAREST", "NotApplicable")
+_OTHER_CONVENTIONS = dict.fromkeys(("FRN", "NEAREST", "NotApplicable"))
 _UNITS = {unit: unit for unit in "DWMYT"}
 
 _CENTRES = Shape("businessCenter+")
@@ -62,13 +62,11 @@ class Targets:
             self._centres[target] = _centres(element)
         return self._centres[target]
 
-    def expect(self, reference: Element, element: Element) -> None:
-        """Check that a reference points at `element`, as the terms assume."""
-        if values.href(reference) != element.get("id"):
-            other = local_name(self.find(reference))
-            raise UnsupportedError(
-                reference, f"refers to a {other} that is not its own {local_name(element)}"
-            )
+    def expect(self, reference: Element, *elements: Element) -> None:
+        """Check that a reference points at one of `elements`, as the terms assume."""
+        if values.href(reference) not in [element.get("id", "").strip() for element in elements]:
+            other, own = local_name(self.find(reference)), local_name(elements[0])
+            raise UnsupportedError(reference, f"refers to a {other}, and only its own {own} is supported")
 
 
 def _by_id(scope: Element, tag: str) -> dict[str, list[Element]]:
@@ -80,7 +78,7 @@ def _by_id(scope: Element, tag: str) -> dict[str, list[Element]]:
 
 
 def _centres(element: Element) -> tuple[str, ...]:
-    return tuple(sorted({values.text(centre) for centre in _CENTRES.split(element)}))
+    return tuple(sorted(set(map(values.text, _CENTRES.split(element)))))
 
 
 def _adjustment_of(
@@ -93,11 +91,12 @@ def _adjustment_of(
     else:
         centres = () if reference is None else targets.centres(reference)
     name = values.text(convention)
-    if name in _OTHER_CONVENTIONS:
+    if name not in _CONVENTIONS:
+        values.choice(convention, _CONVENTIONS | _OTHER_CONVENTIONS)
         raise UnsupportedError(convention, f"the convention {name} is not supported")
-    if not centres and name != "NONE" and name in _CONVENTIONS:
+    if not centres and name != "NONE":
         raise UnreadableError(convention, f"{name} needs businessCenters, and none are given")
-    return Adjustment(_CONVENTIONS.get(name) or values.choice(convention, _CONVENTIONS), centres)
+    return Adjustment(_CONVENTIONS[name], centres)
 
 
 def adjustment(element: Element, targets: Targets) -> Adjustment:
@@ -145,10 +144,10 @@ def business_days(offset: Element) -> int:
     return _business_days(offset, *_OFFSET.split(offset))
 
 
-def fixing_offset(offset: Element, anchor: Element, targets: Targets) -> tuple[int, Adjustment]:
-    """Business days from `anchor`, the reset dates, to the fixing, and the calendar that counts them."""
+def fixing_offset(offset: Element, origins: tuple[Element, ...], targets: Targets) -> tuple[int, Adjustment]:
+    """Business days from the reset date, which `origins` state, and the calendar that counts them."""
     multiplier, unit, day_type, convention, listed, reference, relative_to = _FIXING_OFFSET.split(offset)
-    targets.expect(relative_to, anchor)
+    targets.expect(relative_to, *origins)
     days = _business_days(offset, multiplier, unit, day_type)
     calendar = _adjustment_of(convention, listed, reference, targets)
     if days and not calendar.centres:

@@ -1,8 +1,13 @@
 """Finding the trades in a message, and what the message around each says of it."""
 
+import re
+from itertools import islice
+
+from msgspec import Struct
+
 from conversion.trade import Status
 from fpml import values
-from fpml.elements import UnreadableError, local_name, name_of, shown
+from fpml.elements import Shape, UnreadableError, local_name, name_of, shown
 from fpml.parsing import Element
 
 _XSI_TYPE = "{http://www.w3.org/2001/XMLSchema-instance}type"
@@ -28,18 +33,46 @@ _MESSAGES = frozenset(
     ]
 )
 # What may stand between such a message and its trade.
-_HOLDERS = frozenset(
-    ["clearingStatusItem", "clearing", "cleared", "tradePackage", "cme:tradePackage", "amendment"]
+_EVENTS = frozenset(
+    [
+        "clearingStatusItem",
+        "clearing",
+        "cleared",
+        "tradePackage",
+        "cme:tradePackage",
+        "amendment",
+        "termination",
+    ]
 )
-_STATUSES: dict[str, Status] = {"cme:clearingTerminated": "TERMINATED", "amendment": "AMENDED"}
-_NOT_CLEARED = ("reject", "refus", "declin", "alleg", "cancel", "withdr", "void")
+_STATUSES: dict[str, Status] = {
+    "cme:clearingTerminated": "TERMINATED",
+    "termination": "TERMINATED",
+    "amendment": "AMENDED",
+}
+_NOT_CLEARED = re.compile("reject|refus|declin|alleg|cancel|withdr|void", re.IGNORECASE)
+_CHANGES: dict[str, Status] = {"amended": "AMENDED", "terminated": "TERMINATED"}
+_TRADES = ("trade", "cme:trade", "originalTrade")
+_STATUS_ITEM = Shape("clearingStatusValue", ignore="*")
+
+MAX_TRADES = 10_000  # in one message
+
+
+class Envelope(Struct, gc=False):
+    """What the elements around a trade say of it."""
+
+    status: Status | None = None
+    originating_event: str | None = None
+    terminating_event: str | None = None
 
 
 def find_trades(root: Element) -> list[Element]:
     """Every FpML trade, but for one that was submitted for clearing beside those that it became."""
-    trades = [trade for trade in root.iter("{*}trade") if name_of(trade.tag) in ("trade", "cme:trade")]
-    if len(trades) > 1:
-        trades = [trade for trade in trades if not _is_superseded(trade)]
+    found = list(islice(root.iter("{*}trade", "{*}originalTrade"), MAX_TRADES + 1))
+    if len(found) > MAX_TRADES:
+        raise UnreadableError(root, f"holds more than the limit of {MAX_TRADES:,} trades")
+    trades = [trade for trade in found if name_of(trade.tag) in _TRADES]
+    if len(found) > 1 and trades:  # one in a wrong namespace is then refused, rather than passed over
+        trades = [trade for trade in found if not _is_superseded(trade)]
     if trades:
         return trades
     if any(not name_of(element.tag).startswith("{") for element in root.iter()):
@@ -64,35 +97,51 @@ def message_of(trade: Element) -> Element:
     return next((node for node in trade.iterancestors() if node.find("{*}party") is not None), message)
 
 
-def envelope_status(trade: Element, message: Element) -> Status | None:
-    """What the envelope says has become of the trade. One that does not state a live trade is refused."""
-    status = None
+def read_envelope(trade: Element, message: Element) -> Envelope:
+    """Refuses a message that does not state a trade as cleared, to be cleared, amended or terminated."""
+    envelope = Envelope()
+    event = trade
     for node in trade.iterancestors():
         name = name_of(node.tag)
         if name == "FpML":
             name = node.get(_XSI_TYPE, "DataDocument").rpartition(":")[2]
             _check_fixml(node)
-        if name not in (_MESSAGES if node is message else _HOLDERS):
-            raise UnreadableError(
-                node, f"{shown(name)} does not state a trade that is cleared or to be cleared"
-            )
+        if name not in (_MESSAGES if node is message else _EVENTS):
+            raise UnreadableError(node, f"{shown(name)} does not state a cleared trade or one to be cleared")
         if name == "clearingStatusItem":
-            for value in node.iterchildren("{*}clearingStatusValue"):
-                status = clearing_status(value) or status
-        status = _STATUSES.get(name, status)
+            envelope.status = clearing_status(_STATUS_ITEM.split(node))
+        elif name == "termination":
+            _check_nothing_remains(node)
+        envelope.status = _STATUSES.get(name, envelope.status)
         if node is message:
             break
-    return status
+        event = node
+    cause = event.getprevious()
+    if cause is not None and name_of(cause.tag) == "originatingEvent":
+        envelope.originating_event = values.text(cause)
+    elif cause is not None and name_of(cause.tag) == "terminatingEvent":
+        envelope.terminating_event = values.text(cause)
+    return envelope
 
 
 def clearing_status(element: Element) -> Status | None:
-    """FpML leaves the list of clearing statuses open, so they are told apart by their stems."""
+    """FpML leaves the list of clearing statuses open, so refusals are told by their stems."""
     value = values.text(element)
-    if any(stem in value.lower() for stem in _NOT_CLEARED):
+    if _NOT_CLEARED.search(value):
         raise UnreadableError(element, f"the trade is {shown(value)}, not cleared")
-    if value.lower() == "amended":
-        return "AMENDED"
-    return "TERMINATED" if value.lower() == "terminated" else None
+    return _CHANGES.get(value.lower())
+
+
+def _check_nothing_remains(termination: Element) -> None:
+    remaining = [
+        *termination.iterfind("{*}outstandingNotionalAmount/{*}amount"),
+        *termination.iterfind("{*}sizeChange/{*}outstandingNotionalAmount/{*}amount"),
+        *termination.iterfind("{*}sizeChange/{*}outstandingKnownAmount/{*}amount"),
+    ]
+    if not remaining or any(map(values.amount, remaining)):
+        raise UnreadableError(
+            termination, "only a termination with an outstandingNotionalAmount of 0 is read"
+        )
 
 
 def _check_fixml(document: Element) -> None:

@@ -13,8 +13,9 @@ from fpml.read_parties import CLEARING_FIRM, Parties
 Origin = Literal["HOUS", "CUST"]
 
 ORIGIN_SCHEME = "cme_origin_code"
+ORIGINATING_EVENT_SCHEME = "http://www.fpml.org/coding-scheme/originating-event"
 INPUT_SOURCE_ROLE = "InputSource"
-FIRM_ROLES = ("ClearingFirm", "ClearingBroker")
+_FIRM_ROLES = ("ClearingFirm", "ClearingBroker")
 
 _ORIGINS: dict[str, Origin] = {"HOUS": "HOUS", "CUST": "CUST"}
 _SIDE_TAGS = tuple(f"{{*}}{side}PartyReference" for side in ("payer", "receiver", "buyer", "seller"))
@@ -32,6 +33,7 @@ class Holder(Struct, gc=False):
     origin: Origin | None
     input_source: str | None
     clearing_status: Element | None
+    originating_event: str | None = None
 
 
 def read_aliases(trade_sides: list[Element], parties: Parties) -> dict[str, str]:
@@ -70,7 +72,7 @@ def _named_in(header: Element, parties: Parties) -> Iterator[str]:
         yield parties.key(reference)
 
 
-def read_holder(key: str, informations: list[Element], product: Element, parties: Parties) -> Holder:
+def read_holder(key: str, informations: list[Element], trade: Element, parties: Parties) -> Holder:
     name = parties.name(key)
     holder = Holder(key, name, "", None, None, None)
     for information in informations:
@@ -84,12 +86,22 @@ def read_holder(key: str, informations: list[Element], product: Element, parties
         if status is not None:
             holder.clearing_status = status
         for category in categories:
-            if category.get("categoryScheme") == ORIGIN_SCHEME:
-                holder.origin = values.choice(category, _ORIGINS)
+            _note_category(holder, category)
         for relation in related:
             _note_relation(holder, relation, parties)
-    holder.account = holder.account or _product_account(key, product, parties) or name
+    holder.account = holder.account or _implied_account(key, trade, parties) or name
     return holder
+
+
+def _note_category(holder: Holder, category: Element) -> None:
+    scheme = category.get("categoryScheme", "").strip()
+    if scheme == ORIGIN_SCHEME:
+        origin = values.choice(category, _ORIGINS)
+        if holder.origin not in (None, origin):
+            raise UnreadableError(category, "a second origin for the same party")
+        holder.origin = origin
+    elif scheme == ORIGINATING_EVENT_SCHEME:  # a termination has no other place for it
+        holder.originating_event = values.text(category)
 
 
 def _note_relation(holder: Holder, relation: Element, parties: Parties) -> None:
@@ -97,13 +109,13 @@ def _note_relation(holder: Holder, relation: Element, parties: Parties) -> None:
     name = values.text(role)
     if name == INPUT_SOURCE_ROLE:
         holder.input_source = parties.name(parties.key(party))
-    elif name in FIRM_ROLES and holder.key != CLEARING_FIRM:
+    elif name in _FIRM_ROLES and holder.key != CLEARING_FIRM:
         holder.firm = parties.name(parties.key(party))
 
 
-def _product_account(key: str, product: Element, parties: Parties) -> str | None:
-    """The account that the product puts beside the party, else the only one that the party has."""
-    for reference in product.iter(*_SIDE_TAGS):
+def _implied_account(key: str, trade: Element, parties: Parties) -> str | None:
+    """The account that the trade puts beside the party, else the only one that the party has."""
+    for reference in trade.iter("{*}partyReference", *_SIDE_TAGS):
         beside = reference.getnext()
         if beside is not None and beside.tag.endswith("AccountReference") and values.href(reference) == key:
             return parties.account(beside)

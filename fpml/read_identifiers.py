@@ -1,11 +1,12 @@
 """A trade's ids: its own, its USI and UTI, and the others that travel with it."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from conversion.trade import Usi
 from fpml import values
 from fpml.elements import Shape, UnreadableError
 from fpml.parsing import Element
+from fpml.read_parties import Parties
 
 CME_TRADE_ID_SCHEME = "cme_trade_id"
 UTI_SCHEME = "http://www.fpml.org/coding-scheme/external/unique-transaction-identifier"
@@ -14,52 +15,94 @@ USI_ISSUER_SCHEME = "http://www.fpml.org/coding-scheme/external/cftc/issuer-iden
 _USI_NAMESPACE_LENGTH = 10
 _LEI_LENGTH = 20
 
-_IDENTIFIER = Shape("issuer? partyReference? tradeId* versionedTradeId*", ignore="*")
+_UTI_SCHEMES = ("unique-transaction-identifier", "uti")  # the last part of a scheme, in lower case
+_USI_SCHEMES = ("unique-swap-identifier", "usi")
+
+_IDENTIFIER = Shape(
+    "issuer? partyReference? tradeId* versionedTradeId* resultingTradeId* originatingTradeId*", ignore="*"
+)
 _VERSIONED = Shape("tradeId", ignore="*")
 _CME_USI = Shape("cme:issuer cme:usi", ignore="cme:scope")
+_CME_HISTORY = Shape("cme:replacementTradeId* cme:originalTradeId*", ignore="*")
 
 
 class Identifiers(Struct, gc=False):
-    trade_id: str
-    usi: Usi | None
-    uti: str | None
-    others: tuple[tuple[str, str], ...]
+    """Filled in as a header is read. Of several USIs, UTIs or originals, the first counts."""
+
+    ids: dict[tuple[str, str], str | None] = field(default_factory=dict)  # (scheme, id) to its party
+    usi: Usi | None = None
+    uti: str | None = None
+    originals: tuple[str, ...] = ()
+    replacements: tuple[str, ...] = ()
+
+    def take_trade_id(self, header: Element, parties: Parties, holder: str) -> str:
+        """CME's id, else the sender's, else the holder's, else anyone's, else the UTI or the USI."""
+        if not self.ids:
+            if not (self.uti or self.usi):
+                raise UnreadableError(header, "partyTradeIdentifier/tradeId is missing")
+            return self.uti or str(self.usi)
+        found = [pair for pair in self.ids if pair[0] == CME_TRADE_ID_SCHEME]
+        if len(found) > 1:
+            raise UnreadableError(header, f"has {len(found)} tradeId of the scheme {CME_TRADE_ID_SCHEME}")
+        found = (
+            found
+            or [pair for pair, party in self.ids.items() if party in parties.senders]
+            or [pair for pair, party in self.ids.items() if party == holder]
+            or list(self.ids)
+        )
+        del self.ids[found[0]]
+        return found[0][1]
 
 
 def read_identifiers(
-    header: Element, identifiers: list[Element], usis: list[Element], holder: str
+    identifiers: list[Element], cme_usis: list[Element], cme_history: Element | None, parties: Parties
 ) -> Identifiers:
-    """The trade id is the clearing house's, else the holder's, else anyone's, else the UTI or USI."""
-    usi = Usi(*map(values.text, _CME_USI.split(usis[0]))) if usis else None
-    uti = None
-    own: list[tuple[str, str]] = []
-    others: list[tuple[str, str]] = []
+    found = Identifiers()
+    if cme_usis:
+        found.usi = Usi(*map(values.text, _CME_USI.split(cme_usis[0])))
+    if cme_history is not None:
+        replacements, originals = _CME_HISTORY.split(cme_history)
+        found.replacements = tuple(map(values.text, replacements))
+        found.originals = tuple(map(values.text, originals))
     for identifier in identifiers:
-        issuer, party, leaves, versioned = _IDENTIFIER.split(identifier)
-        ids = own if party is not None and party.get("href") == holder else others
-        for leaf in leaves + [_VERSIONED.split(version) for version in versioned] if versioned else leaves:
-            if issuer is None and leaf.text is None and not len(leaf):
-                continue  # an optional id, left blank
-            scheme, value = leaf.get("tradeIdScheme", "").strip(), values.text(leaf)
+        issuer, party, leaves, versions, resulting, originating = _IDENTIFIER.split(identifier)
+        key = None if party is None else parties.key(party)
+        for leaf in leaves + list(map(_VERSIONED.split, versions)) if versions else leaves:
             if issuer is not None:
-                if _issues_usis(issuer):
-                    usi = usi or Usi(values.text(issuer), value)
-                else:
-                    uti = uti or _joined(values.text(issuer), value)
-            elif scheme.lower().endswith(("unique-transaction-identifier", "/uti")) or scheme == "UTI":
-                uti = uti or value
-            else:
-                ids.append((scheme, value))
-    ordered = list(dict.fromkeys(own + others))
-    cme = [pair for pair in ordered if pair[0] == CME_TRADE_ID_SCHEME]
-    if len(cme) > 1:
-        raise UnreadableError(header, f"has {len(cme)} different tradeId of the scheme {CME_TRADE_ID_SCHEME}")
-    if not (ordered or uti or usi):
-        raise UnreadableError(header, "partyTradeIdentifier/tradeId is missing")
-    trade_id = (cme or ordered)[0][1] if ordered else uti or str(usi)
-    if ordered:
-        ordered.remove((cme or ordered)[0])
-    return Identifiers(trade_id, usi, uti, tuple(ordered))
+                _note_issued(found, issuer, values.text(leaf))
+            elif (leaf.text or "").strip() or len(leaf):  # senders leave optional ids blank
+                _note_id(found, leaf, key)
+        if resulting or originating:
+            found.replacements += _linked(resulting)
+            found.originals += _linked(originating)
+    return found
+
+
+def _note_id(found: Identifiers, leaf: Element, party: str | None) -> None:
+    scheme, value = leaf.get("tradeIdScheme", "").strip(), values.text(leaf)
+    if len(scheme) > values.MAX_TEXT:
+        raise UnreadableError(leaf, f"tradeIdScheme is longer than {values.MAX_TEXT} characters")
+    kind = scheme.rpartition("/")[2].lower()
+    if kind in _UTI_SCHEMES:
+        found.uti = found.uti or value
+    elif kind in _USI_SCHEMES and len(value) > _USI_NAMESPACE_LENGTH:
+        found.usi = found.usi or Usi(value[:_USI_NAMESPACE_LENGTH], value[_USI_NAMESPACE_LENGTH:])
+    else:
+        found.ids.setdefault((scheme, value), party)
+
+
+def _note_issued(found: Identifiers, issuer: Element, value: str) -> None:
+    name = values.text(issuer)
+    if _issues_usis(issuer):
+        found.usi = found.usi or Usi(name, value)
+    else:
+        found.uti = found.uti or (value if value.startswith(name) else name + value)
+
+
+def _linked(identifiers: list[Element]) -> tuple[str, ...]:
+    """The trade ids of other trades. One with an issuer is a USI or a UTI, not a trade id."""
+    parts = map(_IDENTIFIER.split, identifiers)
+    return tuple([values.text(leaves[0]) for issuer, _, leaves, *_ in parts if leaves and issuer is None])
 
 
 def _issues_usis(issuer: Element) -> bool:
@@ -67,7 +110,3 @@ def _issues_usis(issuer: Element) -> bool:
     length = len(values.text(issuer))
     cftc = "cftc" in issuer.get("issuerIdScheme", "").lower()
     return length != _LEI_LENGTH and (cftc or length == _USI_NAMESPACE_LENGTH)
-
-
-def _joined(issuer: str, value: str) -> str:
-    return value if value.startswith(issuer) else issuer + value

@@ -1,6 +1,7 @@
 """A message's parties and accounts, and which of them holds a trade."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from fpml import values
 from fpml.elements import Shape, UnreadableError, shown
@@ -20,6 +21,12 @@ class Parties:
         parties, accounts = _MESSAGE.split(message)
         self.parties = _by_id(parties)
         self._accounts = _by_id(accounts)
+        self._message = message
+
+    @cached_property
+    def senders(self) -> list[str]:
+        """The parties that the header's sentBy names."""
+        return self._keys_by_name.get(self._message.findtext("{*}header/{*}sentBy", "").strip(), [])
 
     def key(self, reference: Element) -> str:
         """The `id` of the party that a reference points at."""
@@ -37,33 +44,43 @@ class Parties:
 
     def called(self, name: str) -> list[str]:
         """The parties whose `id`, or else one of whose partyIds, is `name`."""
-        if name in self.parties:
-            return [name]
-        return [
-            key
-            for key, party in self.parties.items()
-            if any((leaf.text or "").strip() == name for leaf in _PARTY.split(party)[0])
-        ]
+        return [name] if name in self.parties else self._keys_by_name.get(name, [])
+
+    @cached_property
+    def _keys_by_name(self) -> dict[str, list[str]]:
+        keys: dict[str, list[str]] = {}
+        for key, party in self.parties.items():
+            for leaf in _PARTY.split(party)[0]:
+                if name := (leaf.text or "").strip():
+                    keys.setdefault(name, []).append(key)
+        return keys
 
     def account(self, reference: Element) -> str:
         key = values.href(reference)
         if key not in self._accounts:
             raise UnreadableError(reference, f"no account has the id {shown(key)}")
-        return values.text(_ACCOUNT.split(self._accounts[key])[0][0])
+        return _account_id(self._accounts[key])
 
     def sole_account(self, key: str) -> str | None:
         """The account of a party, for a trade that refers to none."""
-        owned = list(_PARTY.split(self.parties[key])[1])  # FpML 4 nests them
+        owned = self._accounts_by_owner.get(key, [])
+        if len(owned) > 1:
+            raise UnreadableError(owned[1], "the party has several accounts, and no accountReference chooses")
+        return _account_id(owned[0]) if owned else None
+
+    @cached_property
+    def _accounts_by_owner(self) -> dict[str, list[Element]]:
+        owned = {key: _PARTY.split(party)[1] for key, party in self.parties.items()}  # FpML 4 nests them
         for account in self._accounts.values():
             _, beneficiary, servicer = _ACCOUNT.split(account)
-            owner = servicer if beneficiary is None or key == CLEARING_FIRM else beneficiary
-            if owner is not None and values.href(owner) == key:
-                owned.append(account)
-        if len(owned) > 1:
-            raise UnreadableError(
-                owned[1], "the party has several accounts, and no accountReference says which"
-            )
-        return values.text(_ACCOUNT.split(owned[0])[0][0]) if owned else None
+            owners = [values.href(party) for party in (beneficiary, servicer) if party is not None]
+            if owners:
+                owned.setdefault(CLEARING_FIRM if CLEARING_FIRM in owners else owners[0], []).append(account)
+        return owned
+
+
+def _account_id(account: Element) -> str:
+    return values.text(_ACCOUNT.split(account)[0][0])
 
 
 def _by_id(elements: list[Element]) -> dict[str, Element]:
@@ -92,9 +109,7 @@ class Sides:
         if one == other:
             raise UnreadableError(second, f"{shown(one)} is on both sides")
         if self.holder != one and self.holder != other:
-            raise UnreadableError(
-                first, f"the position account's party, {shown(self.holder)}, is on neither side"
-            )
+            raise UnreadableError(first, f"the position's party, {shown(self.holder)}, is on neither side")
         reference, counterparty = (second, other) if one == self.holder else (first, one)
         if self.counterparty not in (None, counterparty):
             raise UnreadableError(reference, f"{shown(counterparty)} is a third party to the trade")

@@ -50,7 +50,7 @@ def _fra(element: Element, sides: Sides, targets: Targets) -> Fra:
         raise UnsupportedError(discounting, "yield discounting is not supported")
     currency, notional = read_money(money)
     payment, payment_adjustment = adjustable_date(paid, targets)
-    fixing_days, fixing_adjustment = fixing_offset(fixing, start, targets)
+    fixing_days, fixing_adjustment = fixing_offset(fixing, (start,), targets)
     return Fra(
         pays_fixed=sides.is_first(buyer, seller),
         currency=currency,

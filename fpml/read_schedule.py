@@ -1,8 +1,11 @@
 """A swap stream's calculation period dates, payment dates and reset dates."""
 
 import re
+from collections.abc import Callable
 from datetime import date
-from typing import Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
+
+from lxml import etree
 
 from fpml import values
 from fpml.elements import Shape, UnreadableError, UnsupportedError, shown
@@ -17,6 +20,11 @@ from fpml.read_dates import (
     period_of,
 )
 from pricing.terms import Reset, Schedule, StubType
+
+T = TypeVar("T")
+
+_MAX_REMEMBERED = 2048
+_MAX_REMEMBERED_BYTES = 4096
 
 _STUB_TYPES: dict[str, StubType] = {name: name for name in get_args(StubType)}
 _RESET_ANCHORS: dict[str, Literal["start", "end"]] = {
@@ -47,20 +55,33 @@ _RESETS = Shape(
 )
 
 
+def _remembered(read: Callable[[Element, Element, Targets], T]) -> Callable[[Element, Element, Targets], T]:
+    """A book repeats a few payment and reset rules, and serialising one is far quicker than reading it."""
+    known: dict[tuple[bytes, str | None], T] = {}
+
+    def recall(element: Element, periods: Element, targets: Targets) -> T:
+        xml = etree.tostring(element)
+        key = xml, periods.get("id")
+        if (result := known.get(key)) is None:
+            result = read(element, periods, targets)
+            # What a reference to business centres means is not in these bytes.
+            if len(xml) < _MAX_REMEMBERED_BYTES and b"businessCentersReference" not in xml:
+                if len(known) >= _MAX_REMEMBERED:
+                    known.clear()
+                known[key] = result
+        return result
+
+    return recall
+
+
 def read_schedule(periods: Element, payments: Element, targets: Targets) -> Schedule:
     start, end, adjusted, first_start, first, last, stub_type, frequency = _PERIODS.split(periods)
-    reference, pay_frequency, first_pay, last_pay, anchor, lag, pay_adjusted = _PAYMENTS.split(payments)
     effective, effective_adjustment = adjustable_date(start, targets)
     termination, termination_adjustment = adjustable_date(end, targets)
     if termination <= effective:
         raise UnreadableError(end, f"{termination} is not after the effective date, {effective}")
     if first_start is not None and adjustable_date(first_start, targets) != (effective, effective_adjustment):
-        raise UnsupportedError(
-            first_start, "a first period that starts off the effective date is not supported"
-        )
-    targets.expect(reference, periods)
-    if not values.choice(anchor, _PAYS_IN_ARREARS):
-        raise UnsupportedError(anchor, "only payment relative to the period's end is supported")
+        raise UnsupportedError(first_start, "a start other than the effective date is not supported")
     multiplier, unit, roll = _FREQUENCY.split(frequency)
     return Schedule(
         effective=effective,
@@ -70,22 +91,37 @@ def read_schedule(periods: Element, payments: Element, targets: Targets) -> Sche
         effective_adjustment=effective_adjustment,
         termination_adjustment=termination_adjustment,
         period_adjustment=adjustment(adjusted, targets),
-        payment_frequency=period(pay_frequency),
-        payment_adjustment=(calendar := adjustment(pay_adjusted, targets)),
-        payment_lag=0 if lag is None else _payment_lag(lag, calendar.centres),
         first_regular=_optional_day(first),
         last_regular=_optional_day(last),
         stub_type=None if stub_type is None else values.choice(stub_type, _STUB_TYPES),
-        first_payment=_optional_day(first_pay),
-        last_regular_payment=_optional_day(last_pay),
+        **_payment_terms(payments, periods, targets),
     )
 
 
+@_remembered
+def _payment_terms(payments: Element, periods: Element, targets: Targets) -> dict[str, Any]:
+    reference, frequency, first, last, anchor, lag, adjusted = _PAYMENTS.split(payments)
+    targets.expect(reference, periods)
+    if not values.choice(anchor, _PAYS_IN_ARREARS):
+        raise UnsupportedError(anchor, "only payment relative to the period's end is supported")
+    calendar = adjustment(adjusted, targets)
+    return {
+        "payment_frequency": period(frequency),
+        "payment_adjustment": calendar,
+        "payment_lag": 0 if lag is None else _payment_lag(lag, calendar.centres),
+        "first_payment": _optional_day(first),
+        "last_regular_payment": _optional_day(last),
+    }
+
+
+@_remembered
 def read_reset(resets: Element, periods: Element, targets: Targets) -> Reset:
     reference, anchor, first_fixing, fixing, cut_off, frequency, adjusted = _RESETS.split(resets)
     targets.expect(reference, periods)
-    fixing_days, fixing_adjustment = offset = fixing_offset(fixing, resets, targets)
-    if first_fixing is not None and fixing_offset(first_fixing, resets, targets) != offset:
+    # Where the reset date is a period's start or end, senders count the fixing from either element.
+    origins = (resets,) if anchor is None else (resets, periods)
+    fixing_days, fixing_adjustment = offset = fixing_offset(fixing, origins, targets)
+    if first_fixing is not None and fixing_offset(first_fixing, origins, targets) != offset:
         raise UnsupportedError(first_fixing, "a first fixing with an offset of its own is not supported")
     return Reset(
         frequency=period(frequency),

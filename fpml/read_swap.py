@@ -6,11 +6,22 @@ from typing import get_args
 from fpml import values
 from fpml.elements import Shape, UnreadableError, UnsupportedError
 from fpml.parsing import Element
-from fpml.read_coupon import amount_steps, rate_steps, read_floating
+from fpml.read_coupon import amount_steps, check_fixed_stubs, rate_steps, read_floating
 from fpml.read_dates import Targets, adjustable_date
 from fpml.read_parties import Sides
 from fpml.read_schedule import read_reset, read_schedule
-from pricing.terms import UNADJUSTED, Compounding, Fee, Fixed, Floating, KnownAmount, Leg, Swap
+from pricing.terms import (
+    UNADJUSTED,
+    Compounding,
+    Fee,
+    Fixed,
+    Floating,
+    KnownAmount,
+    Leg,
+    Reset,
+    Schedule,
+    Swap,
+)
 
 PRODUCT_LABELS = "primaryAssetClass secondaryAssetClass productType productId assetClass"
 _ACCOUNTS = "payerAccountReference receiverAccountReference"
@@ -19,7 +30,8 @@ _COMPOUNDING: dict[str, Compounding] = {name: name for name in get_args(Compound
 _SWAP = Shape("swapStream+ additionalPayment*", ignore=PRODUCT_LABELS)
 _STREAM = Shape(
     "payerPartyReference receiverPartyReference calculationPeriodDates paymentDates resetDates?"
-    " calculationPeriodAmount stubCalculationPeriodAmount? principalExchanges? cashflows?",
+    " calculationPeriodAmount stubCalculationPeriodAmount? principalExchanges? cashflows?"
+    " settlementProvision?",
     ignore=_ACCOUNTS,
 )
 _AMOUNT = Shape("calculation? knownAmountSchedule?")
@@ -28,6 +40,7 @@ _CALCULATION = Shape(
 )
 _NOTIONAL = Shape("notionalStepSchedule")
 _STUBS = Shape("calculationPeriodDatesReference initialStub? finalStub?")
+_SETTLEMENT = Shape("settlementCurrency")
 _EXCHANGES = Shape("initialExchange finalExchange intermediateExchange")
 _PAYMENT = Shape(
     "payerPartyReference receiverPartyReference paymentAmount paymentDate? adjustedPaymentDate? paymentType?",
@@ -75,59 +88,51 @@ def _fee(element: Element, currency: str, sides: Sides, targets: Targets) -> Fee
 
 
 def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
-    payer, receiver, periods, payments, resets, amounts, stubs, exchanges, cashflows = _STREAM.split(stream)
+    payer, receiver, periods, payments, resets, amounts, stubs, exchanges, cashflows, settlement = (
+        _STREAM.split(stream)
+    )
     pays = sides.is_first(payer, receiver)
     schedule = read_schedule(periods, payments, targets)
+    reset = None if resets is None else read_reset(resets, periods, targets)
+    initial_stub = final_stub = None
+    if stubs is not None:
+        reference, initial_stub, final_stub = _STUBS.split(stubs)
+        targets.expect(reference, periods)
+    leg = _leg_paying(amounts, pays, schedule, reset, (initial_stub, final_stub))
+    if resets is not None and not isinstance(leg.coupon, Floating):
+        raise UnsupportedError(resets, "is not supported on a leg that does not float")
     if exchanges is not None and any(map(values.boolean, _EXCHANGES.split(exchanges))):
         raise UnsupportedError(exchanges, "an exchange of principal is not supported")
+    if settlement is not None and values.currency(_SETTLEMENT.split(settlement)) != leg.currency:
+        raise UnsupportedError(settlement, "settlement in another currency is not supported")
     if cashflows is not None:
         _check_cashflows(cashflows)
+    return leg
+
+
+def _leg_paying(
+    amounts: Element,
+    pays: bool,
+    schedule: Schedule,
+    reset: Reset | None,
+    stubs: tuple[Element | None, Element | None],
+) -> Leg:
     calculation, known = _AMOUNT.split(amounts)
     if (calculation is None) == (known is None):
         raise UnreadableError(amounts, "needs either calculation or knownAmountSchedule")
     if known is not None:
-        _refuse_floating_terms(resets, stubs)
+        check_fixed_stubs(stubs, None)
         steps, currency = amount_steps(known, values.signed_amount)
         return Leg(pays, currency, schedule, KnownAmount(steps))
-
     notionals, fixed, floating, day_count, compounding = _CALCULATION.split(calculation)
     notional, currency = amount_steps(_NOTIONAL.split(notionals), values.amount)
     if (fixed is None) == (floating is None):
         raise UnreadableError(calculation, "needs either fixedRateSchedule or floatingRateCalculation")
-    coupon: Fixed | Floating
-    if fixed is not None:
-        _refuse_floating_terms(resets, stubs)
-        coupon = Fixed(rate_steps(fixed))
-    else:
-        coupon = _floating(stream, floating, periods, resets, stubs, targets)
+    coupon = read_floating(floating, reset, *stubs) if fixed is None else Fixed(rate_steps(fixed))
+    if isinstance(coupon, Fixed):
+        check_fixed_stubs(stubs, coupon.rate)
     method = "None" if compounding is None else values.choice(compounding, _COMPOUNDING)
     return Leg(pays, currency, schedule, coupon, notional, values.text(day_count), method)
-
-
-def _floating(
-    stream: Element,
-    calculation: Element,
-    periods: Element,
-    resets: Element | None,
-    stubs: Element | None,
-    targets: Targets,
-) -> Floating:
-    if resets is None:
-        # FpML 5.12 and later may state an overnight rate's observation here instead.
-        for parameters in calculation.iterchildren("{*}calculationParameters"):
-            raise UnsupportedError(parameters, "this term is not supported")
-        raise UnreadableError(stream, "resetDates is missing")
-    initial = final = None
-    if stubs is not None:
-        reference, initial, final = _STUBS.split(stubs)
-        targets.expect(reference, periods)
-    return read_floating(calculation, read_reset(resets, periods, targets), initial, final)
-
-
-def _refuse_floating_terms(resets: Element | None, stubs: Element | None) -> None:
-    for element in (resets, stubs):
-        if element is not None:
-            raise UnsupportedError(element, "is not supported on a leg that does not float")
 
 
 def _check_cashflows(cashflows: Element) -> None:

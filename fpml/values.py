@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import TypeVar
 
 from fpml.elements import UnreadableError, shown
@@ -22,6 +23,10 @@ _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)", re.ASCII)
 _INTEGER = re.compile(r"[+-]?\d+", re.ASCII)
 _CURRENCY = re.compile("[A-Z]{3}")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+
+
+class _BadValueError(Exception):
+    """Raised where the element is not at hand."""
 
 
 def text(element: Element) -> str:
@@ -47,15 +52,22 @@ def boolean(element: Element) -> bool:
 
 
 def day(element: Element) -> date:
+    try:
+        return _day(text(element))
+    except _BadValueError as fault:
+        raise UnreadableError(element, str(fault)) from None
+
+
+@lru_cache(maxsize=32768)
+def _day(value: str) -> date:
     """A contract date is a day in a business centre, so a time zone on it is dropped."""
-    value = text(element)
     found = _DATE.fullmatch(value)
     try:
         result = date.fromisoformat(found[1] if found else "")
     except ValueError:
-        raise UnreadableError(element, f"{shown(value)} is not a date written as YYYY-MM-DD") from None
+        raise _BadValueError(f"{shown(value)} is not a date written as YYYY-MM-DD") from None
     if not FIRST_YEAR <= result.year <= LAST_YEAR:
-        raise UnreadableError(element, f"{result} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
+        raise _BadValueError(f"{result} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
     return result
 
 
