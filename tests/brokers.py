@@ -1,0 +1,73 @@
+"""Fixtures for a real broker, and for running one test on both buses."""
+
+import os
+import uuid
+from contextlib import ExitStack, closing
+
+import pytest
+
+from tests.support import unavailable
+
+
+def _docker_answers():
+    import docker
+
+    try:
+        with closing(docker.from_env(timeout=3)) as client:
+            return client.ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+def _container():
+    from testcontainers.kafka import KafkaContainer
+
+    return (
+        KafkaContainer()
+        .with_kraft()
+        .with_env("KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR", "1")
+        .with_env("KAFKA_TRANSACTION_STATE_LOG_MIN_ISR", "1")
+        .with_env("KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS", "0")
+        .with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
+    )
+
+
+def start_local(stack, folder, **options):
+    """A LocalKafka that ends with `stack`."""
+    from deploy.local_kafka import LocalKafka, LocalKafkaError
+
+    try:
+        return stack.enter_context(LocalKafka(folder, **options))
+    except LocalKafkaError as error:
+        unavailable(
+            f"no Kafka: set SWAPOVER_TEST_KAFKA, start Docker, or install Java 17 and Maven ({error})"
+        )
+
+
+@pytest.fixture(scope="session")
+def kafka_servers(tmp_path_factory):
+    """host:port of the broker named in SWAPOVER_TEST_KAFKA, else of one in Docker, else of a local one."""
+    with ExitStack() as stack:
+        if named := os.environ.get("SWAPOVER_TEST_KAFKA"):
+            yield named.removeprefix("kafka://")
+        elif _docker_answers():
+            yield stack.enter_context(_container()).get_bootstrap_server()
+        else:
+            yield start_local(stack, tmp_path_factory.mktemp("kafka")).servers
+
+
+@pytest.fixture
+def kafka_url(kafka_servers):
+    return f"kafka://{kafka_servers}"
+
+
+@pytest.fixture
+def namespace():
+    """A namespace that no other test uses."""
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture(params=["tape", pytest.param("kafka", marks=pytest.mark.kafka)])
+def bus_url(request, tmp_path):
+    """A value for --bus: the test runs once on a tape and once on Kafka."""
+    return request.getfixturevalue("kafka_url") if request.param == "kafka" else str(tmp_path / "test.tape")

@@ -1,0 +1,186 @@
+"""What the services need of a log. Kafka and the tape both provide it."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import NamedTuple, Protocol
+
+import msgspec
+
+from pricing.errors import InputError
+
+MAX_RECORD_BYTES = 32 * 2**20
+BATCH_RECORDS = 500
+
+
+class BusError(InputError):
+    """The bus refuses what was asked, and waiting will not help."""
+
+
+class BusInterruptedError(OSError):
+    """Trying again may work. A commit that raised this may or may not have happened: read the log to see."""
+
+
+class BusAwayError(BusInterruptedError):
+    """The bus does not answer."""
+
+
+class Place(NamedTuple):
+    topic: str
+    partition: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}[{self.partition}]"
+
+
+class Message(msgspec.Struct, frozen=True, gc=False):
+    """Something to send."""
+
+    topic: str
+    value: bytes
+    key: bytes | None = None
+    headers: Mapping[str, str] = {}
+    partition: int | None = None  # by default, the key's
+    timestamp_ms: int | None = None  # by default, now
+
+
+class Record(msgspec.Struct, frozen=True, gc=False):
+    """Something read."""
+
+    topic: str
+    partition: int
+    offset: int
+    value: bytes
+    key: bytes | None
+    headers: Mapping[str, str]
+    timestamp_ms: int
+
+    @property
+    def place(self) -> Place:
+        return Place(self.topic, self.partition)
+
+    @property
+    def address(self) -> str:
+        return f"{self.place}@{self.offset}"
+
+
+class TopicInfo(NamedTuple):
+    partitions: int
+    incarnation: str  # differs when a topic is deleted and made again
+
+
+class Reader(Protocol):
+    """Committed records, in offset order within each partition. Offsets may have gaps."""
+
+    def poll(self, limit: int = BATCH_RECORDS, wait_s: float = 0.0) -> list[Record]:
+        """Raises BusError if the records that are due have been deleted."""
+
+    def position(self, place: Place) -> int:
+        """Every committed record before this offset has been returned."""
+
+    def close(self) -> None: ...
+
+
+class Writer(Protocol):
+    """The only one that can commit for its group's partition, until the next is made."""
+
+    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> None:
+        """Publish `messages` and move the group to `offsets`: all, or nothing. After an error, close it."""
+
+    def close(self) -> None: ...
+
+
+class Assignment(NamedTuple):
+    generation: int  # when it changes, all pending work must be dropped
+    partitions: frozenset[int]
+
+
+class Member(Protocol):
+    """One of the workers among which a group shares a topic's partitions."""
+
+    def poll(self) -> Assignment | None:
+        """Stay in the group; call it often. None while the partitions are being shared out."""
+
+    def writer(self, partition: int) -> Writer:
+        """Fence the partition's earlier writers and settle their transactions. Do so before reading state."""
+
+    def close(self) -> None: ...
+
+
+class Bus(Protocol):
+    timeout_s: float
+
+    def topics(self) -> dict[str, int]:
+        """The partition count of every topic."""
+
+    def describe(self, topic: str) -> TopicInfo | None: ...
+
+    def create_topics(self, partitions: Mapping[str, int]) -> None:
+        """Create those that are missing. They keep their records for ever."""
+
+    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """The offset that each partition's next record will get, counting transactions still open."""
+
+    def committed(self, group: str, places: Iterable[Place], *, settled: bool = False) -> dict[Place, int]:
+        """The offsets that the group's writers committed. `settled` waits for commits under way."""
+
+    def publish(self, messages: Iterable[Message]) -> None:
+        """Send outside any transaction, and wait until all are stored."""
+
+    def reader(self, starts: Mapping[Place, int]) -> Reader: ...
+
+    def join(self, group: str, topic: str) -> Member: ...
+
+    def close(self) -> None: ...
+
+
+def read_batches(
+    bus: Bus, ends: Mapping[Place, int], starts: Mapping[Place, int] | None = None, wait_s: float = 0.05
+) -> Iterator[list[Record]]:
+    """The committed records from `starts` (else 0) up to `ends`, and an empty batch after each vain wait."""
+    due = {place: start for place, end in ends.items() if (start := (starts or {}).get(place, 0)) < end}
+    if not due:
+        return
+    with closing(bus.reader(due)) as reader:
+        last_news = time.monotonic()
+        while due:
+            records = reader.poll(wait_s=wait_s)
+            positions = {place: reader.position(place) for place in due}
+            stalled = positions == due and time.monotonic() - last_news > bus.timeout_s
+            if stalled:
+                place = min(due)
+                raise BusInterruptedError(
+                    f"{place} has stood at offset {due[place]} of {ends[place]} for {bus.timeout_s:g} s: "
+                    "the broker is away, or a transaction is still open"
+                )
+            yield [record for record in records if record.offset < ends[record.place]]
+            if positions != due:
+                last_news = time.monotonic()
+            due = {place: position for place, position in positions.items() if position < ends[place]}
+
+
+def read(bus: Bus, topic: str) -> Iterator[Record]:
+    """Every record that is committed on a topic by now."""
+    for batch in read_batches(bus, bus.ends(places_of(bus, topic))):
+        yield from batch
+
+
+def places_of(bus: Bus, topic: str) -> list[Place]:
+    info = bus.describe(topic)
+    if info is None:
+        raise missing_topic(topic)
+    return [Place(topic, partition) for partition in range(info.partitions)]
+
+
+def missing_topic(topic: str) -> BusError:
+    return BusError(
+        f"there is no topic {topic}: check --bus and --namespace, or run `swapover topics create`"
+    )
+
+
+def check_size(message: Message) -> None:
+    if len(message.value) > MAX_RECORD_BYTES:
+        raise BusError(
+            f"a record of {len(message.value):,} bytes for {message.topic} is over the limit of "
+            f"{MAX_RECORD_BYTES:,}"
+        )

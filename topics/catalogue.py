@@ -1,0 +1,100 @@
+"""Every topic: what it is called, what it holds and how it is partitioned."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from enum import Enum
+
+from pricing.errors import InputError
+
+DEFAULT_PARTITIONS = 6
+MAX_NAMESPACE_LENGTH = 80
+_MAX_FIRM_LENGTH = 140  # with the longest namespace, within Kafka's 249 characters
+
+
+class Layout(Enum):
+    SINGLE = "one partition, so that its records have one order"
+    BY_ACCOUNT = "partitioned like trades, by position account"
+    PER_FIRM = "one topic for each firm, keyed by position account"
+
+
+@dataclass(frozen=True, slots=True)
+class Topic:
+    name: str  # without the namespace
+    layout: Layout
+    holds: str
+
+
+TRADES = Topic("trades", Layout.BY_ACCOUNT, "FpML for cleared, amended and terminated trades")
+POSITIONS = Topic("positions", Layout.BY_ACCOUNT, "Futures and options positions")
+MARKET = Topic(
+    "market", Layout.SINGLE, "Curves, quotes, fixings and volatilities; later parts correct earlier"
+)
+EOD_CLOSE = Topic("eod-close", Layout.SINGLE, "Closes, each naming the cut-off of every input partition")
+CONFIRMATIONS = Topic("confirmations", Layout.PER_FIRM, "TERMINATED and CLEARED FpML")
+TRANSFERS = Topic("transfers", Layout.PER_FIRM, "FIXML for futures and options")
+CONVERSIONS = Topic("conversions", Layout.BY_ACCOUNT, "What each close did with each trade")
+CYCLES = Topic(
+    "cycles", Layout.BY_ACCOUNT, "Each partition's verdict on a close, progress and control totals"
+)
+DEAD_LETTERS = Topic("dead-letters", Layout.BY_ACCOUNT, "The bytes of every record that was refused")
+SDR = Topic("sdr", Layout.BY_ACCOUNT, "Records for the swap data repository")
+
+INPUTS = (TRADES, POSITIONS, MARKET, EOD_CLOSE)
+OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
+TOPICS = INPUTS + OUTPUTS
+SHARED_TOPICS = tuple(topic for topic in TOPICS if topic.layout is not Layout.PER_FIRM)
+FIRM_TOPICS = tuple(topic for topic in TOPICS if topic.layout is Layout.PER_FIRM)
+
+
+@dataclass(frozen=True, slots=True)
+class Catalogue:
+    """The names of one namespace's topics and groups."""
+
+    namespace: str
+
+    def __post_init__(self) -> None:
+        words = self.namespace.split(".")
+        if len(self.namespace) > MAX_NAMESPACE_LENGTH or not all(map(_WORD.fullmatch, words)):
+            raise InputError(
+                f"namespace {self.namespace!r}: use up to {MAX_NAMESPACE_LENGTH} letters, digits, '-', '_' "
+                "and '.', starting with a letter or digit"
+            )
+        if clash := {topic.name for topic in FIRM_TOPICS}.intersection(words[1:]):
+            raise InputError(f"namespace {self.namespace!r}: {clash.pop()!r} is kept for firms' topics")
+
+    def name(self, topic: Topic) -> str:
+        return f"{self.namespace}.{topic.name}"
+
+    def firm_prefix(self, topic: Topic) -> str:
+        return f"{self.name(topic)}."
+
+    def firm_topic(self, topic: Topic, firm: str) -> str:
+        return self.firm_prefix(topic) + safe_name(firm)
+
+    def group(self, service: str) -> str:
+        return f"{self.namespace}.{service}"
+
+    def firm_group_prefix(self, firm: str) -> str:
+        return f"{self.namespace}.firm.{safe_name(firm)}."
+
+    def layout(self, partitions: int) -> dict[str, int]:
+        """The partition count of each topic that is not a firm's."""
+        return {self.name(t): partitions if t.layout is Layout.BY_ACCOUNT else 1 for t in SHARED_TOPICS}
+
+
+_WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
+_UNSAFE = re.compile(rb"[^A-Za-z0-9-]")
+
+
+def safe_name(text: str) -> str:
+    """`text` as part of a topic name. Different texts give different names.
+
+    Kafka takes '.' and '_' for the same character, so both are escaped, as is any other byte: '_' and two
+    hex digits. No escape gives '__', which marks a name that was too long and ends in its SHA-256.
+    """
+    raw = text.encode("utf-8", "surrogatepass")
+    name = _UNSAFE.sub(lambda found: b"_%02X" % found[0][0], raw).decode()
+    if 0 < len(name) <= _MAX_FIRM_LENGTH:
+        return name
+    return f"{name[:64]}__{hashlib.sha256(raw).hexdigest()}"

@@ -1,0 +1,30 @@
+"""The names of record headers. Their values are UTF-8 text."""
+
+from collections.abc import Mapping
+
+MESSAGE_ID = "message-id"  # on every output; the same inputs give the same id
+TYPE = "type"
+CYCLE = "cycle"  # the offset on eod-close of the close that caused the record
+BUSINESS_DATE = "business-date"
+
+STATUS = "status"
+TRADE_ID = "trade-id"
+ORIGINAL_TRADE_ID = "original-trade-id"
+
+SOURCE = "source"  # where the publisher found the bytes, such as a file's name
+PARTY = "party"  # the position account's party, in FpML that is not CME's
+RESENDS = "resends"  # the message id of the dead letter that a record corrects
+
+# The record that a dead letter or an SDR record was made from.
+SOURCE_TOPIC = "source-topic"
+SOURCE_PARTITION = "source-partition"
+SOURCE_OFFSET = "source-offset"
+REASON = "reason"
+TRUNCATED_FROM = "truncated-from"  # the size in bytes of a record too large to copy whole
+
+REHEARSAL = "rehearsal"
+
+
+def inherited(cause: Mapping[str, str]) -> dict[str, str]:
+    """The headers that an output takes from the record that caused it."""
+    return {REHEARSAL: cause[REHEARSAL]} if REHEARSAL in cause else {}

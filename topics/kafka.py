@@ -1,0 +1,150 @@
+"""The bus on Apache Kafka."""
+
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
+
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import NewTopic, OffsetSpec  # type: ignore[attr-defined]
+
+from topics.bus import BusError, BusInterruptedError, Message, Place, TopicInfo, missing_topic
+from topics.kafka_clients import MAX_BATCH_BYTES, Clients
+from topics.kafka_reading import KafkaMember, KafkaReader
+from topics.kafka_writing import OFFSET_MARK, Sender
+
+_TOPIC_CONFIG = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "max.message.bytes": str(MAX_BATCH_BYTES),
+    "unclean.leader.election.enable": "false",
+}
+_PAUSE_S = 0.05
+Answer = TypeVar("Answer")
+
+
+class Kafka:
+    def __init__(self, clients: Clients, replicas: int | None = None) -> None:
+        self.timeout_s = clients.timeout_s
+        self.admin = clients.admin()
+        self._clients, self._replicas = clients, replicas
+        self._known: set[str] = set()
+
+    def topics(self) -> dict[str, int]:
+        self._broker_count()  # unlike list_topics, this stops at once when the login is refused
+        try:
+            found = self.admin.list_topics(timeout=self.timeout_s).topics
+        except KafkaException as error:
+            raise self._clients.failure("listing topics", error.args[0]) from None
+        return {name: len(topic.partitions) for name, topic in found.items() if not name.startswith("__")}
+
+    def describe(self, topic: str) -> TopicInfo | None:
+        asked = self.admin.describe_topics(TopicCollection([topic]), request_timeout=self.timeout_s)
+        found = self.answer(f"describing {topic}", asked[topic], KafkaError.UNKNOWN_TOPIC_OR_PART)
+        return None if found is None else TopicInfo(len(found.partitions), str(found.topic_id))
+
+    def create_topics(self, partitions: Mapping[str, int]) -> None:
+        replicas = self._replicas or min(3, self._broker_count())
+        config = _TOPIC_CONFIG | {"min.insync.replicas": str(replicas // 2 + 1 if replicas > 2 else 1)}
+        wanted = [NewTopic(name, count, replicas, config=config) for name, count in partitions.items()]
+        asked = self.admin.create_topics(wanted, request_timeout=self.timeout_s)
+        for name, future in asked.items():
+            self.answer(f"creating {name}", future, KafkaError.TOPIC_ALREADY_EXISTS)
+        # The controller answers before the brokers have heard of the topics.
+        self._known.update(partitions)
+        self.ends(Place(name, 0) for name in partitions)
+
+    def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        wanted = list(places)
+        for topic in {place.topic for place in wanted} - self._known:
+            if self.describe(topic) is None:
+                raise missing_topic(topic)
+            self._known.add(topic)
+        deadline = time.monotonic() + self.timeout_s
+        while True:
+            try:
+                return self._ends(wanted) if wanted else {}
+            except BusInterruptedError:  # a leader is being elected
+                if time.monotonic() > deadline:
+                    raise
+            time.sleep(_PAUSE_S)
+
+    def _ends(self, places: list[Place]) -> dict[Place, int]:
+        asked = self.admin.list_offsets(
+            {TopicPartition(*place): OffsetSpec.latest() for place in places},  # type: ignore[no-untyped-call]
+            isolation_level=IsolationLevel.READ_UNCOMMITTED,
+            request_timeout=self.timeout_s,
+        )
+        ends = {}
+        for partition, future in asked.items():
+            place = Place(partition.topic, partition.partition)
+            found = self.answer(f"finding the end of {place}", future, KafkaError._UNKNOWN_PARTITION)
+            if found is None or found.offset < 0:
+                raise BusInterruptedError(f"{place} has no leader")
+            ends[place] = found.offset
+        return ends
+
+    def committed(self, group: str, places: Iterable[Place], *, settled: bool = False) -> dict[Place, int]:
+        request = ConsumerGroupTopicPartitions(group, [TopicPartition(*place) for place in places])
+        asked = self.admin.list_consumer_group_offsets(
+            [request], require_stable=settled, request_timeout=self.timeout_s
+        )
+        doing = f"reading the offsets of {group}"
+        found: Any = self.answer(doing, asked[group])
+        for partition in found.topic_partitions:
+            if partition.error:
+                raise self._clients.failure(doing, partition.error)
+        # An offset that a tool has reset lacks the mark, and says nothing of what was sent.
+        return {
+            Place(partition.topic, partition.partition): partition.offset
+            for partition in found.topic_partitions
+            if partition.metadata == OFFSET_MARK
+        }
+
+    def publish(self, messages: Iterable[Message]) -> None:
+        sender = Sender(self._clients)
+        try:
+            sender.send(messages)
+            sender.flush()
+        finally:
+            sender.close()
+
+    def reader(self, starts: Mapping[Place, int]) -> KafkaReader:
+        return KafkaReader(self._clients, starts)
+
+    def join(self, group: str, topic: str) -> KafkaMember:
+        return KafkaMember(self._clients, group, topic)
+
+    def close(self) -> None:
+        self.admin.poll(0)
+        del self.admin
+
+    def _broker_count(self) -> int:
+        cluster: Any = self.answer("connecting", self.admin.describe_cluster(request_timeout=self.timeout_s))
+        return len(cluster.nodes)
+
+    def answer(self, doing: str, future: "Future[Answer]", *harmless: int) -> Answer | None:
+        """The result of an admin request, or None if it failed with one of the `harmless` codes."""
+        while not wait([future], timeout=0.2).done:
+            self.admin.poll(0)
+            if self._clients.complaint:
+                failure = self._clients.failure(doing, self._clients.complaint)
+                if isinstance(failure, BusError):
+                    raise failure
+        self.admin.poll(0)
+        try:
+            result = future.result()
+        except KafkaException as error:
+            if error.args[0].code() in harmless:
+                return None
+            raise self._clients.failure(doing, error.args[0]) from None
+        self._clients.complaint = None
+        return result

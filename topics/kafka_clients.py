@@ -1,0 +1,139 @@
+"""Making librdkafka's clients: their options, their logs and their errors."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import structlog
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from topics.bus import MAX_RECORD_BYTES, BusAwayError, BusError, BusInterruptedError
+
+MAX_BATCH_BYTES = MAX_RECORD_BYTES + 2**20  # the largest record, with its key and headers
+
+# The guarantee rests on these, so they cannot be changed.
+_PRODUCER_RULES = {"enable.idempotence": True, "acks": "all", "partitioner": "murmur2_random"}
+_CONSUMER_RULES = {
+    "isolation.level": "read_committed",
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "auto.offset.reset": "error",
+    "enable.partition.eof": True,
+    "group.protocol": "classic",
+    "partition.assignment.strategy": "range",
+}
+_ALIASES = {"request.required.acks", "auto.commit.enable"}
+_FIXED = {*_PRODUCER_RULES, *_CONSUMER_RULES, *_ALIASES, "group.id", "transactional.id"}
+
+_COMMON_TUNING = {
+    "client.id": "swapover",
+    "allow.auto.create.topics": False,
+    "socket.nagle.disable": True,
+    "reconnect.backoff.max.ms": 2000,
+    "enable.metrics.push": False,
+}
+_PRODUCER_TUNING = {
+    "compression.type": "zstd",
+    "compression.level": 1,
+    "linger.ms": 20,
+    "message.max.bytes": MAX_BATCH_BYTES,
+    "queue.buffering.max.kbytes": 64 * 1024,
+    "retry.backoff.ms": 20,
+}
+_CONSUMER_TUNING = {
+    "session.timeout.ms": 10_000,
+    "heartbeat.interval.ms": 500,
+    "fetch.wait.max.ms": 200,
+    "fetch.queue.backoff.ms": 10,
+    "fetch.error.backoff.ms": 100,
+    # A fetch is measured compressed, and FpML grows some fifty times when it is unpacked.
+    "max.partition.fetch.bytes": 256 * 1024,
+    "queued.max.messages.kbytes": 8 * 1024,
+    "check.crcs": True,
+}
+
+_SECRET = re.compile(r"password|secret|passphrase|token|jaas|key\.pem|oauthbearer\.config")
+_AWAY = {KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._RESOLVE, KafkaError._TIMED_OUT}
+_REFUSED = {
+    KafkaError._AUTHENTICATION,
+    KafkaError.SASL_AUTHENTICATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.SECURITY_DISABLED,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError.MSG_SIZE_TOO_LARGE,
+    KafkaError.TOPIC_EXCEPTION,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError.INCONSISTENT_GROUP_PROTOCOL,
+    KafkaError._UNKNOWN_PARTITION,
+    KafkaError._BAD_COMPRESSION,
+    KafkaError._INVALID_ARG,
+}
+
+Client = TypeVar("Client")
+log = structlog.get_logger()
+
+
+class Clients:
+    def __init__(self, servers: str, options: Mapping[str, str], reader_group: str, timeout_s: float) -> None:
+        if fixed := sorted(key for key in options if key.removeprefix("topic.") in _FIXED):
+            raise BusError(f"Kafka option {fixed[0]} cannot be set: exactly-once delivery depends on it")
+        self.servers, self.timeout_s = servers, timeout_s
+        self._options, self._reader_group = options, reader_group
+        self._secrets = [value for key, value in options.items() if value and _SECRET.search(key)]
+        self.complaint: KafkaError | None = None  # the latest reason that a connection failed
+
+    def admin(self) -> AdminClient:
+        return self._make(AdminClient, {}, {})
+
+    def producer(self, transactional_id: str | None = None) -> Producer:
+        if transactional_id:
+            return self._make(
+                Producer, _PRODUCER_TUNING, _PRODUCER_RULES | {"transactional.id": transactional_id}
+            )
+        patience = {"message.timeout.ms": max(1000, int(self.timeout_s * 1000))}
+        return self._make(Producer, _PRODUCER_TUNING | patience, _PRODUCER_RULES)
+
+    def consumer(self, group: str | None = None) -> Consumer:
+        return self._make(
+            Consumer, _CONSUMER_TUNING, _CONSUMER_RULES | {"group.id": group or self._reader_group}
+        )
+
+    def _make(
+        self, kind: Callable[..., Client], tuning: Mapping[str, Any], rules: Mapping[str, Any]
+    ) -> Client:
+        hooks = {"bootstrap.servers": self.servers, "error_cb": self._note, "logger": self}
+        try:
+            return kind({**_COMMON_TUNING, **tuning, **self._options, **rules, **hooks})
+        except KafkaException as error:
+            raise BusError(f"Kafka options: {self._scrub(error.args[0].str())}") from None
+
+    def failure(self, doing: str, error: KafkaError) -> BusError | BusInterruptedError:
+        """The exception that says whether to wait, to try again or to give up."""
+        if error.code() in _AWAY and self.complaint and self.complaint.code() in _REFUSED:
+            error = self.complaint
+        text = self._scrub(f"Kafka at {self.servers}, {doing}: {error.str()} ({error.name()})")
+        if error.code() in _REFUSED:
+            return BusError(text)
+        if error.code() in _AWAY:
+            return BusAwayError(f"{text}; {self._scrub(self.complaint.str())}" if self.complaint else text)
+        return BusInterruptedError(text)
+
+    def _note(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self.complaint = error
+
+    def log(self, level: int, template: str, facility: str, *details: str) -> None:
+        """librdkafka's own lines. What matters in them reaches the user through `failure`."""
+        log.debug("librdkafka", facility=facility, detail=self._scrub(" ".join(details)))
+
+    def _scrub(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
