@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import unavailable
 
+pytest_plugins = ["tests.brokers"]
+
 
 @pytest.fixture(scope="session")
 def reference():
