@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,10 @@ from reports.market_tables import COLUMNS, MARKET_TABLES, Entry, Kind
 from reports.table_files import read_sheets, tables_in
 from reports.table_headers import MissingColumnsError, find_header
 from reports.tables import Table
+
+# A percentage under 0.25 passes for a decimal, but gives itself away by how it moves
+MAX_FIXING_MOVE = Decimal("0.05")
+MAX_DAYS_APART = 5
 
 _Series = dict[tuple[Any, str], dict[Any, Entry]]
 
@@ -31,6 +37,7 @@ def read_market_files(paths: Iterable[Path]) -> MarketData:
                 if first.value != entry.value:
                     raise _conflict(first, entry)
     _check_curves(found["curves"])
+    _check_fixings(found["fixings"])
     return MarketData(
         curves=_values(found["curves"]),
         fixings=_values(found["fixings"]),
@@ -82,6 +89,17 @@ def _check_curves(curves: _Series) -> None:
     for (value_date, name), nodes in curves.items():
         if max(nodes) == value_date:
             raise nodes[value_date].row.error(f"curve {name} has no node after its value date, {value_date}")
+
+
+def _check_fixings(fixings: _Series) -> None:
+    for (index, tenor), entries in fixings.items():
+        for before, after in pairwise(entries[day] for day in sorted(entries)):
+            soon = (after.point - before.point).days <= MAX_DAYS_APART
+            if soon and abs(after.value - before.value) > MAX_FIXING_MOVE:
+                raise after.row.error(
+                    f"{index} {tenor} moves from {before.value:f} on {before.point} to {after.value:f} on "
+                    f"{after.point}, over {MAX_FIXING_MOVE:%}: are some rates in percent and not marked so?"
+                )
 
 
 def _values(found: _Series) -> dict[tuple[Any, str], dict[Any, float]]:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from pricing.market import OVERNIGHT
@@ -17,7 +16,6 @@ MAX_DISCOUNT_FACTOR = 2  # above 1 when rates are negative
 MAX_BARE_VOLATILITY = Decimal("0.05")  # 500 bp a year
 FUTURE_PRICES = (50, 150)
 
-_TENOR = re.compile(r"0*([1-9]\d{0,3}) ?(D|W|M|Y)(?:AYS?|EEKS?|KS?|ONTHS?|OS?|EARS?|RS?)?", re.A)
 _CONTRACT_MONTH = re.compile(r"[12]\d{3}(?:0[1-9]|1[0-2])", re.A)
 _NO_VALUE = {"", ".", "#N/A", "NA", "ND"}  # how the publishers mark a day with no fixing
 _FRED_SERIES = {
@@ -50,24 +48,6 @@ class MarketTable:
     month_first: bool = False
 
 
-@lru_cache(maxsize=256)
-def _spelt_plainly(tenor: str) -> str | None:
-    if tenor.upper() in ("ON", "O/N", "OVERNIGHT"):
-        return OVERNIGHT
-    found = _TENOR.fullmatch(tenor.upper())
-    if found is None:
-        return None
-    count, unit = int(found[1]), found[2]
-    return f"{count // 12}Y" if unit == "M" and count % 12 == 0 else f"{count}{unit}"
-
-
-def _tenor(row: Row, column: str) -> str:
-    tenor = _spelt_plainly(row.text(column))
-    if tenor is None:
-        raise row.error(f"{column} {row.text(column)!r} is not a tenor such as 1D, 1W, 3M or 10Y")
-    return tenor
-
-
 def _curve_nodes(table: Table) -> Iterator[Entry]:
     for row in table:
         value_date, day, factor = row.date("value_date"), row.date("date"), row.decimal("discount_factor")
@@ -77,13 +57,13 @@ def _curve_nodes(table: Table) -> Iterator[Entry]:
             raise row.error(f"date {day} is before the value date, {value_date}")
         if day == value_date and factor != 1:
             raise row.error(f"discount_factor is {factor} on the value date, where it must be 1")
-        yield Entry(row, (value_date, row.text("curve").upper()), day, factor)
+        yield Entry(row, (value_date, row.text("curve")), day, factor)
 
 
 def _fixings(table: Table) -> Iterator[Entry]:
     for row in table:
-        tenor = _tenor(row, "tenor")
-        series = (row.text("index").upper(), "12M" if tenor == "1Y" else tenor)
+        tenor = row.tenor("tenor")
+        series = (row.text("index"), "12M" if tenor == "1Y" else tenor)
         day = row.date("date")
         if row.text("rate", "") not in _NO_VALUE:
             yield Entry(row, series, day, row.rate("rate"))
@@ -91,7 +71,7 @@ def _fixings(table: Table) -> Iterator[Entry]:
 
 def _quotes(table: Table) -> Iterator[Entry]:
     for row in table:
-        series = (row.date("value_date"), row.text("curve").upper())
+        series = (row.date("value_date"), row.text("curve"))
         instrument = row.text("instrument", "OIS").upper()
         if _CONTRACT_MONTH.fullmatch(row.text("tenor")):
             price, (lowest, highest) = row.decimal("quote"), FUTURE_PRICES
@@ -99,7 +79,7 @@ def _quotes(table: Table) -> Iterator[Entry]:
                 raise row.error(f"quote {price} is not a future's price, such as 95.25")
             yield Entry(row, series, (instrument, row.text("tenor")), price)
         else:
-            yield Entry(row, series, (instrument, _tenor(row, "tenor")), row.rate("quote"))
+            yield Entry(row, series, (instrument, row.tenor("tenor")), row.rate("quote"))
 
 
 def _volatilities(table: Table) -> Iterator[Entry]:
@@ -107,8 +87,8 @@ def _volatilities(table: Table) -> Iterator[Entry]:
         volatility = row.rate("normal_volatility", MAX_BARE_VOLATILITY)
         if volatility < 0:
             raise row.error(f"normal_volatility {volatility} is negative")
-        series = (row.date("value_date"), row.text("index").upper())
-        yield Entry(row, series, (_tenor(row, "expiry"), _tenor(row, "tenor")), volatility)
+        series = (row.date("value_date"), row.text("index"))
+        yield Entry(row, series, (row.tenor("expiry"), row.tenor("tenor")), volatility)
 
 
 def _fred_fixings(table: Table) -> Iterator[Entry]:

@@ -4,12 +4,16 @@ import re
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal
+
+from pricing.market import OVERNIGHT
 
 DateOrder = Literal["month first", "day first"]
 DecimalMark = Literal[".", ","]
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+_MAX_LENGTH = 60  # of a date or a number
 _LAST_SHORT_YEAR = 79  # 21-Apr-79 is in 2079, and 21-Apr-80 in 1980
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -19,6 +23,8 @@ _MONTHS = {
 }
 
 _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AP]M)?\s*(Z|[+-]\d\d:?\d\d)?$|Z$", re.I | re.A)
+# 23:00 UTC may well be the next day's midnight where the table was made
+_UTC_PAST_MIDNIGHT = re.compile(r"[T ](?!00:00)\d\d:[\d:.]+ ?(Z|\+00:?00)$", re.I | re.A)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)", re.A)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)", re.A)
 _NAMED = tuple(
@@ -30,15 +36,17 @@ _NAMED = tuple(
     )
 )
 
-_MAX_NUMBER_LENGTH = 60
+_TENOR = re.compile(r"0*([1-9]\d{0,3}) ?(D|W|M|Y)(?:AYS?|EEKS?|KS?|ONTHS?|OS?|EARS?|RS?)?", re.A)
+
 _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '")
-_NUMBERS: dict[DecimalMark, re.Pattern[str]] = {
+_THOUSANDS_MARKS: dict[DecimalMark, str] = {".": ",", ",": "."}
+_NUMBERS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?0?\d\d?)?"
         rf"|[1-9]\d{{0,2}}(?P<group>[{group} '])\d{{3}}(?:(?P=group)\d{{3}})*(?:[{mark}]\d*)?)",
         re.A,
     )
-    for mark, group in zip((".", ","), ",.", strict=True)
+    for mark, group in _THOUSANDS_MARKS.items()
 }
 
 
@@ -50,8 +58,10 @@ class StoredNumber(str):
 
 def date_readings(text: str) -> dict[DateOrder, date]:
     """The date under each order in which the text is one."""
+    if len(text) > _MAX_LENGTH or _UTC_PAST_MIDNIGHT.search(text):
+        return {}
     if ":" in text or text.endswith("Z"):
-        text = _TIME.sub("", text[:64]).strip()
+        text = _TIME.sub("", text).strip()
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = filter(None, found.groups())
         return _in_either_order(_date(year, int(month), day))
@@ -91,7 +101,7 @@ def _date(year: str, month: int, day: str) -> date | None:
 
 def number_readings(text: str) -> dict[DecimalMark, Decimal]:
     """The number under each decimal mark with which the text is one."""
-    if len(text) > _MAX_NUMBER_LENGTH:
+    if len(text) > _MAX_LENGTH:
         return {}
     if not text.isascii():
         text = text.translate(_TYPOGRAPHY)
@@ -103,3 +113,15 @@ def number_readings(text: str) -> dict[DecimalMark, Decimal]:
             ungrouped = text.replace(found["group"], "") if found["group"] else text
             readings[mark] = Decimal(ungrouped.replace(",", "."))
     return readings
+
+
+@lru_cache(maxsize=256)
+def plain_tenor(text: str) -> str | None:
+    """One spelling for each tenor, such as 1D for O/N and 1Y for 12 months. None if the text is no tenor."""
+    if text.upper() in ("ON", "O/N", "OVERNIGHT"):
+        return OVERNIGHT
+    found = _TENOR.fullmatch(text.upper())
+    if found is None:
+        return None
+    count, unit = int(found[1]), found[2]
+    return f"{count // 12}Y" if unit == "M" and count % 12 == 0 else f"{count}{unit}"

@@ -6,6 +6,7 @@ import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from pricing.errors import InputError
@@ -23,6 +24,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_END = "\0"  # no decoded text holds it
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -93,18 +95,23 @@ def _decode(path: Path, content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.rstrip("\x1a")  # DOS's end-of-file mark
+            return text.replace("\ufeff", "").rstrip("\x1a")  # the marks of joined files, and DOS's last byte
     raise InputError(f"{path}: is neither an .xlsx workbook nor text in UTF-8, UTF-16 or Windows-1252")
 
 
 def _split(path: Path, text: str, separator: str) -> NumberedCells:
     """Rows are numbered by the line on which they start."""
-    lines = io.StringIO(text, newline="")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    # The extra last line is a row of its own, unless an open quote has swallowed it
+    lines = chain(io.StringIO(text, newline=""), [_END])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
+            if cells and cells[-1].endswith(_END):
+                if cells != [_END]:
+                    raise InputError(f"{path}, row {number}: a quote is never closed")
+                return
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, row {number}: bad quoting, or a cell too long ({error})") from error
+        raise InputError(f"{path}, row {number}: a quote is never closed, or a cell is too long") from error

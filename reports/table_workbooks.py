@@ -15,6 +15,10 @@ from pricing.errors import InputError
 from reports.table_cells import StoredNumber
 from reports.table_files import MAX_TABLE_BYTES
 
+MAX_SHEET_CELLS = 5_000_000
+
+# A formula whose result is empty text has the type "str", and is in order
+_UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _LITERALS = re.compile(r'"[^"]*"|\\.')  # parts of a number format that are shown as they are
 
 
@@ -22,22 +26,41 @@ def read_workbook(path: Path, content: bytes) -> list[tuple[str, list[list[str]]
     """Each visible sheet's title and rows."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked_bytes = sum(member.file_size for member in archive.infolist())
-        if unpacked_bytes <= MAX_TABLE_BYTES:
-            return _read_sheets(content)
+            if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
+                raise InputError(f"{path}: a workbook may unpack to at most {MAX_TABLE_BYTES // 2**20} MiB")
+            _refuse_uncomputed_formulas(path, archive)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            workbook = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            visible = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
+            return [(sheet.title, _rows(path, sheet)) for sheet in visible]
+    except InputError:
+        raise
     except Exception as error:  # openpyxl lets through whatever a damaged part makes its parsers raise
         raise InputError(f"{path}: is not a readable .xlsx workbook ({error})") from error
-    raise InputError(f"{path}: a workbook may unpack to at most {MAX_TABLE_BYTES // 2**20} MiB")
 
 
-def _read_sheets(content: bytes) -> list[tuple[str, list[list[str]]]]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        workbook = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        sheets: list[Any] = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
-        for sheet in sheets:
-            sheet.reset_dimensions()  # some writers state too small a range, which would drop rows
-        return [(sheet.title, [[_text(cell) for cell in row] for row in sheet.rows]) for sheet in sheets]
+def _refuse_uncomputed_formulas(path: Path, archive: zipfile.ZipFile) -> None:
+    """openpyxl would give each as an empty cell."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and (found := _UNCOMPUTED.search(archive.read(name))):
+            raise InputError(
+                f"{path}: cell {found[1].decode()} is a formula with no saved value; "
+                "open the workbook in a spreadsheet and save it"
+            )
+
+
+def _rows(path: Path, sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()  # some writers state too small a range, which would drop rows
+    rows, cell_count = [], 0
+    for row in sheet.rows:
+        cell_count += len(row) or 1
+        if cell_count > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path}, sheet {sheet.title}: a sheet may span at most {MAX_SHEET_CELLS:,} cells"
+            )
+        rows.append([_text(cell) for cell in row])
+    return rows
 
 
 def _text(cell: Any) -> str:

@@ -22,12 +22,14 @@ from reports.table_cells import (
     date_readings,
     may_start_with_year,
     number_readings,
+    plain_tenor,
 )
 from reports.table_files import read_sheets
 from reports.table_headers import UNITS, Header, Layout, find_header
 
 MAX_BARE_RATE = Decimal("0.25")  # a larger rate with no unit is more likely a percentage
 
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 # Most numbers: those with a decimal point that cannot be a thousands separator, and whole ones
 _PLAIN_NUMBER = re.compile(r"-?(?:0\.\d{1,30}|\d{1,20}(?:\.(?:\d{1,2}|\d{4,30}))?)", re.A).fullmatch
 
@@ -94,9 +96,12 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[DecimalMark]:
         """The marks that some number in the table can only be written with."""
-        readings = (number_readings(_split_unit(text)[0]) for text in self._distinct_texts())
-        shown = {mark for each in readings if len(each) == 1 for mark in each}
-        return shown or ({"."} if self.header.sheet.separator == "," else set())
+        readings = {text: number_readings(_split_unit(text)[0]) for text in self._distinct_texts()}
+        shown = {mark for each in readings.values() if len(each) == 1 for mark in each}
+        has_points = any(each and "." in text for text, each in readings.items())
+        if not shown and has_points and self.header.sheet.separator == ",":
+            return {"."}  # where the comma is the decimal mark, it does not separate cells
+        return shown
 
     def parse_date(self, text: str) -> datetime.date:
         if (known := self._dates.get(text)) is not None:
@@ -181,6 +186,18 @@ class Row:
         if number != number.to_integral_value():
             raise self._bad_cell(column, "is not a whole number")
         return int(number)
+
+    def tenor(self, column: str) -> str:
+        tenor = plain_tenor(self.text(column))
+        if tenor is None:
+            raise self._bad_cell(column, "is not a tenor such as 1D, 1W, 3M or 10Y")
+        return tenor
+
+    def flag(self, column: str) -> bool:
+        answer = _FLAGS.get(self.text(column).lower())
+        if answer is None:
+            raise self._bad_cell(column, "is neither yes nor no")
+        return answer
 
     def rate(self, column: str, max_bare: Decimal = MAX_BARE_RATE, unit: str = "") -> Decimal:
         """A rate as a decimal. The cell, else the heading, else the format's known `unit` may say % or bp."""
