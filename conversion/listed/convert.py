@@ -1,0 +1,107 @@
+"""The conversion of a batch of positions. Files, the service and a replay all come through here.
+
+A position's result depends on nothing but itself, its instruction and the close, so a book may be
+converted in any order and in any number of pieces.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+from conversion.listed.board import Board
+from conversion.listed.contracts import Contract, Instruction, Part, Position, PositionKey, Settlement
+from conversion.listed.prices import Pricer, Prices
+from conversion.listed.program import ListedProgram
+from conversion.listed.results import Outcome, Result
+from conversion.listed.scope import ceasing_contracts, why_out_of_scope
+from pricing.errors import InputError, UnpriceableError
+
+Verdict = tuple[Outcome, str, Prices | None]
+
+_HIGHEST_RATE = 0.5
+
+
+def check_rate(rate: float | None) -> None:
+    if rate is not None and not abs(rate) < _HIGHEST_RATE:
+        raise InputError(f"the rate {rate} is out of range: write it as a decimal, such as 0.035 for 3.5%")
+
+
+class ListedClose:
+    """A program, a business date and that day's prices. It works out each contract once."""
+
+    def __init__(
+        self, program: ListedProgram, day: date, settlements: Iterable[Settlement], rate: float | None
+    ) -> None:
+        check_rate(rate)
+        self.program, self.day = program, day
+        self._board = Board(settlements)
+        self._pricer = Pricer(program, self._board, day, rate)
+        self._verdicts: dict[tuple[Contract, bool], Verdict] = {}
+
+    def contract_map(self) -> dict[Contract, Verdict]:
+        """Every contract that the settlements speak of, whether anyone holds it or not."""
+        return {contract: self.verdict(contract) for contract in ceasing_contracts(self.program, self._board)}
+
+    def verdict(self, contract: Contract, late: bool = False) -> Verdict:
+        if (contract, late) not in self._verdicts:
+            self._verdicts[contract, late] = self._decide(contract, late)
+        return self._verdicts[contract, late]
+
+    def _decide(self, contract: Contract, late: bool) -> Verdict:
+        conversion = self.program.dates.conversion
+        try:
+            # What was delisted stays so, even once the day on which it would have expired has passed.
+            if reason := why_out_of_scope(
+                contract, self.program, self._board, conversion if late else self.day
+            ):
+                return "out_of_scope", reason, None
+            if late:
+                return "rejected", f"{contract} was delisted by the conversion of {conversion}", None
+            prices = self._pricer.prices(contract)
+        except UnpriceableError as error:
+            return "rejected" if late else "held", str(error), None
+        if self.day < conversion:
+            return "deferred", f"converts to {prices.successor} on {conversion}", prices
+        return "converted", f"to {prices.successor}", prices
+
+
+def convert_positions(
+    positions: Iterable[Position],
+    instructions: Mapping[PositionKey, Instruction],
+    close: ListedClose,
+    *,
+    late: bool = False,
+) -> list[Result]:
+    """One result for each position, in order. `late` says that they arrived after the conversion."""
+    return [_convert(position, instructions.get(position.key), close, late) for position in positions]
+
+
+def _convert(position: Position, instruction: Instruction | None, close: ListedClose, late: bool) -> Result:
+    if not position.long and not position.short:
+        return Result(position, "out_of_scope", "no contracts are open")
+    outcome, reason, prices = close.verdict(position.key.contract, late)
+    if prices is None or instruction is None:
+        return Result(position, outcome, reason, prices)
+    if fault := _instruction_fault(instruction, position):
+        return Result(position, "held", fault)
+    return Result(position, outcome, reason, prices, _open_parts(instruction))
+
+
+def _instruction_fault(instruction: Instruction, position: Position) -> str:
+    parts = instruction.parts
+    if instruction.fault:
+        return f"an instruction is unreadable: {instruction.fault}"
+    if twice := sorted(name for name, count in Counter(part.account for part in parts).items() if count > 1):
+        return f"the instructions name customer account {', '.join(twice)} more than once"
+    long, short = sum(part.long for part in parts), sum(part.short for part in parts)
+    if (long, short) != (position.long, position.short):
+        return (
+            f"the instructions add up to {long} long and {short} short, "
+            f"but the position is {position.long} long and {position.short} short"
+        )
+    return ""
+
+
+def _open_parts(instruction: Instruction) -> tuple[Part, ...]:
+    parts = (part for part in instruction.parts if part.long or part.short)
+    return tuple(sorted(parts, key=lambda part: part.account))
