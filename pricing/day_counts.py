@@ -44,6 +44,7 @@ _FRACTIONS: dict[str, Callable[[Days, Days, Flags], Floats]] = {
     "30E/360.ISDA": _thirty_e_isda,
 }
 _NUMBERS = {name: number for number, name in enumerate(_FRACTIONS)}
+ONCE = _NUMBERS["1/1"]
 
 
 def day_count_number(name: str) -> int:

@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pricing.calendars import Calendars
-from pricing.day_counts import day_count_number
+from pricing.day_counts import ONCE, day_count_number
 from pricing.days import checked_day, standard_tenor, tenor_length
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.fallback import OBSERVATION_LAG_DAYS
@@ -25,7 +25,6 @@ from pricing.terms import (
 
 _NO_SPREAD = Steps(Decimal(0))
 _UNIT = Steps(Decimal(1))
-_ONCE = day_count_number("1/1")
 _LEGS_OWN_TENOR = StubRate()
 _MAX_OFFSET_DAYS = 30
 
@@ -85,7 +84,7 @@ class Planner:
         grid = lay_out(leg.schedule, self._calendars)
         coupon = leg.coupon
         if isinstance(coupon, KnownAmount):
-            return LegPlan(leg, grid, _UNIT, coupon.amount, _ONCE, None)
+            return LegPlan(leg, grid, _UNIT, coupon.amount, ONCE, None)
         if leg.notional is None or leg.day_count is None:
             raise InvalidTermsError("a leg with a rate needs notionalSchedule and dayCountFraction")
         day_count = day_count_number(leg.day_count)

@@ -9,6 +9,7 @@ from pricing.errors import UnpriceableError
 _END_OF_MONTH, _IMM = 31, 32
 _WEDNESDAY = 2
 _NUMBERS = {str(day): day for day in range(1, 31)} | {"EOM": _END_OF_MONTH, "IMM": _IMM}
+_NAMES = {number: name for name, number in _NUMBERS.items()}
 
 
 def _roll_dates() -> Days:
@@ -28,6 +29,10 @@ def roll_number(roll: str, regular_day: int) -> int:
     if roll not in _NUMBERS:
         raise UnpriceableError(f"rollConvention {roll} is not supported")
     return _NUMBERS[roll]
+
+
+def roll_name(roll: int) -> str:
+    return _NAMES[roll]
 
 
 def roll_month(day: int, roll: int, period_rule: int, calendars: Calendars) -> int | None:

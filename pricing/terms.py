@@ -4,8 +4,10 @@ Tenors and frequencies are text such as "3M", "1Y" or "1T" (the whole term). The
 the stored form of a trade, so a field may be added with a default but never renamed.
 """
 
+from bisect import bisect_right
 from datetime import date
 from decimal import Decimal
+from operator import itemgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -36,6 +38,10 @@ class Steps(Terms, frozen=True):
 
     initial: Decimal
     steps: tuple[tuple[date, Decimal], ...] = ()  # in date order
+
+    def on(self, period_start: date) -> Decimal:
+        taken = bisect_right(self.steps, period_start, key=itemgetter(0))
+        return self.steps[taken - 1][1] if taken else self.initial
 
 
 class Schedule(Terms, frozen=True):

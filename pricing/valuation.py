@@ -8,7 +8,7 @@ from math import isfinite
 import numpy as np
 
 from pricing.compounding import METHOD_NUMBERS, period_interest
-from pricing.day_counts import year_fractions
+from pricing.day_counts import ONCE, year_fractions
 from pricing.day_market import DayMarket
 from pricing.days import Days, Floats
 from pricing.periods import Periods, expand
@@ -74,7 +74,7 @@ class Pricer:
         until = np.minimum(end, next_day)
         so_far = year_fractions(day_counts[rows], start, until, ends_swap[rows] & (until == end))
         # A known amount has no day count to share it by, so it accrues by days.
-        by_days = (so_far == fraction[rows]) | (fraction[rows] == 0)
+        by_days = (day_counts[rows] == ONCE) | (fraction[rows] == 0)
         share = np.where(by_days, until - start, so_far) / np.where(by_days, end - start, fraction[rows])
         accrued = np.zeros(len(interest))
         rate_gap = rates.to_date[rows] - rates.observed.rate[rows]
@@ -112,7 +112,7 @@ class Pricer:
             ],
             dtype=np.float64,
         )
-        priced = (np.abs(figures) < _LARGEST_VALUE).all(axis=0)
+        priced = np.abs(figures).max(axis=0) < _LARGEST_VALUE
         figures[:, ~priced] = 0
         columns = [to_decimals(row, self.market.conventions.cash_places) for row in figures]
         return [
@@ -121,6 +121,19 @@ class Pricer:
                 priced.tolist(), *columns, strict=True
             )
         ]
+
+    def value_paid_by(self, flows: Flows, last_days: Sequence[int]) -> list[float]:
+        """Today's value of what each swap pays up to its own last day."""
+        swaps, days, amounts = self.unpaid(flows)
+        early = days <= np.array(last_days, dtype=np.intp)[swaps]
+        return np.bincount(swaps[early], amounts[early] * self.discount[days[early]], len(last_days)).tolist()
+
+    def leg_values(self, flows: Flows) -> Floats:
+        periods = flows.periods
+        values = np.where(
+            periods.payment > self.market.today, flows.interest * self.discount[periods.payment], 0.0
+        )
+        return np.bincount(periods.leg, values, len(flows.legs)).astype(np.float64)
 
     def why_unpriced(self, flows: Flows, swap: int) -> str:
         periods, rates = flows.periods, flows.rates

@@ -1,0 +1,75 @@
+"""Sections that programs of several kinds have."""
+
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from conversion.programs import Section
+from pricing.days import EARLIEST, LATEST
+from pricing.indexes import OvernightIndex, RateOption
+
+Centre = Annotated[str, Field(pattern=r"^[A-Z0-9]{4}$")]
+Day = Annotated[date, Field(ge=EARLIEST, le=LATEST)]
+DayBasis = Literal[360, 365]
+Lag = Annotated[int, Field(ge=0, le=10)]
+
+
+class CloseTimes(Section):
+    """The evening's timetable, in the clearing house's own time."""
+
+    timezone: str
+    at: time
+    window_start: time
+    window_end: time
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as America/New_York") from None
+        return name
+
+    def moment(self, day: date, at: time | None = None) -> datetime:
+        """The close of `day`, or another time of it, in UTC."""
+        return datetime.combine(day, self.at if at is None else at, ZoneInfo(self.timezone)).astimezone(UTC)
+
+
+class Overnight(Section):
+    """An overnight index, and the Floating Rate Options that compound or average it."""
+
+    name: str
+    centre: Centre
+    day_basis: DayBasis
+    compounded: tuple[str, ...] = ()
+    averaged: tuple[str, ...] = ()
+    spot_lag: Lag = 0  # this and the next are its OIS market's conventions
+    payment_lag: Lag = 0
+
+    def options(self, index: OvernightIndex) -> dict[str, RateOption]:
+        compounded, averaged = RateOption(index, "compounded"), RateOption(index, "averaged")
+        return dict.fromkeys(self.compounded, compounded) | dict.fromkeys(self.averaged, averaged)
+
+    def index(self) -> OvernightIndex:
+        return OvernightIndex(self.name, self.centre, self.day_basis)
+
+
+class Ids(Section):
+    prefix: str = Field(pattern=r"^[1-9][0-9]{2}$")  # starts every trade id made; one per program
+    usi_namespace: str | None = Field(None, pattern=r"^[A-Z0-9]{10}$")  # where the original has no USI
+    usi_prefix: str = Field("", pattern=r"^[A-Z0-9]{0,8}$")
+
+
+class Messages(Section):
+    dialect: Literal["cme", "fpml-5.13"] = "cme"
+    sender: str = Field("CME", pattern=r"^[A-Za-z0-9._-]{1,32}$")
+
+
+class SdrEvents(Section):
+    """Part 45 event types. No code names a conversion, so repositories differ on what they want."""
+
+    termination_event: str = Field("ETRM", pattern=r"^[A-Z]{4}$")
+    new_trade_event: str = Field("TRAD", pattern=r"^[A-Z]{4}$")

@@ -1,0 +1,155 @@
+"""A swap conversion program."""
+
+from decimal import Decimal
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from conversion.programs import ProgramFile, Section
+from conversion.programs.sections import (
+    Centre,
+    CloseTimes,
+    Day,
+    DayBasis,
+    Ids,
+    Lag,
+    Messages,
+    Overnight,
+    SdrEvents,
+)
+from pricing.calendars import Calendars
+from pricing.centres import KNOWN_CENTRES
+from pricing.days import standard_tenor
+from pricing.indexes import Conventions, RateOption, TermIndex
+
+
+class Dates(Section):
+    split: Day | None = None  # with none, a basis swap is split on the day it converts
+    primary: Day
+    secondary: Day | None = None  # with none, the primary takes zero coupon swaps too
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not (self.split or self.primary) <= self.primary <= self.last:
+            raise ValueError("split, primary and secondary must be in that order")
+        return self
+
+    @property
+    def last(self) -> Day:
+        return self.secondary or self.primary
+
+
+class Legacy(Section):
+    name: str
+    spellings: tuple[str, ...] = Field(min_length=1)
+    day_basis: DayBasis
+    fixing_centre: Centre
+    spot_lag: Lag
+    announced: Day
+    last_fixing: Day
+    spreads_percent: dict[str, Annotated[Decimal, Field(gt=-5, lt=5)]] = Field(min_length=1)
+
+    @field_validator("spreads_percent")
+    @classmethod
+    def _standard_tenors(cls, spreads: dict[str, Decimal]) -> dict[str, Decimal]:
+        standard = {
+            standard_tenor("1D" if tenor == "ON" else tenor): spread for tenor, spread in spreads.items()
+        }
+        if len(standard) < len(spreads):
+            raise ValueError("one tenor is given twice, under two spellings")
+        return standard
+
+    @model_validator(mode="after")
+    def _announced_first(self) -> Self:
+        if self.announced > self.last_fixing:
+            raise ValueError("announced is after last_fixing")
+        return self
+
+
+class Successor(Overnight):
+    compounded: tuple[str, ...] = Field(min_length=1)  # replacements are written with the first
+    payment_lag: Lag
+
+
+class CurrencyProgram(ProgramFile):
+    """The part of a program that says how its swaps are valued, confirmed and reported."""
+
+    currency: str = Field(pattern=r"^[A-Z]{3}$")
+    cash_places: int = Field(2, ge=0, le=3)
+    banking_centre: Centre
+    close: CloseTimes
+    legacy: Legacy
+    successor: Successor
+    other_indexes: tuple[Overnight, ...] = ()
+    ids: Ids
+    messages: Messages = Messages()
+    sdr: SdrEvents = SdrEvents()
+    holidays: dict[Centre, tuple[Day, ...]] = {}  # added to a centre's own, or the whole of a new centre's
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        centres = {
+            "banking_centre": self.banking_centre,
+            "legacy.fixing_centre": self.legacy.fixing_centre,
+            "successor.centre": self.successor.centre,
+        } | {
+            f"other_indexes.{number}.centre": index.centre for number, index in enumerate(self.other_indexes)
+        }
+        for key, centre in centres.items():
+            if centre not in KNOWN_CENTRES and centre not in self.holidays:
+                raise ValueError(f"{key}: {centre} has no calendar: list its days under [holidays]")
+        seen: set[str] = set()
+        overnight = (self.successor, *self.other_indexes)
+        for spelling in (
+            *self.legacy.spellings,
+            *(s for index in overnight for s in index.compounded + index.averaged),
+        ):
+            if spelling.casefold() in seen:
+                raise ValueError(f"legacy.spellings, successor, other_indexes: {spelling} is listed twice")
+            seen.add(spelling.casefold())
+        return self
+
+    @cached_property
+    def fallback_spreads(self) -> dict[str, Decimal]:
+        return {tenor: percent.scaleb(-2) for tenor, percent in self.legacy.spreads_percent.items()}
+
+    @cached_property
+    def legacy_index(self) -> TermIndex:
+        legacy, spreads = (
+            self.legacy,
+            {tenor: float(spread) for tenor, spread in self.fallback_spreads.items()},
+        )
+        return TermIndex(
+            legacy.name,
+            legacy.day_basis,
+            legacy.announced,
+            legacy.last_fixing,
+            self.successor.index(),
+            legacy.spot_lag,
+            spreads,
+        )
+
+    @cached_property
+    def conventions(self) -> Conventions:
+        options = dict.fromkeys(self.legacy.spellings, RateOption(self.legacy_index, "term"))
+        options |= self.successor.options(self.legacy_index.successor)
+        for other in self.other_indexes:
+            options |= other.options(other.index())
+        return Conventions(
+            self.currency,
+            self.cash_places,
+            self.banking_centre,
+            self.successor.name,
+            {spelling.casefold(): option for spelling, option in options.items()},
+        )
+
+    def calendars(self) -> Calendars:
+        return Calendars(self.holidays)
+
+
+class SwapProgram(CurrencyProgram):
+    kind: Literal["swaps"]
+    dates: Dates
+    unpaid_coupons: Literal["short_swap", "fees"]
+    conversion_fees: dict[Literal["HOUS", "CUST"], Annotated[Decimal, Field(ge=0)]] = {}

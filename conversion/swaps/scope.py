@@ -1,0 +1,83 @@
+"""Which swaps convert, and when, as far as their terms alone can tell."""
+
+from datetime import date
+
+from conversion.ids import is_reserved
+from conversion.swaps.program import SwapProgram
+from conversion.trade import INDEX_CONVERSION, Trade, Unsupported
+from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
+
+
+class Scope:
+    def __init__(self, program: SwapProgram) -> None:
+        self._program = program
+        self._dates = program.dates
+        self._legacy = {spelling.casefold() for spelling in program.legacy.spellings}
+        successor = program.successor
+        self._successor = {spelling.casefold() for spelling in successor.compounded + successor.averaged}
+
+    def is_legacy(self, leg: Leg) -> bool:
+        return isinstance(leg.coupon, Floating) and leg.coupon.index.casefold() in self._legacy
+
+    def why_out_of_scope(self, trade: Trade) -> str | None:
+        product = trade.product
+        if isinstance(product, Swap):
+            if self.is_legacy(product.legs[0]) or self.is_legacy(product.legs[1]):
+                return None
+        elif not isinstance(product, Unsupported) or product.product != "swap":
+            name = product.product if isinstance(product, Unsupported) else type(product).__name__.lower()
+            return f"{name} is not a product that converts"
+        elif any(index.casefold() in self._legacy for index in product.indexes):
+            return None
+        return f"no floatingRateIndex is {self._program.legacy.name}"
+
+    def refusal(self, trade: Trade) -> str | None:
+        """Why the trade may not enter the book at all."""
+        if trade.originating_event == INDEX_CONVERSION or trade.status == "TERMINATED":
+            return None
+        if is_reserved(self._program.ids, trade.trade_id):
+            return f"tradeId {trade.trade_id} is in the range that this program keeps for its replacements"
+        swap = trade.product
+        if (
+            trade.cleared_date > self._dates.last
+            and isinstance(swap, Swap)
+            and not self.why_out_of_scope(trade)
+        ):
+            start = min(leg.schedule.effective for leg in swap.legs)
+            if start < trade.cleared_date:
+                return (
+                    f"effectiveDate {start} is before clearedDate {trade.cleared_date}: after {self._dates.last} only "
+                    f"spot or forward starting {self._program.legacy.name} swaps are accepted"
+                )
+        return None
+
+    def needs_split(self, swap: Swap) -> bool:
+        """Whether converting it whole would leave the successor on both legs."""
+        return all(
+            self.is_legacy(leg)
+            or (isinstance(leg.coupon, Floating) and leg.coupon.index.casefold() in self._successor)
+            for leg in swap.legs
+        )
+
+    def is_zero_coupon(self, swap: Swap) -> bool:
+        return any(leg.schedule.payment_frequency == TERM and self.is_legacy(leg) for leg in swap.legs)
+
+    def conversion_date(self, trade: Trade, cleared: date) -> date:
+        swap = trade.product
+        if cleared <= self._dates.primary and not (isinstance(swap, Swap) and self.is_zero_coupon(swap)):
+            return self._dates.primary
+        return max(cleared, self._dates.last)
+
+    def split_date(self, trade: Trade) -> date:
+        if self._dates.split and trade.cleared_date <= self._dates.split:
+            return self._dates.split
+        return self.conversion_date(trade, trade.cleared_date)
+
+
+def maturity(trade: Trade) -> date | None:
+    product = trade.product
+    if isinstance(product, Swap):
+        return max(product.legs[0].schedule.termination, product.legs[1].schedule.termination)
+    if isinstance(product, Fra):
+        return product.payment
+    return product.expiry if isinstance(product, Swaption) else product.maturity

@@ -1,0 +1,80 @@
+"""The short swap, which settles a seasoned swap's representative fixings."""
+
+from bisect import bisect_left
+from math import isnan
+
+from msgspec.structs import replace
+
+from conversion.swaps.cutting import Cutter, DatedLeg, between
+from conversion.swaps.original import Original
+from pricing.days import day_number, tenor_length
+from pricing.rounding import RATE_PLACES, to_decimal
+from pricing.term_rates import Basis
+from pricing.terms import TERM, Floating, Leg, Swap
+
+
+def short_swap(original: Original, legacy: DatedLeg, boundary: int, cutter: Cutter) -> Swap | None:
+    """From the earliest start of an unpaid payment period to the boundary. None if it would pay nothing."""
+    if not _pays_after_conversion(original, legacy, boundary):
+        return None
+    start = min(original.legs[0].unpaid_from, original.legs[1].unpaid_from)
+    legacy_periods = between(legacy.periods, _start_of(legacy, start, boundary), boundary)
+    has_stub = legacy.plan.initial_stub is not None and legacy_periods[0] == legacy.periods[0]
+    one_regular_period = len(legacy_periods) == 2 and not has_stub and not _compounds(legacy)
+    legs = []
+    for leg in original.legs:
+        schedule, first = leg.plan.leg.schedule, _start_of(leg, start, boundary)
+        periods, payments = between(leg.periods, first, boundary), between(leg.payments, first, boundary)
+        frequency, paying = schedule.frequency, schedule.payment_frequency
+        if one_regular_period and periods == legacy_periods:
+            frequency = paying = legacy.plan.leg.schedule.frequency
+        elif len(payments) == 2:
+            paying = TERM
+            if len(periods) == 2 and (leg is not legacy or has_stub):
+                frequency = TERM
+        terms = cutter.cut(leg, periods, payments, frequency, paying, legacy.plan.grid.roll)
+        if has_stub and leg is legacy:
+            terms = _with_stub_rate(terms, original, legacy, only_period=len(periods) == 2)
+        legs.append(terms)
+    return Swap((legs[0], legs[1]))
+
+
+def _pays_after_conversion(original: Original, legacy: DatedLeg, boundary: int) -> bool:
+    """False only when a close was missed for so long that the boundary has passed."""
+    cut_row = legacy.first_row + bisect_left(legacy.periods, boundary)
+    if original.flows.periods.start[cut_row] > day_number(original.day):
+        return True
+    return any(
+        leg.unpaid_from < boundary
+        and leg.payments[bisect_left(leg.payments, leg.unpaid_from) + 1] <= boundary
+        for leg in original.legs
+    )
+
+
+def _start_of(leg: DatedLeg, start: int, boundary: int) -> int:
+    """`start`, unless it falls inside one of this leg's payment periods, which is then already paid."""
+    return leg.payments[min(bisect_left(leg.payments, start), bisect_left(leg.payments, boundary) - 1)]
+
+
+def _compounds(leg: DatedLeg) -> bool:
+    return leg.plan.leg.compounding != "None" and leg.plan.grid.periods_per_payment > 1
+
+
+def _with_stub_rate(terms: Leg, original: Original, legacy: DatedLeg, only_period: bool) -> Leg:
+    """A stub keeps its rate: as an initial rate once it is known, else as its tenors."""
+    coupon, stub = terms.coupon, legacy.plan.initial_stub
+    if not isinstance(coupon, Floating) or coupon.tenor is None or stub is None:
+        raise RuntimeError("the legacy leg has no stub on a term rate")
+    tenors = stub.tenors or (coupon.tenor,)
+    if only_period:
+        coupon = replace(coupon, tenor=max(tenors, key=tenor_length))
+    observed = original.flows.rates.observed
+    rate = observed.rate.item(legacy.first_row)
+    if stub.rate is not None or coupon.initial_rate is not None:
+        agreed = coupon.initial_rate if stub.rate is None else stub.rate
+        coupon = replace(coupon, initial_rate=agreed, initial_stub=None)
+    elif observed.basis[legacy.first_row] == Basis.FIXING and not isnan(rate):
+        coupon = replace(coupon, initial_rate=to_decimal(rate, RATE_PLACES), initial_stub=None)
+    else:
+        coupon = replace(coupon, initial_stub=replace(stub, tenors=tenors))
+    return replace(terms, coupon=coupon)
