@@ -1,5 +1,6 @@
 """Bytes to an XML tree, within limits, with entities, DTDs and the network off."""
 
+import re
 from typing import TypeAlias
 
 from lxml import etree
@@ -24,6 +25,18 @@ _PARSER = etree.XMLParser(
 )
 
 
+# A declaration that can be read as ASCII cannot be in UTF-16, though .NET's string writer says that it is.
+_FALSE_UTF16 = re.compile(rb"(?:\xef\xbb\xbf)?<\?xml[^>]{0,60}(?i:utf-16)[^>]{0,40}>")
+
+
+def _tidied(data: bytes) -> bytes:
+    """Drop what editors and exports leave at the start, where the meaning is not in doubt."""
+    if data[:1].isspace() and data.lstrip().startswith(b"<?xml"):
+        data = data.lstrip()
+    false_start = _FALSE_UTF16.match(data)
+    return data[false_start.end() :] if false_start else data
+
+
 def parse(data: bytes) -> Element:
     """Return the root element, or raise InputError."""
     if len(data) > MAX_MESSAGE_BYTES:
@@ -31,7 +44,7 @@ def parse(data: bytes) -> Element:
     if len(data) > MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
         raise InputError(f"the message has more than the limit of {MAX_MARKUP:,} tags and attributes")
     try:
-        root = etree.fromstring(data, _PARSER)
+        root = etree.fromstring(_tidied(data), _PARSER)
     except etree.XMLSyntaxError as fault:
         if "Excessive depth" in str(fault):
             raise InputError(f"the message nests deeper than the limit of {MAX_DEPTH} elements") from None

@@ -117,7 +117,7 @@ class _Document:
             holder = trade.holder
             identifiers, _, traded, cleared, began, ended, status, history, usis = trade.header_parts
             ids = read_identifiers(identifiers, usis, history, trade.sides.parties)
-            stated_id = ids.take_trade_id(trade.header, trade.sides.parties, holder.key)
+            stated_id = ids.take_trade_id(trade.header, trade.sides.parties, holder.key, status is not None)
             trade_id = stated_id if len(stated_id.encode()) <= MAX_TRADE_ID_BYTES else None
             envelope = read_envelope(element, trade.message)
             began_by = _optional_text(began) or envelope.originating_event or holder.originating_event

@@ -86,10 +86,9 @@ def _adjustment_of(
 ) -> Adjustment:
     if listed is not None and reference is not None:
         raise UnreadableError(reference, "stands beside businessCenters")
-    if listed is not None:
-        centres = _centres(listed)
-    else:
-        centres = () if reference is None else targets.centres(reference)
+    centres = (
+        _centres(listed) if listed is not None else () if reference is None else targets.centres(reference)
+    )
     name = values.text(convention)
     if name not in _CONVENTIONS:
         values.choice(convention, _CONVENTIONS | _OTHER_CONVENTIONS)

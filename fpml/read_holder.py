@@ -117,6 +117,10 @@ def _implied_account(key: str, trade: Element, parties: Parties) -> str | None:
     """The account that the trade puts beside the party, else the only one that the party has."""
     for reference in trade.iter("{*}partyReference", *_SIDE_TAGS):
         beside = reference.getnext()
-        if beside is not None and beside.tag.endswith("AccountReference") and values.href(reference) == key:
+        if (
+            beside is not None
+            and beside.tag.endswith(("AccountReference", "}accountReference"))
+            and values.href(reference) == key
+        ):
             return parties.account(beside)
     return parties.sole_account(key)

@@ -35,15 +35,16 @@ class Identifiers(Struct, gc=False):
     originals: tuple[str, ...] = ()
     replacements: tuple[str, ...] = ()
 
-    def take_trade_id(self, header: Element, parties: Parties, holder: str) -> str:
+    def take_trade_id(self, header: Element, parties: Parties, holder: str, in_cme_dialect: bool) -> str:
         """CME's id, else the sender's, else the holder's, else anyone's, else the UTI or the USI."""
+        found = [pair for pair in self.ids if pair[0] == CME_TRADE_ID_SCHEME]
+        if len(found) > 1 or (in_cme_dialect and not found):
+            cause = f"needs one tradeId of the scheme {CME_TRADE_ID_SCHEME}, and has {len(found)}"
+            raise UnreadableError(header, cause)
         if not self.ids:
             if not (self.uti or self.usi):
                 raise UnreadableError(header, "partyTradeIdentifier/tradeId is missing")
             return self.uti or str(self.usi)
-        found = [pair for pair in self.ids if pair[0] == CME_TRADE_ID_SCHEME]
-        if len(found) > 1:
-            raise UnreadableError(header, f"has {len(found)} tradeId of the scheme {CME_TRADE_ID_SCHEME}")
         found = (
             found
             or [pair for pair, party in self.ids.items() if party in parties.senders]

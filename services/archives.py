@@ -16,12 +16,13 @@ MAX_UNPACKED_BYTES = 256 * 2**30  # of a whole archive: ten million messages wit
 MAX_UNPACKED_RATIO = 1100  # deflate cannot pass 1,032, so more means members that overlap
 
 # The records of PKWARE's APPNOTE, section 4.3, with the fields that are not needed skipped.
-_END = struct.Struct("<4s8xII2x")
-_END64 = struct.Struct("<4s36xQQ")
+_END = struct.Struct("<4s6xHII2x")
+_END64 = struct.Struct("<4s28xQQQ")
 _LOCATOR64_BYTES = 20
 _ENTRY = struct.Struct("<4s4xHH4xIIIHHH8xI")
 _LOCAL = struct.Struct("<4s22xHH")
 _MAX_COMMENT_BYTES = 0xFFFF
+_COUNT_WRAPS_AT = 2**16  # in the archives of tools that predate Zip64
 _IN_ZIP64 = 0xFFFFFFFF
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
 _STORED, _DEFLATED = 0, 8
@@ -40,34 +41,37 @@ class Member(NamedTuple):
 def list_members(path: Path) -> Iterator[Member]:
     with path.open("rb") as file:
         limit = min(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * path.stat().st_size)
-        start, end, shift = _find_directory(file)
+        start, end, shift, expected = _find_directory(file)
         file.seek(start)
-        unpacked = 0
+        unpacked = count = 0
         while file.tell() < end:
             member = _read_entry(file, shift)
             unpacked += member.size
             if unpacked > limit:
                 raise InputError(f"unpacks to more than its limit of {limit:,} bytes: the rest is not read")
+            count += 1
             yield member
+        if (count - expected) % _COUNT_WRAPS_AT:
+            raise InputError(f"damaged archive: it lists {count:,} of its {expected:,} members")
 
 
-def _find_directory(file: BinaryIO) -> tuple[int, int, int]:
-    """Where the directory starts and ends, and how many bytes were put before the archive."""
+def _find_directory(file: BinaryIO) -> tuple[int, int, int, int]:
+    """Where the directory starts and ends, the bytes put before the archive, and its count of members."""
     base = max(0, file.seek(0, 2) - _MAX_COMMENT_BYTES - _END.size - _LOCATOR64_BYTES - _END64.size)
     file.seek(base)
     tail = file.read()
     end = tail.rfind(b"PK\5\6")
     if end < 0:
         raise InputError("not a zip archive, or cut short")
-    _, size, offset = _END.unpack_from(tail, end)
+    _, count, size, offset = _END.unpack_from(tail, end)
     end64 = end - _LOCATOR64_BYTES - _END64.size
     if end64 >= 0 and tail.startswith(b"PK\6\6", end64):
         end = end64
-        _, size, offset = _END64.unpack_from(tail, end)
+        _, count, size, offset = _END64.unpack_from(tail, end)
     start = base + end - size
     if start < offset:
         raise InputError("damaged archive: its directory is out of place")
-    return start, base + end, start - offset
+    return start, base + end, start - offset, count
 
 
 def _read_entry(file: BinaryIO, shift: int) -> Member:

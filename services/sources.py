@@ -92,7 +92,8 @@ def _in_file(path: str) -> Iterator[Source]:
         return
     try:
         for member in list_members(Path(path)):
-            if not member.name.endswith("/") and not any(map(_is_hidden, member.name.split("/"))):
+            is_folder = member.name.endswith("/") and not member.size
+            if not is_folder and not any(map(_is_hidden, member.name.split("/"))):
                 yield Source(path, member)
     except (InputError, *_READ_FAULTS) as fault:
         yield Source(path, fault=_cause(fault))
