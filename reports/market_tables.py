@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
+from pricing.bootstrap import OIS
 from pricing.market import OVERNIGHT
 from reports.table_headers import Layout
 from reports.tables import Row, Table
@@ -57,13 +58,13 @@ def _curve_nodes(table: Table) -> Iterator[Entry]:
             raise row.error(f"date {day} is before the value date, {value_date}")
         if day == value_date and factor != 1:
             raise row.error(f"discount_factor is {factor} on the value date, where it must be 1")
-        yield Entry(row, (value_date, row.text("curve")), day, factor)
+        yield Entry(row, (value_date, row.name("curve")), day, factor)
 
 
 def _fixings(table: Table) -> Iterator[Entry]:
     for row in table:
         tenor = row.tenor("tenor")
-        series = (row.text("index"), "12M" if tenor == "1Y" else tenor)
+        series = (row.name("index"), "12M" if tenor == "1Y" else tenor)
         day = row.date("date")
         if row.text("rate", "") not in _NO_VALUE:
             yield Entry(row, series, day, row.rate("rate"))
@@ -71,9 +72,9 @@ def _fixings(table: Table) -> Iterator[Entry]:
 
 def _quotes(table: Table) -> Iterator[Entry]:
     for row in table:
-        series = (row.date("value_date"), row.text("curve"))
-        instrument = row.text("instrument", "OIS").upper()
-        if _CONTRACT_MONTH.fullmatch(row.text("tenor")):
+        series = (row.date("value_date"), row.name("curve"))
+        instrument = row.name("instrument").upper() if row.has("instrument") else OIS
+        if instrument != OIS and _CONTRACT_MONTH.fullmatch(row.text("tenor")):
             price, (lowest, highest) = row.decimal("quote"), FUTURE_PRICES
             if not lowest <= price <= highest:
                 raise row.error(f"quote {price} is not a future's price, such as 95.25")
@@ -87,7 +88,7 @@ def _volatilities(table: Table) -> Iterator[Entry]:
         volatility = row.rate("normal_volatility", MAX_BARE_VOLATILITY)
         if volatility < 0:
             raise row.error(f"normal_volatility {volatility} is negative")
-        series = (row.date("value_date"), row.text("index"))
+        series = (row.date("value_date"), row.name("index"))
         yield Entry(row, series, (row.tenor("expiry"), row.tenor("tenor")), volatility)
 
 

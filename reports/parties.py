@@ -136,11 +136,13 @@ def _read_upis(path: Path) -> dict[Product, str]:
         if schedule not in NOTIONAL_SCHEDULES:
             raise row.error(f"notional_schedule {schedule!r} is none of {', '.join(NOTIONAL_SCHEDULES)}")
         legs = (
-            underlier(row.text("index"), _tenor(row, "tenor")),
-            underlier(row.text("other_index", FIXED), _tenor(row, "other_tenor")),
+            underlier(row.name("index"), _tenor(row, "tenor")),
+            underlier(
+                row.name("other_index") if row.has("other_index") else FIXED, _tenor(row, "other_tenor")
+            ),
         )
         zero_coupon = bool(_answer(row, "zero_coupon"))
-        product = Product(row.text("currency").upper(), tuple(sorted(legs)), schedule, zero_coupon)
+        product = Product(row.name("currency").upper(), tuple(sorted(legs)), schedule, zero_coupon)
         _add(upis, product, _upi(row), row, "product")
     return upis
 

@@ -27,6 +27,12 @@ _DAY_COUNTS = {
     "ACT/ACT.AFB": "A010",
     "30E/360": "A011",
 }
+_SCHEDULES = {  # by whether the notional ever rises, and ever falls
+    (False, False): "constant",
+    (False, True): "amortizing",
+    (True, False): "accreting",
+    (True, True): "custom",
+}
 _PERIODS = {"D": "DAIL", "W": "WEEK", "M": "MNTH", "Y": "YEAR", "T": "EXPI"}
 
 
@@ -104,14 +110,10 @@ def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
 def product_of(swap: Swap) -> Product:
     first, second = swap.legs
     rises = {b > a for leg in swap.legs for (_, a), (_, b) in pairwise(_notional_steps(leg))}
-    if len(rises) == 1:
-        schedule = "accreting" if rises.pop() else "amortizing"
-    else:
-        schedule = "custom" if rises else "constant"
     return Product(
         first.currency,
         tuple(sorted((_underlier_of(first), _underlier_of(second)))),
-        schedule,
+        _SCHEDULES[True in rises, False in rises],
         first.schedule.payment_frequency == second.schedule.payment_frequency == TERM,
     )
 

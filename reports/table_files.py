@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +25,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_LATIN_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # as Windows-1252 it would be garbled
 _END = "\0"  # no decoded text holds it
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -82,21 +84,26 @@ def _encodings(content: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return (encoding,)
-    even_zeros, odd_zeros = content[:200:2].count(0), content[1:200:2].count(0)
-    if even_zeros or odd_zeros:
-        return ("utf-16-be" if even_zeros > odd_zeros else "utf-16-le",)
-    return ("utf-8", "cp1252")
+    start = content[:200]
+    if start.count(0) > len(start) / 4:  # in UTF-16, every other byte of Latin text is zero
+        return ("utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le",)
+    return ("utf-8",) if _LATIN_IN_UTF8.search(content) else ("utf-8", "cp1252")
 
 
 def _decode(path: Path, content: bytes) -> str:
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            good_text = content[: error.start].decode(encoding, "replace")
             continue
-        if "\0" not in text:
+        good_text, nul, _ = text.partition("\0")
+        if not nul:
             return text.replace("\ufeff", "").rstrip("\x1a")  # the marks of joined files, and DOS's last byte
-    raise InputError(f"{path}: is neither an .xlsx workbook nor text in UTF-8, UTF-16 or Windows-1252")
+    row = good_text.count("\n") + 1
+    raise InputError(
+        f"{path}, row {row}: a byte is not text in the file's encoding; save it as UTF-8 or .xlsx"
+    )
 
 
 def _split(path: Path, text: str, separator: str) -> NumberedCells:

@@ -30,6 +30,7 @@ from reports.table_headers import UNITS, Header, Layout, find_header
 MAX_BARE_RATE = Decimal("0.25")  # a larger rate with no unit is more likely a percentage
 
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_NAME = re.compile(r"[\w€ ./()-]*[\w)]", re.A).fullmatch
 # Most numbers: those with a decimal point that cannot be a thousands separator, and whole ones
 _PLAIN_NUMBER = re.compile(r"-?(?:0\.\d{1,30}|\d{1,20}(?:\.(?:\d{1,2}|\d{4,30}))?)", re.A).fullmatch
 
@@ -186,6 +187,13 @@ class Row:
         if number != number.to_integral_value():
             raise self._bad_cell(column, "is not a whole number")
         return int(number)
+
+    def name(self, column: str) -> str:
+        """The name of an index, a curve or the like. A garbled one would pass for some other's."""
+        name = self.text(column)
+        if not _NAME(name):
+            raise self._bad_cell(column, "is not a name: use Latin letters, digits, spaces and - _ . / ( )")
+        return name
 
     def tenor(self, column: str) -> str:
         tenor = plain_tenor(self.text(column))
