@@ -21,11 +21,10 @@ from conversion.listed.results import Refusal
 from pricing.errors import InputError
 from reports.tables import Row, read_table
 
+# All four are required even of futures: with a heading misspelt, an option would pass for a future.
 CONTRACT_COLUMNS = ("product", "month", "put_call", "strike")
 POSITION_COLUMNS = ("firm", "account", "origin", *CONTRACT_COLUMNS, "long", "short")
 
-_OPTION_COLUMNS = ("put_call", "strike")
-_REQUIRED = tuple(column for column in POSITION_COLUMNS if column not in _OPTION_COLUMNS)
 _ORIGINS: dict[str, Origin] = {
     **dict.fromkeys(("CUST", "CUSTOMER", "C"), "CUST"),
     **dict.fromkeys(("HOUS", "HOUSE", "H"), "HOUS"),
@@ -33,7 +32,7 @@ _ORIGINS: dict[str, Origin] = {
 _PUT_CALL: dict[str, PutCall] = {"P": "P", "PUT": "P", "C": "C", "CALL": "C"}
 _FIRM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}").fullmatch  # it names a topic and a file
 _PRODUCT = re.compile(r"[A-Za-z0-9]{1,16}").fullmatch
-_MONTH = re.compile(r"(20[0-9]{2})[-/]?(0[1-9]|1[0-2])").fullmatch
+_MONTH = re.compile(r"(20[0-9]{2})[-/]?(0[1-9]|1[0-2])(?:\.0)?").fullmatch  # data frames add the .0
 
 # Within these bounds no sum of cash can outgrow a Decimal's 28 digits and be rounded.
 _MOST_CONTRACTS = 10**9
@@ -56,7 +55,7 @@ def read_positions(*paths: Path) -> PositionFile:
     contracts = _Contracts()
     refusals = []
     for path in paths:
-        for row in read_table(path, *_REQUIRED, optional=_OPTION_COLUMNS):
+        for row in read_table(path, *POSITION_COLUMNS):
             try:
                 position = Position(_key(row, contracts), _quantity(row, "long"), _quantity(row, "short"))
                 found[position.key].append((position, row, path))
@@ -71,8 +70,8 @@ def read_positions(*paths: Path) -> PositionFile:
 
 def read_settlements(path: Path) -> list[Settlement]:
     """A row whose contract is unreadable refuses the file, since nobody can tell whom it concerns."""
-    optional = (*_OPTION_COLUMNS, "underlying_month", "expiry")
-    return [_settlement(row) for row in read_table(path, "product", "month", "price", optional=optional)]
+    table = read_table(path, *CONTRACT_COLUMNS, "price", optional=("underlying_month", "expiry"))
+    return [_settlement(row) for row in table]
 
 
 def read_instructions(*paths: Path) -> list[Instruction]:
@@ -81,7 +80,7 @@ def read_instructions(*paths: Path) -> list[Instruction]:
     faults: dict[PositionKey, str] = {}
     contracts = _Contracts()
     for path in paths:
-        for row in read_table(path, *_REQUIRED, "customer_account", optional=_OPTION_COLUMNS):
+        for row in read_table(path, *POSITION_COLUMNS, "customer_account"):
             key = _key(row, contracts)
             shares = parts[key]
             try:

@@ -8,6 +8,7 @@ from reports.listed_files import read_instructions, read_positions, read_settlem
 from tests.listed_support import position
 
 HEADER = "firm,account,origin,product,month,put_call,strike,long,short"
+PRICES = "product,month,put_call,strike,price"
 GOOD = "998,A1,CUST,ED,202309,,,1,0"
 
 
@@ -26,9 +27,14 @@ def test_common_spellings_give_the_same_position(table):
     assert book.positions == [position("ED 202405 P 98.25", 1200)]
 
 
-def test_a_book_of_futures_needs_no_option_columns(table):
-    book = read_positions(table("firm,account,origin,product,month,long,short", "998,A1,C,ED,202309,1,0"))
-    assert book.positions == [position("ED 202309")]
+def test_options_under_unknown_headings_are_not_read_as_futures(table):
+    with pytest.raises(InputError, match="lacks put_call"):
+        read_positions(table(HEADER.replace("put_call,strike", "right,level"), "998,A1,C,ED,202309,P,98,1,0"))
+
+
+def test_a_month_written_as_a_float_is_read(table):
+    (row,) = read_settlements(table(f"{PRICES},underlying_month", "SR3,202405,P,98.5,0.4675,202406.0"))
+    assert row.underlying_month == "202406"
 
 
 @pytest.mark.parametrize(
@@ -63,13 +69,11 @@ def test_two_rows_for_one_position_are_both_refused(table):
 
 
 def test_an_unreadable_price_marks_its_contract_and_an_unreadable_contract_refuses_the_file(table):
-    bad, blank, good = read_settlements(
-        table("product,month,price", "ED,202309,x", "ED,202312,", "ED,202403,95.5")
-    )
+    bad, blank, good = read_settlements(table(PRICES, "ED,202309,,,x", "ED,202312,,,", "ED,202403,,,95.5"))
     assert "price 'x' is not a number" in bad.fault
     assert (blank.price, blank.fault, good.price) == (None, "", Decimal("95.5"))
     with pytest.raises(InputError, match="row 2: month 'U3'"):
-        read_settlements(table("product,month,price", "ED,U3,95"))
+        read_settlements(table(PRICES, "ED,U3,,,95"))
 
 
 def test_instructions_are_grouped_by_position(table):
