@@ -1,11 +1,8 @@
 """A swap stream's calculation period dates, payment dates and reset dates."""
 
 import re
-from collections.abc import Callable
 from datetime import date
-from typing import Any, Literal, TypeVar, get_args
-
-from lxml import etree
+from typing import Literal, get_args
 
 from fpml import values
 from fpml.elements import Shape, UnreadableError, UnsupportedError, shown
@@ -20,11 +17,6 @@ from fpml.read_dates import (
     period_of,
 )
 from pricing.terms import Reset, Schedule, StubType
-
-T = TypeVar("T")
-
-_MAX_REMEMBERED = 2048
-_MAX_REMEMBERED_BYTES = 4096
 
 _STUB_TYPES: dict[str, StubType] = {name: name for name in get_args(StubType)}
 _RESET_ANCHORS: dict[str, Literal["start", "end"]] = {
@@ -55,25 +47,6 @@ _RESETS = Shape(
 )
 
 
-def _remembered(read: Callable[[Element, Element, Targets], T]) -> Callable[[Element, Element, Targets], T]:
-    """A book repeats a few payment and reset rules, and serialising one is far quicker than reading it."""
-    known: dict[tuple[bytes, str | None], T] = {}
-
-    def recall(element: Element, periods: Element, targets: Targets) -> T:
-        xml = etree.tostring(element)
-        key = xml, periods.get("id")
-        if (result := known.get(key)) is None:
-            result = read(element, periods, targets)
-            # What a reference to business centres means is not in these bytes.
-            if len(xml) < _MAX_REMEMBERED_BYTES and b"businessCentersReference" not in xml:
-                if len(known) >= _MAX_REMEMBERED:
-                    known.clear()
-                known[key] = result
-        return result
-
-    return recall
-
-
 def read_schedule(periods: Element, payments: Element, targets: Targets) -> Schedule:
     start, end, adjusted, first_start, first, last, stub_type, frequency = _PERIODS.split(periods)
     effective, effective_adjustment = adjustable_date(start, targets)
@@ -82,39 +55,31 @@ def read_schedule(periods: Element, payments: Element, targets: Targets) -> Sche
         raise UnreadableError(end, f"{termination} is not after the effective date, {effective}")
     if first_start is not None and adjustable_date(first_start, targets) != (effective, effective_adjustment):
         raise UnsupportedError(first_start, "a start other than the effective date is not supported")
+    reference, pay_frequency, first_pay, last_pay, anchor, lag, pay_adjusted = _PAYMENTS.split(payments)
+    targets.expect(reference, periods)
+    if not values.choice(anchor, _PAYS_IN_ARREARS):
+        raise UnsupportedError(anchor, "only payment relative to the period's end is supported")
+    payment_adjustment = adjustment(pay_adjusted, targets)
     multiplier, unit, roll = _FREQUENCY.split(frequency)
     return Schedule(
         effective=effective,
         termination=termination,
         frequency=period_of(multiplier, unit),
-        roll=_roll(roll),
+        roll=read_roll(roll),
         effective_adjustment=effective_adjustment,
         termination_adjustment=termination_adjustment,
         period_adjustment=adjustment(adjusted, targets),
         first_regular=_optional_day(first),
         last_regular=_optional_day(last),
         stub_type=None if stub_type is None else values.choice(stub_type, _STUB_TYPES),
-        **_payment_terms(payments, periods, targets),
+        payment_frequency=period(pay_frequency),
+        payment_adjustment=payment_adjustment,
+        payment_lag=0 if lag is None else _payment_lag(lag, payment_adjustment.centres),
+        first_payment=_optional_day(first_pay),
+        last_regular_payment=_optional_day(last_pay),
     )
 
 
-@_remembered
-def _payment_terms(payments: Element, periods: Element, targets: Targets) -> dict[str, Any]:
-    reference, frequency, first, last, anchor, lag, adjusted = _PAYMENTS.split(payments)
-    targets.expect(reference, periods)
-    if not values.choice(anchor, _PAYS_IN_ARREARS):
-        raise UnsupportedError(anchor, "only payment relative to the period's end is supported")
-    calendar = adjustment(adjusted, targets)
-    return {
-        "payment_frequency": period(frequency),
-        "payment_adjustment": calendar,
-        "payment_lag": 0 if lag is None else _payment_lag(lag, calendar.centres),
-        "first_payment": _optional_day(first),
-        "last_regular_payment": _optional_day(last),
-    }
-
-
-@_remembered
 def read_reset(resets: Element, periods: Element, targets: Targets) -> Reset:
     reference, anchor, first_fixing, fixing, cut_off, frequency, adjusted = _RESETS.split(resets)
     targets.expect(reference, periods)
@@ -137,7 +102,7 @@ def _optional_day(element: Element | None) -> date | None:
     return None if element is None else values.day(element)
 
 
-def _roll(element: Element) -> str:
+def read_roll(element: Element) -> str:
     roll = values.text(element)
     if not _ROLL.fullmatch(roll):
         raise UnreadableError(element, f"{shown(roll)} is not a roll convention")

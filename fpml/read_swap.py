@@ -1,7 +1,7 @@
 """A swap: its two streams and its fees."""
 
 from decimal import Decimal
-from typing import get_args
+from typing import Any, get_args
 
 from fpml import values
 from fpml.elements import Shape, UnreadableError, UnsupportedError
@@ -9,6 +9,7 @@ from fpml.parsing import Element
 from fpml.read_coupon import amount_steps, check_fixed_stubs, rate_steps, read_floating
 from fpml.read_dates import Targets, adjustable_date
 from fpml.read_parties import Sides
+from fpml.read_repeats import StreamKind
 from fpml.read_schedule import read_reset, read_schedule
 from pricing.terms import (
     UNADJUSTED,
@@ -29,8 +30,8 @@ _COMPOUNDING: dict[str, Compounding] = {name: name for name in get_args(Compound
 
 _SWAP = Shape("swapStream+ additionalPayment*", ignore=PRODUCT_LABELS)
 _STREAM = Shape(
-    "payerPartyReference receiverPartyReference calculationPeriodDates paymentDates resetDates?"
-    " calculationPeriodAmount stubCalculationPeriodAmount? principalExchanges? cashflows?"
+    "payerPartyReference receiverPartyReference cashflows? stubCalculationPeriodAmount?"
+    " calculationPeriodDates paymentDates resetDates? calculationPeriodAmount principalExchanges?"
     " settlementProvision?",
     ignore=_ACCOUNTS,
 )
@@ -88,10 +89,21 @@ def _fee(element: Element, currency: str, sides: Sides, targets: Targets) -> Fee
 
 
 def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
-    payer, receiver, periods, payments, resets, amounts, stubs, exchanges, cashflows, settlement = (
-        _STREAM.split(stream)
-    )
+    payer, receiver, cashflows, stubs, *terms = _STREAM.split(stream)
     pays = sides.is_first(payer, receiver)
+    if cashflows is not None:
+        _check_cashflows(cashflows)
+    if cashflows is not None or stubs is not None:  # no other stream will be like this one
+        return _read_leg(pays, stubs, terms, targets)
+    kind = StreamKind(stream, targets)
+    if (leg := kind.recall(pays)) is None:
+        leg = _read_leg(pays, stubs, terms, targets)
+        kind.remember(leg)
+    return leg
+
+
+def _read_leg(pays: bool, stubs: Element | None, terms: list[Any], targets: Targets) -> Leg:
+    periods, payments, resets, amounts, exchanges, settlement = terms
     schedule = read_schedule(periods, payments, targets)
     reset = None if resets is None else read_reset(resets, periods, targets)
     initial_stub = final_stub = None
@@ -105,8 +117,6 @@ def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
         raise UnsupportedError(exchanges, "an exchange of principal is not supported")
     if settlement is not None and values.currency(_SETTLEMENT.split(settlement)) != leg.currency:
         raise UnsupportedError(settlement, "settlement in another currency is not supported")
-    if cashflows is not None:
-        _check_cashflows(cashflows)
     return leg
 
 

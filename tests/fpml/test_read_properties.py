@@ -1,6 +1,7 @@
 """Seeded properties of the reader, over damaged copies of the examples."""
 
 from copy import deepcopy
+from datetime import date
 
 import msgspec
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from conversion.trade import Trade
+from fpml import read_repeats
 from fpml.read import read_document
 from tests.fpml.messages import FPML, after, example, payment, read_one, readable
 
@@ -16,6 +18,11 @@ MESSAGES = [after(example(name), "swapStream", payment()) for name in NAMES]
 TEXT = st.text(st.characters(min_codepoint=32, max_codepoint=0xD7FF), max_size=12) | st.sampled_from(
     ["", "0", "-1", "1T", "NaN", "9" * 30, "2023-02-29", "2199-12-31", "NONE", "true", "D", "clearing_firm"]
 )
+VARYING = {
+    "unadjustedDate": st.dates(date(2015, 1, 1), date(2040, 1, 1)),
+    "rollConvention": st.integers(1, 31),
+    "initialValue": st.decimals(-1, 11, places=4),
+}
 seeded = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 
 
@@ -54,6 +61,19 @@ def test_damaged_bytes_give_a_trade_or_a_reason(xml, start, length, patch):
     data = xml.encode()
     result = read_one(data[:start] + patch + data[start + length :])
     assert isinstance(result, Trade) or result.reason
+
+
+@seeded
+@given(st.sampled_from(MESSAGES), st.data())
+def test_a_result_does_not_depend_on_what_was_read_before(xml, data):
+    readable(xml)
+    root, elements = swap_elements(xml)
+    varying = [e for e in elements if etree.QName(e).localname in VARYING]
+    for leaf in data.draw(st.lists(st.sampled_from(varying), min_size=1, max_size=3)):
+        leaf.text = data.draw(VARYING[etree.QName(leaf).localname].map(str) | st.just("?"))
+    after_its_like = read_one(etree.tostring(root))
+    read_repeats._legs.clear()
+    assert read_one(etree.tostring(root)) == after_its_like
 
 
 def test_an_unknown_element_anywhere_in_a_swap_is_noticed():
