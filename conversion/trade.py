@@ -50,5 +50,11 @@ class Trade(Terms, frozen=True):
     original_id: str | None = None  # of the trade that this one replaces
     replacement_ids: tuple[str, ...] = ()
 
+    @property
+    def is_amendment(self) -> bool:
+        return self.status == "AMENDED" or (
+            self.status == "CLEARED" and self.originating_event == "TRADE_AMEND"
+        )
+
     def other_id(self, scheme: str) -> str | None:
         return next((value for name, value in self.other_ids if name == scheme), None)

@@ -56,6 +56,9 @@ class Converter:
         results: dict[int, TradeResult] = {}
         plans: dict[int, SwapPlan] = {}
         for position, trade in enumerate(trades):
+            if outside := self._outside_the_book(trade):
+                results[position] = outside
+                continue
             try:
                 plans[position] = self._plan(trade)
             except InputError as fault:
@@ -86,9 +89,16 @@ class Converter:
             self._split(to_split, ledger, results)
         positions = list(plans)
         for number in self.pricer.projected_by_fallback(flows):
-            note = f"a {self.program.legacy.name} tenor has no curve: its fixings to come are projected at the fallback rate"
+            note = f"a {self.program.legacy.name} tenor has no curve, so its fixings are projected at the fallback rate"
             results[positions[number]] = replace(results[positions[number]], notes=(note,))
         return [results[position] for position in range(len(trades))]
+
+    def _outside_the_book(self, trade: Trade) -> TradeResult | None:
+        if trade.status == "TERMINATED":
+            event = f" ({trade.terminating_event})" if trade.terminating_event else ""
+            return TradeResult(trade, "out_of_scope", f"terminated before the close{event}")
+        refusal = self.scope.refusal(trade)
+        return TradeResult(trade, "rejected", refusal) if refusal else None
 
     def _plan(self, trade: Trade) -> SwapPlan:
         product = trade.product

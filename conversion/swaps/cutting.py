@@ -33,7 +33,7 @@ def dated_leg(flows: Flows, number: int, conversion_day: int) -> DatedLeg:
     if grid.periods_per_payment > 1 or grid.first_payment > 1 or grid.last_regular_payment < grid.periods:
         until = min(grid.last_regular_payment + 1, grid.periods)
         payments = [periods[0], *periods[grid.first_payment : until : grid.periods_per_payment], grid.last]
-    paid = bisect_right(flows.periods.payment.data, conversion_day, rows.start, rows.stop) - rows.start
+    paid = bisect_right(flows.periods.payment.data[rows], conversion_day)
     return DatedLeg(plan, periods, payments, rows.start, periods[paid])
 
 

@@ -23,4 +23,4 @@ class Original(NamedTuple):
 def representative_periods(flows: Flows, leg: int, last_fixing: int) -> int:
     """How many of a legacy leg's periods fix by the last representative fixing. The next starts at the boundary."""
     rows = flows.periods.rows(leg)
-    return bisect_right(flows.rates.fixing.data, last_fixing, rows.start, rows.stop) - rows.start
+    return bisect_right(flows.rates.fixing.data[rows], last_fixing)

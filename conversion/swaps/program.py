@@ -85,7 +85,9 @@ class CurrencyProgram(ProgramFile):
     ids: Ids
     messages: Messages = Messages()
     sdr: SdrEvents = SdrEvents()
-    holidays: dict[Centre, tuple[Day, ...]] = {}  # added to a centre's own, or the whole of a new centre's
+    holidays: dict[Centre, tuple[Day, ...]] = Field(
+        {}
+    )  # added to a centre's own, or the whole of a new centre's
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -152,4 +154,4 @@ class SwapProgram(CurrencyProgram):
     kind: Literal["swaps"]
     dates: Dates
     unpaid_coupons: Literal["short_swap", "fees"]
-    conversion_fees: dict[Literal["HOUS", "CUST"], Annotated[Decimal, Field(ge=0)]] = {}
+    conversion_fees: dict[Literal["HOUS", "CUST"], Annotated[Decimal, Field(ge=0)]] = Field({})

@@ -34,6 +34,13 @@ class Conversion(Terms, frozen=True):
     coupon_fees: tuple[Fee, ...] = ()  # representative interest that the successor carries as fees
     conversion_fee: Decimal | None = None  # billed; None when the origin is unknown
 
+    def compensation_fees(self) -> dict[str, Fee]:
+        """The fee that pays the compensation, by the id of the replacement that carries it."""
+        successor = self.replacements[-1].trade
+        if self.compensation is None or not isinstance(successor.product, Swap):
+            return {}
+        return {successor.trade_id: successor.product.fees[-1]}
+
 
 class TradeResult(Terms, frozen=True):
     trade: Trade

@@ -36,7 +36,10 @@ class Scope:
         if trade.originating_event == INDEX_CONVERSION or trade.status == "TERMINATED":
             return None
         if is_reserved(self._program.ids, trade.trade_id):
-            return f"tradeId {trade.trade_id} is in the range that this program keeps for its replacements"
+            reserved = (
+                f"tradeId {trade.trade_id} is in the range that this program keeps for its replacements"
+            )
+            return None if trade.is_amendment else reserved
         swap = trade.product
         if (
             trade.cleared_date > self._dates.last

@@ -1,0 +1,94 @@
+"""A day's cash for each trade: variation margin, price alignment and what banks."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from math import isnan
+from typing import Literal, NamedTuple
+
+from conversion.swaps.results import Conversion, Replacement, TradeResult
+from conversion.trade import Trade
+from pricing.indexes import OvernightIndex
+from pricing.rounding import round_decimal
+from pricing.valuation import Mark, Pricer
+
+ZERO = Decimal("0.00")
+_WORTHLESS = Mark(ZERO, ZERO, ZERO, (ZERO, ZERO))
+
+
+class PriceAlignment:
+    """Interest on yesterday's margin, at the overnight rate of the previous business day."""
+
+    def __init__(self, pricer: Pricer, index: OvernightIndex) -> None:
+        market = pricer.market
+        rate = pricer.rate_finder.overnight(index).last_known()
+        self._rate_days = (
+            None if isnan(rate) else Decimal(repr(rate)) * (market.today - market.previous_banking_day)
+        )
+        self._day_basis = index.day_basis
+        self._places = market.conventions.cash_places
+
+    def on(self, previous_adjusted_npv: Decimal) -> Decimal | None:
+        """None when the fixing is missing."""
+        if not previous_adjusted_npv:
+            return ZERO
+        if self._rate_days is None:
+            return None
+        return round_decimal(-previous_adjusted_npv * self._rate_days / self._day_basis, self._places)
+
+
+class Position(NamedTuple):
+    """One line of the trade register. A figure is None where the trade could not be valued."""
+
+    trade: Trade
+    status: Literal["CLEARED", "TERMINATED", "MATURED"]
+    mark: Mark | None
+    previous_adjusted_npv: Decimal
+    price_alignment: Decimal | None
+    replaced: bool = False  # terminated by this close
+    is_billed: bool = False  # a successor booked by this close
+    conversion_fee: Decimal | None = None
+
+    @property
+    def variation(self) -> Decimal | None:
+        return None if self.mark is None else self.mark.adjusted_npv - self.previous_adjusted_npv
+
+    @property
+    def net_cash_flow(self) -> Decimal | None:
+        if self.mark is None or self.price_alignment is None:
+            return None
+        return self.mark.adjusted_npv - self.previous_adjusted_npv + self.price_alignment + self.mark.banking
+
+
+def positions(result: TradeResult, previous: Decimal, price_alignment: Decimal | None) -> Iterator[Position]:
+    """The trade, then whatever this close booked in its place. A terminated trade banks nothing."""
+    trade, conversion = result.trade, result.conversion
+    if result.is_booked and conversion:
+        yield Position(trade, "TERMINATED", _WORTHLESS, previous, price_alignment, replaced=True)
+        for part in result.parts:
+            yield from positions(part, ZERO, ZERO)
+        for replacement in () if result.parts else conversion.replacements:
+            yield _replacement_position(replacement, conversion)
+    elif trade.status == "TERMINATED":
+        yield Position(trade, "TERMINATED", _WORTHLESS, previous, price_alignment)
+    elif result.matured:
+        if previous:  # closes were skipped, so its margin has yet to be returned
+            yield Position(trade, "MATURED", _WORTHLESS, previous, price_alignment)
+    elif result.outcome != "rejected":
+        yield Position(trade, "CLEARED", result.mark, previous, price_alignment)
+
+
+def _replacement_position(replacement: Replacement, conversion: Conversion) -> Position:
+    mark = replacement.mark
+    if replacement.role != "successor":
+        return Position(replacement.trade, "CLEARED", mark, ZERO, ZERO)
+    npv = mark.npv + (conversion.compensation_value or ZERO)
+    mark = Mark(npv, mark.adjusted_npv, mark.banking + (conversion.compensation or ZERO), mark.accrued)
+    return Position(
+        replacement.trade,
+        "CLEARED",
+        mark,
+        ZERO,
+        ZERO,
+        is_billed=True,
+        conversion_fee=conversion.conversion_fee,
+    )

@@ -1,0 +1,44 @@
+"""Trades to FpML."""
+
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from conversion.programs.sections import Messages
+from conversion.swaps.ledger import Ledger
+from conversion.trade import Trade
+from fpml.write_cashflows import Cashflows
+from fpml.write_cme import envelope
+from fpml.write_swap import swap_element
+from pricing.terms import Swap
+
+
+class Confirmation(NamedTuple):
+    trade: Trade
+    message_id: str
+    content: bytes
+
+
+class ConfirmationWriter:
+    """Writes the swaps of one batch. With a ledger, each leg has its cashflows."""
+
+    def __init__(self, messages: Messages, timestamp: datetime, ledger: Ledger | None = None) -> None:
+        self._messages = messages
+        self._timestamp = f"{timestamp.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        self._ledger = ledger
+        self._cashflows: dict[int, Cashflows] = {}
+
+    def write(self, trade: Trade) -> Confirmation:
+        if not isinstance(trade.product, Swap):
+            raise TypeError(f"trade {trade.trade_id} is not a swap")
+        message_id = f"{trade.trade_id}-{trade.status}"  # a close clears or terminates a trade only once
+        before, after = envelope(trade, message_id, self._messages.sender, self._timestamp)
+        parts = swap_element(trade.product, self._cashflows_of(trade))
+        return Confirmation(trade, message_id, "".join([before, *parts, after]).encode())
+
+    def _cashflows_of(self, trade: Trade) -> tuple[str, str]:
+        if self._ledger is None:
+            return "", ""
+        flows, number = self._ledger[trade.trade_id]
+        if id(flows) not in self._cashflows:
+            self._cashflows[id(flows)] = Cashflows(flows)
+        return self._cashflows[id(flows)].of_swap(number)

@@ -1,0 +1,30 @@
+"""Values as XML text. Messages are joined from such fragments, which is many times quicker than a tree."""
+
+import re
+from decimal import Decimal
+
+_SPECIAL = re.compile(r'[&<>"\t\n\r]')
+_ENTITIES = {
+    "&": "&amp;",
+    "<": "&lt;",
+    ">": "&gt;",
+    '"': "&quot;",
+    "\t": "&#9;",
+    "\n": "&#10;",
+    "\r": "&#13;",
+}
+
+
+def escape(text: str) -> str:
+    """Safe in an element or a double-quoted attribute."""
+    return text if text.isalnum() else _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
+
+
+def number(value: Decimal) -> str:
+    text = str(value)
+    return f"{value:f}" if "E" in text else text
+
+
+def optional(name: str, value: object) -> str:
+    """An element for a date or a code, or nothing."""
+    return "" if value is None else f"<{name}>{value}</{name}>"
