@@ -41,7 +41,7 @@ def batch(reports: Iterable[str]) -> Iterator[bytes]:
 class TradeCaptureWriter:
     def __init__(self, program: ListedProgram, day: date, closed_at: datetime) -> None:
         self._program = program
-        self._day = day.isoformat()
+        self._days = f'TrdDt="{program.dates.conversion}" BizDt="{day}"'
         self._time = closed_at.isoformat(timespec="seconds")
         self._instrument = cache(self._write_instrument)
 
@@ -60,7 +60,7 @@ class TradeCaptureWriter:
         return (
             f'<TrdCaptRpt RptID="{report_id}" TrdID="{report_id}" TransTyp="0" RptTyp="0" TrdRptStat="0" '
             f'TrdTyp="3" OfstInst="{_OFFSET_INSTRUCTION[transfer.kind]}" LastQty="{quantity}" '
-            f'LastPx="{plain(transfer.price, PRICE_PLACES)}" TrdDt="{self._day}" BizDt="{self._day}" '
+            f'LastPx="{plain(transfer.price, PRICE_PLACES)}" {self._days} '
             f'MLegRptTyp="1" TxnTm="{self._time}">'
             f'<Hdr SID="{self._program.clearing.house}" TID="{transfer.key.firm}" Snt="{self._time}"/>'
             f"{self._instrument(transfer.contract, transfer.underlying)}"

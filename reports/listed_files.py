@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,7 +19,7 @@ from conversion.listed.contracts import (
     Settlement,
 )
 from conversion.listed.results import Refusal
-from pricing.errors import InputError
+from pricing.errors import InputError, InvalidTermsError
 from reports.tables import Row, read_table
 
 # All four are required even of futures: with a heading misspelt, an option would pass for a future.
@@ -30,15 +31,7 @@ _ORIGINS: dict[str, Origin] = {
     **dict.fromkeys(("HOUS", "HOUSE", "H"), "HOUS"),
 }
 _PUT_CALL: dict[str, PutCall] = {"P": "P", "PUT": "P", "C": "C", "CALL": "C"}
-_FIRM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}").fullmatch  # it names a topic and a file
-_PRODUCT = re.compile(r"[A-Za-z0-9]{1,16}").fullmatch
-_MONTH = re.compile(r"(20[0-9]{2})[-/]?(0[1-9]|1[0-2])(?:\.0)?").fullmatch  # data frames add the .0
-
-# Within these bounds no sum of cash can outgrow a Decimal's 28 digits and be rounded.
-_MOST_CONTRACTS = 10**9
-_HIGHEST_PRICE = 10**4
-_MOST_PLACES = 8
-_LONGEST_ACCOUNT = 64
+_MONTH = re.compile(r"([0-9]{4})[-/]?([0-9]{2})(?:\.0)?").fullmatch  # data frames add the .0
 
 Choice = TypeVar("Choice")
 
@@ -57,7 +50,7 @@ def read_positions(*paths: Path) -> PositionFile:
     for path in paths:
         for row in read_table(path, *POSITION_COLUMNS):
             try:
-                position = Position(_key(row, contracts), _quantity(row, "long"), _quantity(row, "short"))
+                position = Position(_key(row, contracts), row.integer("long"), row.integer("short"))
                 found[position.key].append((position, row, path))
             except InputError as error:
                 refusals.append(_refusal(path, row, _cause(error, row)))
@@ -81,11 +74,12 @@ def read_instructions(*paths: Path) -> list[Instruction]:
     contracts = _Contracts()
     for path in paths:
         for row in read_table(path, *POSITION_COLUMNS, "customer_account"):
-            key = _key(row, contracts)
+            with _placed(row):
+                key = _key(row, contracts)
             shares = parts[key]
             try:
-                account = _account(row, "customer_account")
-                shares.append(Part(account, _quantity(row, "long"), _quantity(row, "short")))
+                account = row.text("customer_account")
+                shares.append(Part(account, row.integer("long"), row.integer("short")))
             except InputError as error:
                 faults.setdefault(key, f"{_source(path, row)}: {_cause(error, row)}")
     return [Instruction(key, tuple(shares), faults.get(key, "")) for key, shares in parts.items()]
@@ -117,45 +111,45 @@ class _Contracts(dict[tuple[str, ...], Contract]):
 
 
 def _key(row: Row, contracts: _Contracts) -> PositionKey:
-    if not _FIRM(firm := row.text("firm")):
-        raise row.error(f"firm {firm[:70]!r} must be up to 64 letters, digits, _ and -")
-    return PositionKey(firm, _account(row, "account"), _choice(row, "origin", _ORIGINS), contracts.of(row))
-
-
-def _account(row: Row, column: str) -> str:
-    account = row.text(column)
-    if len(account) > _LONGEST_ACCOUNT or not account.isprintable():
-        raise row.error(f"{column} {account[:70]!r} must be up to {_LONGEST_ACCOUNT} printable characters")
-    return account
+    return PositionKey(
+        row.text("firm"), row.text("account"), _choice(row, "origin", _ORIGINS), contracts.of(row)
+    )
 
 
 def _contract(row: Row) -> Contract:
-    if not _PRODUCT(product := row.text("product")):
-        raise row.error(f"product {product[:70]!r} is not a clearing code, such as SR3")
-    if not row.has("put_call") and not row.has("strike"):
-        return Contract(product.upper(), _month(row, "month"))
-    if (strike := _price(row, "strike")) <= 0:
-        raise row.error(f"strike {strike} is not positive")
-    return Contract(product.upper(), _month(row, "month"), _choice(row, "put_call", _PUT_CALL), strike)
+    return Contract(
+        row.text("product").upper(),
+        _month(row.text("month")),
+        _choice(row, "put_call", _PUT_CALL) if row.has("put_call") else "",
+        row.decimal("strike") if row.has("strike") else None,
+    )
 
 
 def _settlement(row: Row) -> Settlement:
-    contract = _contract(row)
+    with _placed(row):
+        contract = _contract(row)
     try:
         return Settlement(
             contract,
-            _price(row, "price") if row.has("price") else None,
+            row.decimal("price") if row.has("price") else None,
             row.date("expiry") if row.has("expiry") else None,
-            _month(row, "underlying_month") if row.has("underlying_month") else "",
+            _month(row.text("underlying_month", "")),
         )
     except InputError as error:
         return Settlement(contract, fault=_cause(error, row))
 
 
-def _month(row: Row, column: str) -> str:
-    if not (found := _MONTH(text := row.text(column))):
-        raise row.error(f"{column} {text[:70]!r} is not a contract month: write it as YYYYMM")
-    return found[1] + found[2]
+def _month(text: str) -> str:
+    found = _MONTH(text)
+    return found[1] + found[2] if found else text
+
+
+@contextmanager
+def _placed(row: Row) -> Iterator[None]:
+    try:
+        yield
+    except InvalidTermsError as error:
+        raise row.error(str(error)) from None
 
 
 def _choice(row: Row, column: str, choices: dict[str, Choice]) -> Choice:
@@ -164,21 +158,6 @@ def _choice(row: Row, column: str, choices: dict[str, Choice]) -> Choice:
             f"{column} {text[:70]!r} must be {' or '.join(map(str, dict.fromkeys(choices.values())))}"
         )
     return choices[text.upper()]
-
-
-def _quantity(row: Row, column: str) -> int:
-    if not 0 <= (quantity := row.integer(column)) <= _MOST_CONTRACTS:
-        raise row.error(f"{column} {row.text(column)[:70]} must be from 0 to {_MOST_CONTRACTS}")
-    return quantity
-
-
-def _price(row: Row, column: str) -> Decimal:
-    price = row.decimal(column)
-    if abs(price) >= _HIGHEST_PRICE or price.scaleb(_MOST_PLACES) % 1:
-        raise row.error(
-            f"{column} {price} must be under {_HIGHEST_PRICE}, with up to {_MOST_PLACES} decimals"
-        )
-    return price
 
 
 def _refusal(path: Path, row: Row, reason: str) -> Refusal:

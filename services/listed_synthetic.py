@@ -41,9 +41,9 @@ def write_synthetic_listed(out: Path, program: ListedProgram, positions: int, se
     if positions < 2:
         raise InputError("a balanced book needs at least 2 positions")
     settlements = list(_settlements(program))
-    board, day = Board(settlements), program.dates.conversion
+    board = Board(settlements)
     contracts = [
-        each for each in ceasing_contracts(program, board) if not why_out_of_scope(each, program, board, day)
+        each for each in ceasing_contracts(program, board) if not why_out_of_scope(each, program, board)
     ]
     paths = out / "synthetic-positions.csv", out / "synthetic-settlements.csv"
     write_table(paths[0], POSITION_COLUMNS, _positions(contracts, positions, random.Random(seed)))
@@ -61,7 +61,7 @@ def _settlements(program: ListedProgram) -> Iterator[Settlement]:
         yield Settlement(Contract(program.futures.successor, month), price)
     for product in list(program.options.products if program.options else ())[:_OPTION_PRODUCTS]:
         for ahead in _OPTION_MONTHS:
-            option = Contract(product, month_after(first, ahead), "C", Decimal(0))
+            option = Contract(product, month_after(first, ahead), "C", _STRIKE_STEP)
             month = underlying_month(option, program, Board(()))
             yield from _series(successor_of(option, program), month, futures[month], program.dates.conversion)
 

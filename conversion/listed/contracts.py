@@ -1,16 +1,30 @@
 """Contracts, the positions held in them, and their settlement prices.
 
 These classes are also a stored form, so a field may be added with a default but never renamed.
+They check themselves, so the same rules hold for a row of a file and a record on a bus.
 """
 
+import re
 from datetime import date
 from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
 
+from pricing.errors import InvalidTermsError
+
 PutCall = Literal["", "P", "C"]
 Origin = Literal["CUST", "HOUS"]
+
+_FIRM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}").fullmatch
+_PRODUCT = re.compile(r"[A-Z0-9]{1,16}").fullmatch
+_MONTH = re.compile(r"20[0-9]{2}(0[1-9]|1[0-2])").fullmatch
+_LONGEST_ACCOUNT = 64
+
+# Within these bounds no sum of cash can outgrow a Decimal's 28 digits and be rounded.
+_MOST_CONTRACTS = 10**9
+_HIGHEST_PRICE = 10**4
+_SMALLEST_STEP = Decimal("1e-8")
 
 
 def plain(value: Decimal, places: int) -> str:
@@ -26,6 +40,19 @@ class Contract(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=Fals
     month: str  # YYYYMM
     put_call: PutCall = ""
     strike: Decimal | None = None
+
+    def __post_init__(self) -> None:
+        if not _PRODUCT(self.product):
+            raise InvalidTermsError(f"product {self.product[:70]!r} is not a clearing code, such as SR3")
+        _check_month("month", self.month)
+        if bool(self.put_call) != (self.strike is not None):
+            raise InvalidTermsError(
+                f"{'strike' if self.put_call else 'put_call'} is empty, and an option needs it"
+            )
+        if self.strike is not None:
+            _check_price("strike", self.strike)
+            if self.strike <= 0:
+                raise InvalidTermsError(f"strike {self.strike} is not positive")
 
     @property
     def strike_text(self) -> str:
@@ -47,6 +74,11 @@ class PositionKey(Struct, frozen=True, gc=False):
     account: str  # the position account
     origin: Origin
     contract: Contract
+
+    def __post_init__(self) -> None:
+        if not _FIRM(self.firm):
+            raise InvalidTermsError(f"firm {self.firm[:70]!r} must be up to 64 letters, digits, _ and -")
+        _check_account(self.account)
 
     @property
     def order(self) -> tuple[object, ...]:
@@ -72,6 +104,9 @@ class Position(Struct, frozen=True, gc=False):
     long: int
     short: int
 
+    def __post_init__(self) -> None:
+        _check_quantities(self.long, self.short)
+
 
 class Part(Struct, frozen=True, gc=False):
     """One customer's share of a position."""
@@ -79,6 +114,10 @@ class Part(Struct, frozen=True, gc=False):
     account: str
     long: int
     short: int
+
+    def __post_init__(self) -> None:
+        _check_account(self.account)
+        _check_quantities(self.long, self.short)
 
 
 class Instruction(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -97,3 +136,32 @@ class Settlement(Struct, frozen=True, omit_defaults=True, gc=False):
     expiry: date | None = None
     underlying_month: str = ""  # of an option's future
     fault: str = ""  # why the row cannot be trusted
+
+    def __post_init__(self) -> None:
+        if self.price is not None:
+            _check_price("price", self.price)
+        if self.underlying_month:
+            _check_month("underlying_month", self.underlying_month)
+
+
+def _check_month(name: str, month: str) -> None:
+    if not _MONTH(month):
+        raise InvalidTermsError(f"{name} {month[:70]!r} is not a contract month: write it as YYYYMM")
+
+
+def _check_account(account: str) -> None:
+    if not 0 < len(account) <= _LONGEST_ACCOUNT or not account.isprintable():
+        raise InvalidTermsError(
+            f"account {account[:70]!r} must be 1 to {_LONGEST_ACCOUNT} printable characters"
+        )
+
+
+def _check_quantities(long: int, short: int) -> None:
+    for name, quantity in (("long", long), ("short", short)):
+        if not 0 <= quantity <= _MOST_CONTRACTS:
+            raise InvalidTermsError(f"{name} {quantity} must be from 0 to {_MOST_CONTRACTS}")
+
+
+def _check_price(name: str, price: Decimal) -> None:
+    if not price.is_finite() or price.copy_abs() >= _HIGHEST_PRICE or price != price.quantize(_SMALLEST_STEP):
+        raise InvalidTermsError(f"{name} {price} must be under {_HIGHEST_PRICE}, with up to 8 decimals")

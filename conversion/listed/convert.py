@@ -14,7 +14,7 @@ from conversion.listed.prices import Pricer, Prices
 from conversion.listed.program import ListedProgram
 from conversion.listed.results import Outcome, Result
 from conversion.listed.scope import ceasing_contracts, why_out_of_scope
-from pricing.errors import InputError, UnpriceableError
+from pricing.errors import InputError
 
 Verdict = tuple[Outcome, str, Prices | None]
 
@@ -27,7 +27,7 @@ def check_rate(rate: float | None) -> None:
 
 
 class ListedClose:
-    """A program, a business date and that day's prices. It works out each contract once."""
+    """A program, a business date and its prices. It works out each contract once."""
 
     def __init__(
         self, program: ListedProgram, day: date, settlements: Iterable[Settlement], rate: float | None
@@ -35,7 +35,7 @@ class ListedClose:
         check_rate(rate)
         self.program, self.day = program, day
         self._board = Board(settlements)
-        self._pricer = Pricer(program, self._board, day, rate)
+        self._pricer = Pricer(program, self._board, program.dates.priced_on(day), rate)
         self._verdicts: dict[tuple[Contract, bool], Verdict] = {}
 
     def contract_map(self) -> dict[Contract, Verdict]:
@@ -50,15 +50,12 @@ class ListedClose:
     def _decide(self, contract: Contract, late: bool) -> Verdict:
         conversion = self.program.dates.conversion
         try:
-            # What was delisted stays so, even once the day on which it would have expired has passed.
-            if reason := why_out_of_scope(
-                contract, self.program, self._board, conversion if late else self.day
-            ):
+            if reason := why_out_of_scope(contract, self.program, self._board):
                 return "out_of_scope", reason, None
             if late:
                 return "rejected", f"{contract} was delisted by the conversion of {conversion}", None
             prices = self._pricer.prices(contract)
-        except UnpriceableError as error:
+        except InputError as error:
             return "rejected" if late else "held", str(error), None
         if self.day < conversion:
             return "deferred", f"converts to {prices.successor} on {conversion}", prices

@@ -20,6 +20,10 @@ class Dates(Section):
     close_time: time
     time_zone: ZoneInfo
 
+    def priced_on(self, day: date) -> date:
+        """A position that was held converts later at the same prices as the one that faces it."""
+        return min(day, self.conversion)
+
     def closed_at(self, day: date) -> datetime:
         return datetime.combine(day, self.close_time, self.time_zone)
 

@@ -12,7 +12,7 @@ from pricing.errors import UnpriceableError
 from pricing.terms import Adjustment
 
 
-def why_out_of_scope(contract: Contract, program: ListedProgram, board: Board, day: date) -> str:
+def why_out_of_scope(contract: Contract, program: ListedProgram, board: Board) -> str:
     """The reason that the contract stays as it is, or nothing if it converts."""
     option_products = program.options.products if program.options else {}
     if contract.product != program.futures.product and contract.product not in option_products:
@@ -27,7 +27,7 @@ def why_out_of_scope(contract: Contract, program: ListedProgram, board: Board, d
         return f"{subject} expires on {expiry}, not after {program.dates.expiring_after}"
     if contract.put_call:
         expiry = board.option_expiry(successor_of(contract, program).product, contract.month) or date.max
-    if expiry <= max(day, program.dates.conversion):
+    if expiry <= program.dates.conversion:
         return f"it expires on {expiry}, before it can be converted"
     return ""
 
