@@ -13,7 +13,7 @@ UTI_SCHEME = "http://www.fpml.org/coding-scheme/external/unique-transaction-iden
 USI_ISSUER_SCHEME = "http://www.fpml.org/coding-scheme/external/cftc/issuer-identifier"
 
 _USI_NAMESPACE_LENGTH = 10
-_LEI_LENGTH = 20
+LEI_LENGTH = 20
 
 _UTI_SCHEMES = ("unique-transaction-identifier", "uti")  # the last part of a scheme, in lower case
 _USI_SCHEMES = ("unique-swap-identifier", "usi")
@@ -110,4 +110,4 @@ def _issues_usis(issuer: Element) -> bool:
     """A USI's issuer is a CFTC namespace, and a UTI's is an LEI."""
     length = len(values.text(issuer))
     cftc = "cftc" in issuer.get("issuerIdScheme", "").lower()
-    return length != _LEI_LENGTH and (cftc or length == _USI_NAMESPACE_LENGTH)
+    return length != LEI_LENGTH and (cftc or length == _USI_NAMESPACE_LENGTH)

@@ -1,6 +1,6 @@
 """Trades to FpML."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 from conversion.programs.sections import Messages
@@ -8,6 +8,7 @@ from conversion.swaps.ledger import Ledger
 from conversion.trade import Trade
 from fpml.write_cashflows import Cashflows
 from fpml.write_cme import envelope
+from fpml.write_standard import standard_envelope
 from fpml.write_swap import swap_element
 from pricing.terms import Swap
 
@@ -21,9 +22,17 @@ class Confirmation(NamedTuple):
 class ConfirmationWriter:
     """Writes the swaps of one batch. With a ledger, each leg has its cashflows."""
 
-    def __init__(self, messages: Messages, timestamp: datetime, ledger: Ledger | None = None) -> None:
+    def __init__(
+        self,
+        messages: Messages,
+        timestamp: datetime,
+        ledger: Ledger | None = None,
+        business_date: date | None = None,
+    ) -> None:
+        """`business_date` dates a termination in standard FpML. By default it is the timestamp's own day."""
         self._messages = messages
         self._timestamp = f"{timestamp.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        self._business_date = business_date or timestamp.date()
         self._ledger = ledger
         self._cashflows: dict[int, Cashflows] = {}
 
@@ -31,7 +40,11 @@ class ConfirmationWriter:
         if not isinstance(trade.product, Swap):
             raise TypeError(f"trade {trade.trade_id} is not a swap")
         message_id = f"{trade.trade_id}-{trade.status}"  # a close clears or terminates a trade only once
-        before, after = envelope(trade, message_id, self._messages.sender, self._timestamp)
+        header = message_id, self._messages.sender, self._timestamp
+        if self._messages.dialect == "cme":
+            before, after = envelope(trade, *header)
+        else:
+            before, after = standard_envelope(trade, trade.product, *header, self._business_date)
         parts = swap_element(trade.product, self._cashflows_of(trade))
         return Confirmation(trade, message_id, "".join([before, *parts, after]).encode())
 

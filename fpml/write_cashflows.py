@@ -29,10 +29,8 @@ def _for_every_day(template: str) -> Texts:
 
 
 class Cashflows:
-    def __init__(self, flows: Flows, observation_extra: str = "") -> None:
-        """`observation_extra` ends each rateObservation, for a dialect that requires more there."""
+    def __init__(self, flows: Flows) -> None:
         self._flows = flows
-        self._observation_end = observation_extra + "</rateObservation>"
         periods, rates = flows.periods, flows.rates
         parts: Texts = np.full((len(periods.leg), len(_PARTS)), "", dtype=object)
         opens = np.flatnonzero(np.roll(periods.ends_payment, 1))
@@ -87,7 +85,7 @@ class Cashflows:
             tail = f"<fixedRate>{number(margin)}</fixedRate></calculationPeriod>"
         else:
             spread = f"<spread>{number(margin)}</spread>" if margin else ""
-            tail = f"{self._observation_end}{spread}</floatingRateDefinition></calculationPeriod>"
+            tail = f"</rateObservation>{spread}</floatingRateDefinition></calculationPeriod>"
         return f"<notionalAmount>{number(notional)}</notionalAmount>", tail, tail + _END_PAYMENT
 
     def _known_amounts(self, plan: LegPlan, rows: slice) -> str:

@@ -1,0 +1,61 @@
+"""The ids, parties and accounts that every dialect writes alike."""
+
+from conversion.trade import Trade
+from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME
+from fpml.read_identifiers import CME_TRADE_ID_SCHEME
+from fpml.write_text import escape
+
+CLEARING_SERVICE = '<partyReference href="clearing_service"/>'
+
+_INPUT_SOURCE = (
+    f'<relatedParty><partyReference href="trade_source"/><role>{INPUT_SOURCE_ROLE}</role></relatedParty>'
+)
+
+
+def message_header(trade: Trade, message_id: str, sender: str, timestamp: str) -> str:
+    return (
+        f'<header><messageId messageIdScheme="cme_message_id">{escape(message_id)}</messageId>'
+        f'<sentBy messageAddressScheme="cme_clearingorg_id">{sender}</sentBy>'
+        f'<sendTo messageAddressScheme="cme_firm_id">{escape(trade.firm)}</sendTo>'
+        f"<creationTimestamp>{timestamp}</creationTimestamp></header>"
+    )
+
+
+def trade_id_element(scheme: str, value: str, name: str = "tradeId") -> str:
+    return f'<{name} tradeIdScheme="{escape(scheme)}">{escape(value)}</{name}>'
+
+
+def trade_ids(trade: Trade) -> str:
+    """The trade's own id, then those that it carries."""
+    return "".join(
+        [trade_id_element(*pair) for pair in ((CME_TRADE_ID_SCHEME, trade.trade_id), *trade.other_ids)]
+    )
+
+
+def category(scheme: str, value: str | None) -> str:
+    return f'<category categoryScheme="{scheme}">{escape(value)}</category>' if value else ""
+
+
+def information_and_dates(trade: Trade, further_information: str = "") -> str:
+    """The part of a tradeHeader that follows its identifiers."""
+    return (
+        '<partyTradeInformation><partyReference href="clearing_firm"/><accountReference href="account1"/>'
+        f"{_INPUT_SOURCE if trade.input_source else ''}{category(ORIGIN_SCHEME, trade.origin)}"
+        f"{further_information}</partyTradeInformation>"
+        f"<tradeDate>{trade.trade_date}</tradeDate><clearedDate>{trade.cleared_date}</clearedDate>"
+    )
+
+
+def parties_and_account(trade: Trade, sender: str, party_scheme: str = "") -> str:
+    """`party_scheme` is for the parties other than the firm, which CME names without one."""
+    name = f'<partyId partyIdScheme="{party_scheme}">' if party_scheme else "<partyId>"
+    source = (
+        trade.input_source
+        and f'<party id="trade_source">{name}{escape(trade.input_source)}</partyId></party>'
+    )
+    return (
+        f'<party id="clearing_firm"><partyId partyIdScheme="clearing_member_firms">{escape(trade.firm)}'
+        f'</partyId></party><party id="clearing_service">{name}{sender}</partyId></party>{source or ""}'
+        f'<account id="account1"><accountId accountIdScheme="clearing_firm_accounts">{escape(trade.account)}'
+        '</accountId><servicingParty href="clearing_firm"/></account>'
+    )
