@@ -19,8 +19,8 @@ FIXED = "FIXED"
 NOTIONAL_SCHEDULES = ("constant", "amortizing", "accreting", "custom")
 
 _LEI = re.compile(r"[A-Z0-9]{18}[0-9]{2}")
-_UPI_ALPHABET = "0123456789BCDFGHJKLMNPQRSTVWXZ"
-_UPI = re.compile(rf"QZ[{_UPI_ALPHABET}]{{10}}")
+UPI_ALPHABET = "0123456789BCDFGHJKLMNPQRSTVWXZ"
+_UPI = re.compile(rf"QZ[{UPI_ALPHABET}]{{10}}")
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -155,7 +155,7 @@ def _upi(row: Row) -> str:
     code = row.text("upi").upper()
     if not _UPI.fullmatch(code):
         raise row.error(f"upi {code!r} is not QZ and ten digits or consonants")
-    if not mod_37_36.is_valid(code, alphabet=_UPI_ALPHABET):  # with 30 characters, ISO 7064's MOD 31,30
+    if not mod_37_36.is_valid(code, alphabet=UPI_ALPHABET):  # with 30 characters, ISO 7064's MOD 31,30
         raise row.error(f"upi {code} has a wrong check character")
     return code
 

@@ -1,0 +1,38 @@
+"""`swapover generate`: a synthetic book and market."""
+
+from typing import Annotated
+
+import typer
+
+from swapover.options import DEFAULT_PROGRAM, OutFolder, ProgramChanges, ProgramName
+from swapover.terminal import progress
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(generate)
+
+
+def generate(
+    out: OutFolder,
+    swaps: Annotated[int, typer.Option(min=1, metavar="N", help="How many swaps.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same book.")] = 1,
+    program: ProgramName = DEFAULT_PROGRAM,
+    changes: ProgramChanges = None,
+    gzip: Annotated[bool, typer.Option("--gzip", help="Compress each message.")] = False,
+) -> None:
+    """Write a synthetic book to trades/ and its market to market/.
+
+    Example: swapover generate --swaps 1000 --seed 1 --out book
+    """
+    from conversion.swaps.program import SwapProgram
+    from services.program_files import load_program
+    from services.synthetic_book import SyntheticBook
+    from services.synthetic_files import write_synthetic
+
+    rules = load_program(SwapProgram, program, changes or ())
+    with progress("Generating", swaps) as advance:
+        write_synthetic(SyntheticBook(rules, seed), swaps, out, gzip, advance)
+    print(
+        f"{swaps:,} synthetic {rules.legacy.name} swaps in {out / 'trades'}, and their market in {out / 'market'}"
+    )
+    print(f"The primary conversion is on {rules.dates.primary}")

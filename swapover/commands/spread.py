@@ -1,0 +1,48 @@
+"""`swapover spread`: a fallback spread from history."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from swapover.options import (
+    DEFAULT_PROGRAM,
+    NEEDS_ATTENTION,
+    MarketFolder,
+    ProgramChanges,
+    ProgramName,
+    parse_day,
+)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(spread)
+
+
+def spread(
+    market: MarketFolder,
+    tenor: Annotated[str, typer.Option(help="The legacy index's tenor, such as 3M.")],
+    announced: Annotated[
+        date, typer.Option(parser=parse_day, metavar="DAY", help="When the cessation was announced.")
+    ],
+    program: ProgramName = DEFAULT_PROGRAM,
+    changes: ProgramChanges = None,
+) -> None:
+    """Derive a fallback spread from five years of fixings.
+
+    Example: swapover spread --market market --tenor 3M --announced 2021-03-05
+    """
+    from conversion.swaps.program import SwapProgram
+    from conversion.swaps.spread import derive_spread
+    from reports.market_files import read_market
+    from services.program_files import load_program
+
+    rules = load_program(SwapProgram, program, changes or ())
+    found = derive_spread(rules, read_market(market), tenor.upper(), announced)
+    print(f"{rules.legacy.name} {tenor.upper()} fallback spread: {found.percent:f}%")
+    print(
+        f"The median over {found.days:,} fixing days from {found.first} to {found.last}, against {rules.successor.name}"
+    )
+    if found.missing:
+        print(f"  note: left out for want of a fixing: {', '.join(map(str, found.missing))}")
+        raise typer.Exit(NEEDS_ATTENTION)
