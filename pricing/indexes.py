@@ -11,6 +11,8 @@ class OvernightIndex:
     name: str  # of its fixings and its curve
     centre: str  # the calendar of days with a fixing
     day_basis: int
+    spot_lag: int = 0  # this and the next are its OIS market's, for building its curve from quotes
+    payment_lag: int = 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -144,8 +144,8 @@ def _check_term(reset: Reset) -> None:
 def _check_overnight(coupon: Floating, option: RateOption) -> None:
     reset = coupon.reset
     if option.method == "compounded":
-        # A fixing one day back only says when the rate is published: the period's own days still compound.
-        if reset.relative_to == "start" or reset.fixing_days not in (0, -1) or reset.cut_off_days:
+        # The option itself says which days compound. A day before the end is only the last day observed.
+        if reset.fixing_days not in ((0, -1) if reset.relative_to == "end" else (0,)) or reset.cut_off_days:
             raise UnpriceableError(
                 f"resetDates: {coupon.index} is supported only as compounded over its own period"
             )

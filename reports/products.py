@@ -6,7 +6,12 @@ from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
 
 
 def _is_term_rate(leg: Leg) -> bool:
-    return isinstance(leg.coupon, Floating) and leg.coupon.reset.relative_to == "start"
+    coupon = leg.coupon
+    return (
+        isinstance(coupon, Floating)
+        and coupon.reset.relative_to == "start"
+        and "COMPOUND" not in coupon.index.upper()
+    )
 
 
 def _rank(leg: Leg) -> int:

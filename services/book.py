@@ -49,12 +49,9 @@ class Book:
 
         `place` tells this notice from all others of the same close, such as its number in the input.
         """
-        problem = notice.problem or self._accept(notice)
+        problem = notice.problem or self._accept(notice, place)
         if problem:
-            self._sql.execute(
-                "INSERT OR REPLACE INTO entries (key, source, content) VALUES (?, ?, ?)",
-                (_REJECTION_MARK + place, notice.source, _encode_notice(notice.refused(problem))),
-            )
+            self._report(notice.refused(problem), place)
         return problem
 
     def count(self, business_date: date) -> int:
@@ -120,16 +117,22 @@ class Book:
             booked,
         )
 
-    def _accept(self, notice: Notice) -> str | None:
+    def _report(self, notice: Notice, place: str) -> None:
+        self._sql.execute(
+            "INSERT OR REPLACE INTO entries (key, source, content) VALUES (?, ?, ?)",
+            (_REJECTION_MARK + place, notice.source, _encode_notice(notice)),
+        )
+
+    def _accept(self, notice: Notice, place: str) -> str | None:
         sql = self._sql
         if not sql.execute("INSERT OR IGNORE INTO seen VALUES (?)", (notice.digest,)).rowcount:
             return None  # delivered twice
-        problem = self._update(notice)
+        problem = self._update(notice, place)
         if problem:
             sql.execute("DELETE FROM seen WHERE digest = ?", (notice.digest,))
         return problem
 
-    def _update(self, notice: Notice) -> str | None:
+    def _update(self, notice: Notice, place: str) -> str | None:
         sql, key = self._sql, notice.trade_id
         if ending := sql.execute("SELECT fate, terms FROM ended WHERE trade_id = ?", (key,)).fetchone():
             fate, terms = ending
@@ -142,14 +145,18 @@ class Book:
             (key, notice.account, notice.status, notice.status != "CLEARED", notice.source, notice.trade),
         ).rowcount:
             return None
-        account, status, awaits_original = sql.execute(
-            "SELECT account, status, awaits_original FROM entries WHERE key = ?", (key,)
+        account, status, awaits_original, source, content = sql.execute(
+            "SELECT account, status, awaits_original, source, content FROM entries WHERE key = ?", (key,)
         ).fetchone()
         if account != notice.account:
             return f"tradeId {key} belongs to another position account"
         if awaits_original and notice.status == "CLEARED":  # overtaken by its own amendment or termination
             sql.execute("UPDATE entries SET awaits_original = 0 WHERE key = ?", (key,))
         elif status != "TERMINATED":
+            if notice.status == "CLEARED" and notice.trade != content:
+                # It does not call itself an amendment, so this may be two trades with one id: say so.
+                reason = f"superseded by {notice.source}, which clears the same tradeId with other terms"
+                self._report(Notice(source, key, notice.firm, account, reason, superseded=True), place)
             sql.execute(
                 "UPDATE entries SET status = ?, source = ?, content = ? WHERE key = ?",
                 (notice.status, notice.source, notice.trade, key),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from conversion.swaps.close import Converter
 from conversion.swaps.margin import PriceAlignment
 from conversion.swaps.program import SwapProgram
-from conversion.swaps.results import TradeResult, terminated_trade
+from conversion.swaps.results import Outcome, TradeResult, terminated_trade
 from fpml.write import Confirmation, ConfirmationWriter
 from pricing.market import MarketData
 from reports.parties import Reference
@@ -49,15 +49,16 @@ class Closing:
         ]
         converted, ledger = self._converter.convert(trades)
         results = iter(converted)
-        writer = ConfirmationWriter(self.program.messages, self.timestamp, ledger)
+        writer = ConfirmationWriter(self.program.messages, self.timestamp, ledger, self.business_date)
         close = TRADE_CLOSED_FORMAT, self.program.name, self.business_date, self.timestamp
         closed = []
         for entry, notice in zip(entries, rejections, strict=True):
             if notice:
                 ids = notice.trade_id, notice.firm, notice.account
+                outcome: Outcome = "out_of_scope" if notice.superseded else "rejected"
                 closed.append(
                     Closed(
-                        TradeClosed(*close, entry.key, entry.source, *ids, "rejected", str(notice.problem)),
+                        TradeClosed(*close, entry.key, entry.source, *ids, outcome, str(notice.problem)),
                         [],
                     )
                 )

@@ -31,6 +31,7 @@ class Notice(msgspec.Struct, frozen=True, array_like=True, gc=False):
     digest: bytes = b""  # of the message, to know a second delivery
     trade: bytes = b""
     is_cme: bool = True  # else the position account was chosen among the parties
+    superseded: bool = False  # with a problem: not rejected, but overtaken by a later message
 
     def refused(self, problem: str) -> "Notice":
         return Notice(self.source, self.trade_id, self.firm, self.account, problem)

@@ -4,6 +4,7 @@ import os
 import pkgutil
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 
 import typer
 
@@ -34,6 +35,8 @@ def _share_options(bus: Bus = "", namespace: Namespace = "", program: ProgramNam
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):  # users' text may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="swapover")
     except (InputError, OSError) as error:

@@ -54,7 +54,7 @@ class Overnight(Section):
         return dict.fromkeys(self.compounded, compounded) | dict.fromkeys(self.averaged, averaged)
 
     def index(self) -> OvernightIndex:
-        return OvernightIndex(self.name, self.centre, self.day_basis)
+        return OvernightIndex(self.name, self.centre, self.day_basis, self.spot_lag, self.payment_lag)
 
 
 class Ids(Section):
