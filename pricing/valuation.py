@@ -44,6 +44,9 @@ class Flows:
     interest: Floats  # NaN where a rate is missing
     accrued: Floats  # the part of `interest` earned by the next banking day, if unpaid
 
+    def swap_rows(self, swap: int) -> slice:
+        return slice(self.periods.first_row.item(2 * swap), self.periods.first_row.item(2 * swap + 2))
+
 
 class Pricer:
     def __init__(self, market: DayMarket) -> None:
@@ -137,7 +140,8 @@ class Pricer:
 
     def why_unpriced(self, flows: Flows, swap: int) -> str:
         periods, rates = flows.periods, flows.rates
-        for row in range(periods.first_row[2 * swap], periods.first_row[2 * swap + 2]):
+        rows = flows.swap_rows(swap)
+        for row in range(rows.start, rows.stop):
             if periods.payment[row] > self.market.today and not isfinite(
                 rates.observed.rate[row] + rates.to_date[row]
             ):

@@ -19,7 +19,7 @@ def coupon_fee(amount: Decimal, paid_on: date) -> Fee:
 def coupons_as_fees(flows: Flows, swap: int, after: date, cash_places: int) -> tuple[Fee, ...]:
     """One fee for each payment that either leg of a short swap would make after the conversion."""
     periods = flows.periods
-    rows = slice(periods.first_row[2 * swap], periods.first_row[2 * swap + 2])
+    rows = flows.swap_rows(swap)
     amounts: dict[tuple[int, int], float] = defaultdict(float)
     for day, leg, interest in zip(
         periods.payment[rows].tolist(), periods.leg[rows], flows.interest[rows], strict=True

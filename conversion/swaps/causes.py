@@ -1,0 +1,130 @@
+"""Why a conversion moved value: the compensation, broken into its causes."""
+
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from conversion.swaps.close import Converter
+from conversion.swaps.ledger import Ledger
+from conversion.swaps.original import representative_periods
+from conversion.swaps.results import Conversion
+from conversion.trade import Trade
+from pricing.compounding import METHOD_NUMBERS, period_interest
+from pricing.days import Days, Floats, day_number
+from pricing.fallback import adjusted_rates
+from pricing.rounding import to_decimal
+from pricing.term_rates import Basis
+from pricing.terms import Terms
+from pricing.valuation import Flows
+
+
+class Cause(Terms, frozen=True):
+    name: str
+    amount: Decimal
+    meaning: str
+
+
+_MEANINGS = {
+    "index": "The fallback observes a window that is shifted back; the successor compounds over its own period",
+    "spread": "The successor's spread is simple interest at the leg's tenor, stubs included",
+    "payment_delay": "The successor's legs have its payment lag and calendar",
+    "cut": "Interest up to the boundary is paid on another day, and no longer compounds with what follows",
+    "rounding": "Each swap's NPV is rounded",
+}
+
+
+class _Leg(NamedTuple):
+    flows: Flows
+    number: int
+
+    @property
+    def rows(self) -> slice:
+        return self.flows.periods.rows(self.number)
+
+
+def compensation_causes(
+    converter: Converter, trade: Trade, conversion: Conversion, ledger: Ledger
+) -> tuple[Cause, ...]:
+    """They add up to the compensation exactly."""
+    if conversion.compensation is None:
+        return ()
+    discount = converter.pricer.discount * (
+        np.arange(len(converter.pricer.discount)) > day_number(conversion.day)
+    )
+    flows, swap = ledger[trade.trade_id]
+    successors, successor = ledger[conversion.replacements[-1].trade.trade_id]
+    amounts = dict.fromkeys(_MEANINGS, 0.0)
+    for side in (0, 1):
+        old, new = _Leg(flows, 2 * swap + side), _Leg(successors, 2 * successor + side)
+        as_before = discount[_original_payment_days(old, new)]
+        as_now = discount[successors.periods.payment[new.rows]]
+        amounts["payment_delay"] += float(successors.interest[new.rows] @ (as_before - as_now))
+        if converter.scope.is_legacy(flows.legs[old.number].leg):
+            amounts["index"], amounts["spread"] = _rate_causes(converter, old, new, discount, as_before)
+    moved = _value(flows, swap, discount) - sum(
+        _value(*ledger[each.trade.trade_id], discount) for each in conversion.replacements
+    )
+    amounts["cut"] = moved - sum(amounts.values())
+    rounded = {name: to_decimal(amount, converter.program.cash_places) for name, amount in amounts.items()}
+    rounded["rounding"] = conversion.compensation - sum(rounded.values())
+    return tuple(Cause(name, amount, _MEANINGS[name]) for name, amount in rounded.items())
+
+
+def _worth(interest: Floats, factors: Floats) -> float:
+    """A paid period has no factor, and may have no rate."""
+    return float(np.nan_to_num(interest) @ factors)
+
+
+def _value(flows: Flows, swap: int, discount: Floats) -> float:
+    rows, plan = flows.swap_rows(swap), flows.plans[swap]
+    fees = sum(
+        float(fee.amount) * discount.item(day) for fee, day in zip(plan.swap.fees, plan.fee_days, strict=True)
+    )
+    return _worth(flows.interest[rows], discount[flows.periods.payment[rows]]) + fees
+
+
+def _original_payment_days(old: _Leg, new: _Leg) -> Days:
+    """When the original would have paid each of the successor's periods."""
+    starts = old.flows.periods.unadjusted_start[old.rows]
+    within = np.searchsorted(starts, new.flows.periods.unadjusted_start[new.rows], side="right") - 1
+    days: Days = old.flows.periods.payment[old.rows][within]
+    return days
+
+
+def _rate_causes(
+    converter: Converter, old: _Leg, new: _Leg, discount: Floats, as_before: Floats
+) -> tuple[float, float]:
+    """What the index and the spread pay after the boundary, less what the successor's would on the same days."""
+    flows, rows, index = old.flows, old.rows, converter.program.legacy_index
+    first = rows.start + representative_periods(flows, old.number, day_number(index.last_fixing))
+    after = slice(first, rows.stop)
+    observed, plan = flows.rates.observed, flows.legs[old.number]
+    successor = converter.pricer.rate_finder.overnight(index.successor)
+    windows = observed.window_start[after], observed.window_end[after]
+    bare = adjusted_rates(index, successor, *windows, converter.pricer.market.today)
+    leg_spread = index.fallback_spreads[plan.source.tenor] if plan.source else 0.0
+    bare = np.where(observed.basis[after] == Basis.FALLBACK, bare, observed.rate[after] - leg_spread)
+
+    def worth_at(rate: Floats, spread: Floats) -> float:
+        methods = np.full(len(rate), METHOD_NUMBERS[plan.leg.compounding])
+        interest = period_interest(
+            methods,
+            flows.periods.ends_payment[after],
+            flows.notional[after],
+            rate,
+            spread,
+            flows.fraction[after],
+        )
+        return _worth(interest, discount[flows.periods.payment[after]])
+
+    old_index = worth_at(bare, np.zeros(len(bare)))
+    old_spread = worth_at(observed.rate[after], flows.margin[after]) - old_index
+    # On a zero coupon swap, interest on the addition to the notional stands against the cut.
+    is_zero_coupon = new.flows.legs[new.number].grid.periods == 1 and not plan.notional.steps
+    notional = flows.notional[after][:1] if is_zero_coupon else new.flows.notional[new.rows]
+    per_unit_rate = notional * new.flows.fraction[new.rows]
+    return (
+        old_index - _worth(per_unit_rate * new.flows.rates.observed.rate[new.rows], as_before),
+        old_spread - _worth(per_unit_rate * new.flows.margin[new.rows], as_before),
+    )

@@ -1,0 +1,64 @@
+"""The Python API: read, convert and explain. Import these names from `swapover`."""
+
+from collections.abc import Iterable
+from datetime import date
+from os import PathLike
+from pathlib import Path
+
+from conversion.swaps import explain as explaining
+from conversion.swaps.close import Converter
+from conversion.swaps.program import SwapProgram
+from conversion.swaps.results import TradeResult
+from conversion.trade import Trade
+from fpml.read import Unreadable, read_document
+from pricing.errors import InputError
+from pricing.market import MarketData
+from reports import market_files
+from services import program_files
+from services.closing import CHUNK_SIZE
+from services.parallel import chunked
+from services.sources import list_sources
+from swapover.options import DEFAULT_PROGRAM
+
+__all__ = ["InputError", "convert", "explain", "load_program", "read_market", "read_trades"]
+
+AnyPath = str | PathLike[str]
+
+
+def read_trades(*paths: AnyPath, party: str | None = None) -> list[Trade]:
+    """Every trade in FpML files, folders and archives. Raises InputError at the first that cannot be read."""
+    trades = []
+    for source in list_sources(map(Path, paths)):
+        for item in read_document(source.read(), party):
+            if isinstance(item, Unreadable):
+                raise InputError(f"{source.name}: {item.reason}")
+            trades.append(item)
+    return trades
+
+
+def read_market(folder: AnyPath) -> MarketData:
+    return market_files.read_market(Path(folder))
+
+
+def load_program(name: AnyPath = DEFAULT_PROGRAM, changes: Iterable[str] = ()) -> SwapProgram:
+    """A shipped program or a TOML file, with changes such as "dates.primary=2023-05-12"."""
+    return program_files.load_program(SwapProgram, str(name), changes)
+
+
+def convert(
+    trades: Iterable[Trade], market: MarketData, day: date, program: SwapProgram | AnyPath = DEFAULT_PROGRAM
+) -> list[TradeResult]:
+    """What the close of `day` makes of each trade, in order. Nothing is written or sent."""
+    converter = _converter(program, market, day)
+    return [result for chunk in chunked(trades, CHUNK_SIZE) for result in converter.convert(chunk)[0]]
+
+
+def explain(
+    trade: Trade, market: MarketData, day: date, program: SwapProgram | AnyPath = DEFAULT_PROGRAM
+) -> explaining.Explanation:
+    """The trade and its replacements flow by flow, and the causes of the compensation."""
+    return explaining.explain(_converter(program, market, day), trade)
+
+
+def _converter(program: SwapProgram | AnyPath, market: MarketData, day: date) -> Converter:
+    return Converter(program if isinstance(program, SwapProgram) else load_program(program), market, day)
