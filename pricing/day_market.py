@@ -4,11 +4,12 @@ from datetime import date
 
 import numpy as np
 
+from pricing.bootstrap import CurveError, OisConventions, bootstrap
 from pricing.calendars import Calendars
 from pricing.curves import discount_table
 from pricing.days import DAY_COUNT, EARLIEST, Floats, checked_day, day_number
 from pricing.errors import InputError
-from pricing.indexes import Conventions
+from pricing.indexes import Conventions, OvernightIndex, TermIndex
 from pricing.market import MarketData
 
 
@@ -27,11 +28,29 @@ class DayMarket:
         self.previous_banking_day: int = calendars.table(banking, offset=-1).item(self.today)
         self._data = data
         self._curves: dict[str, Floats | None] = {}
+        self._quoted_curves = self._build_quoted_curves()  # now, so that bad quotes stop a close at its start
+
+    def _build_quoted_curves(self) -> dict[str, dict[date, float]]:
+        """The nodes of each of these indexes' curves that has quotes today and no nodes of its own."""
+        indexes = [option.index for option in self.conventions.options.values()]
+        term = [index for index in indexes if isinstance(index, TermIndex)]
+        overnight = {index.name: index for index in indexes if isinstance(index, OvernightIndex)}
+        overnight |= {index.successor.name: index.successor for index in term}
+        built = {}
+        for (day, name), quotes in self._data.quotes.items():
+            if day != self.business_date or self._data.curves.get((day, name)):
+                continue
+            if index := overnight.get(name):
+                ois = OisConventions(index.centre, index.spot_lag, index.payment_lag, index.day_basis)
+                built[name] = bootstrap(name, day, quotes, ois, self.calendars)
+            elif any(name.rpartition("-")[0] == each.name for each in term):
+                raise CurveError(f"curve {name} of {day} is a term index's: give its nodes, not quotes")
+        return built
 
     def curve(self, name: str) -> Floats | None:
         """The curve's discount factor for each day, or None if the market lacks it today."""
         if name not in self._curves:
-            nodes = self._data.curves.get((self.business_date, name))
+            nodes = self._data.curves.get((self.business_date, name)) or self._quoted_curves.get(name)
             self._curves[name] = discount_table(name, self.business_date, nodes) if nodes else None
         return self._curves[name]
 

@@ -1,3 +1,5 @@
+import csv
+import shutil
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,7 +11,9 @@ from pricing.bootstrap import CurveError, CurveSolver, OisConventions, bootstrap
 from pricing.calendars import Calendars
 from pricing.curves import discount_table
 from pricing.days import day_number
-from pricing.market import Quote
+from pricing.market import MarketData, Quote
+from reports.market_files import write_market
+from tests.support import EXAMPLES, swapover
 
 DAY = date(2023, 4, 21)
 CALENDARS = Calendars()
@@ -114,3 +118,45 @@ def test_a_curve_that_cannot_be_built_is_named(rates, cause):
 def test_an_unknown_instrument_is_not_taken_for_a_swap():
     with pytest.raises(CurveError, match="instrument FRA is unknown"):
         bootstrap("X", DAY, [Quote("FRA", "3M", 0.04)], SOFR, CALENDARS)
+
+
+def quoted(rates, curve="USD-SOFR"):
+    return MarketData(quotes={(DAY, curve): tuple(Quote("OIS", *pair) for pair in rates.items())})
+
+
+@pytest.fixture
+def convert(reference, tmp_path):
+    """Convert the examples on the reference fixings and this market, into a folder of this name."""
+
+    def run(name, market, status=0):
+        folder = tmp_path / f"{name}-market"
+        write_market(market, folder)
+        shutil.copy(reference / "market/fixings.csv", folder)
+        flags = ["--market", folder, "--date", DAY, "--out", tmp_path / name, "--workers", 1]
+        return swapover("convert", EXAMPLES / "primary", *flags, status=status)
+
+    return run
+
+
+def test_a_close_on_quotes_equals_one_on_quantlibs_curves(convert, tmp_path):
+    def compensations(name):
+        with (tmp_path / name / "SDR_20230421.csv").open() as file:
+            rows = [row for row in csv.DictReader(file) if row["Other payment amount"]]
+        return {row["Trade identifier"]: float(row["Other payment amount"]) for row in rows}
+
+    indexes = {"USD-SOFR": QuantLib.Sofr(), "USD-EFFR": QuantLib.FedFunds()}
+    convert("quotes", MarketData(quotes=quoted(RATES).quotes | quoted(RATES, "USD-EFFR").quotes))
+    curves = {(DAY, name): quantlib_nodes(RATES, DAY, SOFR, index) for name, index in indexes.items()}
+    convert("curves", MarketData(curves, quotes=quoted({"1Y": 0.2}).quotes))  # nodes outrank quotes
+    assert len(compensations("curves")) >= 10
+    assert compensations("quotes") == pytest.approx(compensations("curves"), abs=0.02, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("curve", "cause"), [("USD-EFFR", "will not solve"), ("USD-LIBOR-3M", "is a term index's")]
+)
+def test_a_close_on_bad_quotes_converts_nothing(convert, tmp_path, curve, cause):
+    bad = quoted({**RATES, "20Y": 0.24}, curve)
+    done = convert("out", MarketData(quotes=quoted(RATES).quotes | bad.quotes), status=2)
+    assert f"curve {curve} of {DAY} {cause}" in " ".join(done.stderr.split())
+    assert not list(tmp_path.glob("out/**/*.*"))
