@@ -21,6 +21,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
 HOST = "127.0.0.1"
 ADMIN = "admin"
 _POM = Path(__file__).with_name("pom.xml")
@@ -130,23 +133,28 @@ class LocalKafka:
             command = [*self._java(), "kafka.Kafka", str(self.folder / f"{node}.properties")]
             self._processes[node] = subprocess.Popen(command, stdout=output, stderr=output)
 
-    def kill(self, node: int, how: signal.Signals = signal.SIGKILL) -> None:
+    def kill(self, node: int) -> None:
         process = self._processes.pop(node)
-        process.send_signal(how)
+        process.kill()
         process.wait()
 
-    def wait_for(self, node: int) -> None:
-        """Wait until the node answers clients."""
-        from confluent_kafka import KafkaException
-        from confluent_kafka.admin import AdminClient
+    def answers(self, node: int) -> bool:
+        """Whether the node serves clients, and the cluster counts it in."""
+        with socket.socket() as probe:
+            if probe.connect_ex((HOST, self.ports[node])):
+                return False
+        options = self.client_options(ADMIN) if self.users else {}
+        admin = AdminClient({"bootstrap.servers": f"{HOST}:{self.ports[node]}", "log_level": 0, **options})
+        try:
+            return node in admin.list_topics(timeout=3).brokers
+        except KafkaException:
+            return False
 
-        options = {"bootstrap.servers": f"{HOST}:{self.ports[node]}", "reconnect.backoff.max.ms": "200"}
-        admin = AdminClient({**options, **(self.client_options(ADMIN) if self.users else {}), "log_level": 0})
+    def wait_for(self, node: int) -> None:
         deadline = time.monotonic() + _START_TIMEOUT_S
         while self._processes[node].poll() is None and time.monotonic() < deadline:
-            with suppress(KafkaException):
-                if node in admin.list_topics(timeout=1).brokers:
-                    return
+            if self.answers(node):
+                return
             time.sleep(0.1)
         output = (self.folder / f"{node}.log").read_text(errors="replace")
         raise LocalKafkaError(f"Kafka node {node} did not start:\n{output[-2000:]}")

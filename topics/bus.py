@@ -1,7 +1,7 @@
 """What the services need of a log. Kafka and the tape both provide it."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import NamedTuple, Protocol
 
@@ -84,8 +84,11 @@ class Reader(Protocol):
 class Writer(Protocol):
     """The only one that can commit for its group's partition, until the next is made."""
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> None:
-        """Publish `messages` and move the group to `offsets`: all, or nothing. After an error, close it."""
+    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
+        """Publish `messages` and move the group to `offsets`: all, or nothing. After an error, close it.
+
+        Returns the offset after the last message, for each partition that got one.
+        """
 
     def close(self) -> None: ...
 
@@ -136,7 +139,7 @@ class Bus(Protocol):
 
 def read_batches(
     bus: Bus, ends: Mapping[Place, int], starts: Mapping[Place, int] | None = None, wait_s: float = 0.05
-) -> Iterator[list[Record]]:
+) -> Generator[list[Record], None, None]:
     """The committed records from `starts` (else 0) up to `ends`, and an empty batch after each vain wait."""
     due = {place: start for place, end in ends.items() if (start := (starts or {}).get(place, 0)) < end}
     if not due:

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
@@ -40,7 +41,8 @@ CYCLES = Topic(
 DEAD_LETTERS = Topic("dead-letters", Layout.BY_ACCOUNT, "The bytes of every record that was refused")
 SDR = Topic("sdr", Layout.BY_ACCOUNT, "Records for the swap data repository")
 
-INPUTS = (TRADES, POSITIONS, MARKET, EOD_CLOSE)
+CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET)
+INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 TOPICS = INPUTS + OUTPUTS
 SHARED_TOPICS = tuple(topic for topic in TOPICS if topic.layout is not Layout.PER_FIRM)
@@ -66,11 +68,21 @@ class Catalogue:
     def name(self, topic: Topic) -> str:
         return f"{self.namespace}.{topic.name}"
 
+    def bare(self, name: str) -> str:
+        """A topic's name without the namespace."""
+        return name.removeprefix(f"{self.namespace}.")
+
     def firm_prefix(self, topic: Topic) -> str:
         return f"{self.name(topic)}."
 
     def firm_topic(self, topic: Topic, firm: str) -> str:
         return self.firm_prefix(topic) + safe_name(firm)
+
+    def among(self, topic: Topic, names: Iterable[str]) -> list[str]:
+        """Those of `names` that are this topic, or a firm's one of it."""
+        if topic.layout is Layout.PER_FIRM:
+            return sorted(name for name in names if name.startswith(self.firm_prefix(topic)))
+        return [name for name in names if name == self.name(topic)]
 
     def group(self, service: str) -> str:
         return f"{self.namespace}.{service}"

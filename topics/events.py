@@ -19,6 +19,7 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
 )
+from pydantic_core import to_jsonable_python
 
 from pricing.errors import InputError
 from pricing.market import MarketData, Quote
@@ -116,8 +117,16 @@ class _CycleEvent(Event):
     cycle: int = Field(description="the offset of the close on eod-close")
     partition: int
 
+    @property
+    def message_id(self) -> str:
+        return f"cycle-{self.cycle}-{self.partition}"
 
-class CycleRefused(_CycleEvent):
+
+class _Verdict(_CycleEvent):
+    market_checked: int = Field(description="unreadable market records before this offset are dead-lettered")
+
+
+class CycleRefused(_Verdict):
     """Nothing was done. The close may be sent again."""
 
     type: Literal["refused"] = "refused"
@@ -125,13 +134,14 @@ class CycleRefused(_CycleEvent):
     reason: str
 
 
-class CycleStarted(_CycleEvent):
+class CycleStarted(_Verdict):
     type: Literal["started"] = "started"
     business_date: date
     timestamp: AwareDatetime
     cutoffs: dict[str, tuple[int, ...]]
     program: dict[str, JsonValue]
     parameters: dict[str, JsonValue]
+    window_s: int | None = Field(None, description="how long the program allows the cycle")
     notes: tuple[str, ...] = ()
 
 
@@ -146,6 +156,10 @@ class CycleProgressed(_CycleEvent):
     cursor: dict[str, JsonValue] = Field(description="where the next chunk starts")
     events: int = Field(description="how many records this chunk put on conversions")
     totals: Totals = Field(description="of the partition's chunks so far")
+
+    @property
+    def message_id(self) -> str:
+        return f"cycle-{self.cycle}-{self.partition}-{self.stage}-{self.done}"
 
 
 CycleEvent = CycleRefused | CycleStarted | CycleProgressed
@@ -165,6 +179,11 @@ def read_close(value: bytes, label: str) -> DayClosed:
 
 def read_cycle_event(value: bytes, label: str) -> CycleEvent:
     return _read(CYCLE_EVENTS, value, label)
+
+
+def as_json(settings: Mapping[str, Any]) -> dict[str, JsonValue]:
+    """A program's settings as they travel in an event, with dates and times as text."""
+    return dict(to_jsonable_python(settings))
 
 
 class _Envelope(msgspec.Struct):

@@ -13,16 +13,26 @@ ORIGINAL_TRADE_ID = "original-trade-id"
 
 SOURCE = "source"  # where the publisher found the bytes, such as a file's name
 PARTY = "party"  # the position account's party, in FpML that is not CME's
+ACCOUNT = "account"  # of a document with several accounts' trades, the one whose trades this copy brings
+FAULT = "fault"  # why the publisher could not get at the bytes
 RESENDS = "resends"  # the message id of the dead letter that a record corrects
 
-# The record that a dead letter or an SDR record was made from.
-SOURCE_TOPIC = "source-topic"
+CAUSE_ID = "cause-id"  # on an SDR record, the message id of the event on conversions that it reports
+
+# Where a dead letter came from, and why.
+SOURCE_TOPIC = "source-topic"  # without the namespace
 SOURCE_PARTITION = "source-partition"
 SOURCE_OFFSET = "source-offset"
 REASON = "reason"
 TRUNCATED_FROM = "truncated-from"  # the size in bytes of a record too large to copy whole
 
 REHEARSAL = "rehearsal"
+
+# Values of TYPE. On cycles it is the event's own type.
+TRADE_CLOSED = "trade_closed"
+CONFIRMATION = "clearingConfirmed"
+SDR_RECORD = "sdr_record"
+DEAD_LETTER = "dead_letter"
 
 
 def inherited(cause: Mapping[str, str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from confluent_kafka import (
@@ -13,8 +14,17 @@ from confluent_kafka import (
     TopicCollection,
     TopicPartition,
 )
-from confluent_kafka.admin import NewTopic, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import (  # type: ignore[attr-defined]
+    AclBinding,
+    AclOperation,
+    AclPermissionType,
+    NewTopic,
+    OffsetSpec,
+    ResourcePatternType,
+    ResourceType,
+)
 
+from topics.acls import Acl
 from topics.bus import BusError, BusInterruptedError, Message, Place, TopicInfo, missing_topic
 from topics.kafka_clients import MAX_BATCH_BYTES, Clients
 from topics.kafka_reading import KafkaMember, KafkaReader
@@ -34,30 +44,30 @@ Answer = TypeVar("Answer")
 class Kafka:
     def __init__(self, clients: Clients, replicas: int | None = None) -> None:
         self.timeout_s = clients.timeout_s
-        self.admin = clients.admin()
+        self._admin = clients.admin()
         self._clients, self._replicas = clients, replicas
         self._known: set[str] = set()
 
     def topics(self) -> dict[str, int]:
         self._broker_count()  # unlike list_topics, this stops at once when the login is refused
         try:
-            found = self.admin.list_topics(timeout=self.timeout_s).topics
+            found = self._admin.list_topics(timeout=self.timeout_s).topics
         except KafkaException as error:
             raise self._clients.failure("listing topics", error.args[0]) from None
         return {name: len(topic.partitions) for name, topic in found.items() if not name.startswith("__")}
 
     def describe(self, topic: str) -> TopicInfo | None:
-        asked = self.admin.describe_topics(TopicCollection([topic]), request_timeout=self.timeout_s)
-        found = self.answer(f"describing {topic}", asked[topic], KafkaError.UNKNOWN_TOPIC_OR_PART)
+        asked = self._admin.describe_topics(TopicCollection([topic]), request_timeout=self.timeout_s)
+        found = self._answer(f"describing {topic}", asked[topic], KafkaError.UNKNOWN_TOPIC_OR_PART)
         return None if found is None else TopicInfo(len(found.partitions), str(found.topic_id))
 
     def create_topics(self, partitions: Mapping[str, int]) -> None:
         replicas = self._replicas or min(3, self._broker_count())
         config = _TOPIC_CONFIG | {"min.insync.replicas": str(replicas // 2 + 1 if replicas > 2 else 1)}
         wanted = [NewTopic(name, count, replicas, config=config) for name, count in partitions.items()]
-        asked = self.admin.create_topics(wanted, request_timeout=self.timeout_s)
+        asked = self._admin.create_topics(wanted, request_timeout=self.timeout_s)
         for name, future in asked.items():
-            self.answer(f"creating {name}", future, KafkaError.TOPIC_ALREADY_EXISTS)
+            self._answer(f"creating {name}", future, KafkaError.TOPIC_ALREADY_EXISTS)
         # The controller answers before the brokers have heard of the topics.
         self._known.update(partitions)
         self.ends(Place(name, 0) for name in partitions)
@@ -76,9 +86,12 @@ class Kafka:
                 if time.monotonic() > deadline:
                     raise
             time.sleep(_PAUSE_S)
+            for topic in {place.topic for place in wanted}:  # the client would go on trusting its cache
+                with suppress(KafkaException):
+                    self._admin.list_topics(topic, timeout=max(0.1, deadline - time.monotonic()))
 
     def _ends(self, places: list[Place]) -> dict[Place, int]:
-        asked = self.admin.list_offsets(
+        asked = self._admin.list_offsets(
             {TopicPartition(*place): OffsetSpec.latest() for place in places},  # type: ignore[no-untyped-call]
             isolation_level=IsolationLevel.READ_UNCOMMITTED,
             request_timeout=self.timeout_s,
@@ -86,7 +99,7 @@ class Kafka:
         ends = {}
         for partition, future in asked.items():
             place = Place(partition.topic, partition.partition)
-            found = self.answer(f"finding the end of {place}", future, KafkaError._UNKNOWN_PARTITION)
+            found = self._answer(f"finding the end of {place}", future, KafkaError._UNKNOWN_PARTITION)
             if found is None or found.offset < 0:
                 raise BusInterruptedError(f"{place} has no leader")
             ends[place] = found.offset
@@ -94,11 +107,11 @@ class Kafka:
 
     def committed(self, group: str, places: Iterable[Place], *, settled: bool = False) -> dict[Place, int]:
         request = ConsumerGroupTopicPartitions(group, [TopicPartition(*place) for place in places])
-        asked = self.admin.list_consumer_group_offsets(
+        asked = self._admin.list_consumer_group_offsets(
             [request], require_stable=settled, request_timeout=self.timeout_s
         )
         doing = f"reading the offsets of {group}"
-        found: Any = self.answer(doing, asked[group])
+        found: Any = self._answer(doing, asked[group])
         for partition in found.topic_partitions:
             if partition.error:
                 raise self._clients.failure(doing, partition.error)
@@ -123,23 +136,41 @@ class Kafka:
     def join(self, group: str, topic: str) -> KafkaMember:
         return KafkaMember(self._clients, group, topic)
 
+    def allow(self, acls: Iterable[Acl]) -> None:
+        bindings = [
+            AclBinding(
+                ResourceType[acl.resource],
+                acl.name,
+                ResourcePatternType.PREFIXED if acl.is_prefix else ResourcePatternType.LITERAL,
+                acl.principal,
+                "*",
+                AclOperation[acl.operation],
+                AclPermissionType.ALLOW,
+            )
+            for acl in dict.fromkeys(acls)
+        ]
+        for future in self._admin.create_acls(bindings, request_timeout=self.timeout_s).values():
+            self._answer("writing ACLs", future)
+
     def close(self) -> None:
-        self.admin.poll(0)
-        del self.admin
+        self._admin.poll(0)
+        del self._admin
 
     def _broker_count(self) -> int:
-        cluster: Any = self.answer("connecting", self.admin.describe_cluster(request_timeout=self.timeout_s))
+        cluster: Any = self._answer(
+            "connecting", self._admin.describe_cluster(request_timeout=self.timeout_s)
+        )
         return len(cluster.nodes)
 
-    def answer(self, doing: str, future: "Future[Answer]", *harmless: int) -> Answer | None:
+    def _answer(self, doing: str, future: "Future[Answer]", *harmless: int) -> Answer | None:
         """The result of an admin request, or None if it failed with one of the `harmless` codes."""
         while not wait([future], timeout=0.2).done:
-            self.admin.poll(0)
+            self._admin.poll(0)
             if self._clients.complaint:
                 failure = self._clients.failure(doing, self._clients.complaint)
                 if isinstance(failure, BusError):
                     raise failure
-        self.admin.poll(0)
+        self._admin.poll(0)
         try:
             result = future.result()
         except KafkaException as error:

@@ -49,6 +49,7 @@ _CONSUMER_TUNING = {
     "fetch.error.backoff.ms": 100,
     # A fetch is measured compressed, and FpML grows some fifty times when it is unpacked.
     "max.partition.fetch.bytes": 256 * 1024,
+    "fetch.max.bytes": 2**20,
     "queued.max.messages.kbytes": 8 * 1024,
     "check.crcs": True,
 }

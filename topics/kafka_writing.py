@@ -23,12 +23,16 @@ class Sender:
         self._clients = clients
         self._topics: set[str] = set()
         self._failures: list[tuple[str, KafkaError]] = []
+        self.last_offsets: dict[tuple[str, int], int | None] = {}  # of what the latest `send` delivered
 
     def send(self, messages: Iterable[Message]) -> None:
-        failures = self._failures
+        failures, last_offsets = self._failures, self.last_offsets
+        last_offsets.clear()
 
         def delivered(error: KafkaError | None, sent: Any) -> None:
-            if error and not failures:
+            if not error:
+                last_offsets[sent.topic(), sent.partition()] = sent.offset()
+            elif not failures:
                 failures.append((sent.topic(), error))
 
         for count, message in enumerate(messages):
@@ -102,7 +106,7 @@ class KafkaWriter:
             self._sender.close()
             raise clients.failure(f"starting writer {transactional_id}", error.args[0]) from None
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> None:
+    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
         if not offsets:
             raise ValueError("the group fences a transaction only if it carries an offset")
         producer, timeout_s = self._sender.producer, self._clients.timeout_s
@@ -120,6 +124,12 @@ class KafkaWriter:
         except KafkaException as error:
             self._sender.check()
             raise self._clients.failure(f"committing as {self._name}", error.args[0]) from None
+        ends = {}
+        for (topic, partition), offset in self._sender.last_offsets.items():
+            if offset is None or offset < 0:  # a broker may confirm a resent batch without its offset
+                raise BusInterruptedError(f"writer {self._name} committed, but was not told the offsets")
+            ends[Place(topic, partition)] = offset + 1
+        return ends
 
     def _commit_transaction(self) -> None:
         try:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -38,6 +38,11 @@ class BusSettings(Settings):
     replicas: int | None = Field(default=None, ge=1)  # of new topics; by default 3, or every broker if fewer
     client_config: Path | None = None  # a file of librdkafka options
     client_options: tuple[SecretStr, ...] = ()  # each KEY=VALUE
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @property
+    def is_tape(self) -> bool:
+        return "://" not in self.bus
 
     @property
     def catalogue(self) -> Catalogue:
@@ -57,7 +62,7 @@ class BusSettings(Settings):
 
     def open(self, *, create: bool = False) -> Bus:
         """`create` allows a tape that does not exist yet."""
-        if "://" not in self.bus:
+        if self.is_tape:
             from topics.tape import Tape
 
             return Tape(Path(self.bus), create=create, timeout_s=self.timeout_s)

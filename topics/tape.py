@@ -128,15 +128,18 @@ class Tape:
         with self._transaction():
             return int(self._query(sql, writer)[0][0])
 
-    def commit(self, writer: "TapeWriter", messages: Iterable[Message], offsets: Mapping[Place, int]) -> None:
+    def commit(
+        self, writer: "TapeWriter", messages: Iterable[Message], offsets: Mapping[Place, int]
+    ) -> dict[Place, int]:
         with self._transaction():
             if self._query("SELECT epoch FROM writers WHERE name = ?", writer.name) != [(writer.epoch,)]:
                 raise BusInterruptedError(f"writer {writer.name} was fenced by a newer one")
-            self._append(messages)
+            ends = self._append(messages)
             rows = [(writer.group, *place, offset) for place, offset in offsets.items()]
             self._db.executemany("INSERT OR REPLACE INTO offsets VALUES (?, ?, ?, ?)", rows)
+        return ends
 
-    def _append(self, messages: Iterable[Message]) -> None:
+    def _append(self, messages: Iterable[Message]) -> dict[Place, int]:
         now_ms = time.time_ns() // 1_000_000
         ends: dict[Place, int] = {}
         rows = []
@@ -155,6 +158,7 @@ class Tape:
             rows.append((number, partition, ends[place], message.timestamp_ms or now_ms, *stored))
             ends[place] += 1
         self._db.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        return ends
 
     def _topic(self, topic: str) -> tuple[int, TopicInfo]:
         if self.describe(topic) is None:
@@ -230,8 +234,8 @@ class TapeWriter:
         self._tape, self.group, self.name = tape, group, f"{group}.{partition}"
         self.epoch = tape.next_epoch(self.name)
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> None:
-        self._tape.commit(self, messages, offsets)
+    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
+        return self._tape.commit(self, messages, offsets)
 
     def close(self) -> None:
         self.epoch = 0

@@ -69,6 +69,14 @@ def test_a_missing_topic_is_named(bus, namespace):
         bus.ends([Place(f"{namespace}.none", 0)])
 
 
+def test_a_topic_that_was_missing_can_be_used_as_soon_as_it_is_created(bus, namespace):
+    for name in (f"{namespace}.late-{number}" for number in range(5)):
+        assert bus.describe(name) is None
+        bus.create_topics({name: 1})
+        bus.publish([Message(name, b"first")])
+        assert values(bus, name) == [b"first"]
+
+
 def test_a_record_comes_back_as_it_was_sent(bus, topic):
     sent = Message(topic, b"\x00\xff<a/>", b"key", {"source": "é.xml", "empty": ""}, 2, 1_682_119_200_000)
     bus.publish([sent, Message(topic, b"", partition=2)])
@@ -106,7 +114,8 @@ def test_a_commit_publishes_its_messages_and_moves_the_group(bus, topic, member,
     places = places_of(bus, topic)
     with closing(member.writer(0)) as writer:
         assert bus.committed(namespace, places) == {}
-        writer.commit([Message(topic, b"a", partition=0), Message(topic, b"b", partition=1)], {places[0]: 7})
+        messages = [Message(topic, b"a", partition=0), Message(topic, b"b", partition=1)]
+        assert writer.commit(messages, {places[0]: 7}) == {places[0]: 1, places[1]: 1}
     assert values(bus, topic) == [b"a", b"b"]
     assert bus.committed(namespace, places, settled=True) == {places[0]: 7}
 

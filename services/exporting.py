@@ -1,0 +1,72 @@
+"""Complete cycles' output, from the bus into the files that `convert` writes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from reports import sdr
+from services import output_folder
+from services.cycle_output import cycle_records, records_of
+from services.ledger import Cycle
+from topics import headers
+from topics.bus import Bus, Place
+from topics.catalogue import CONFIRMATIONS, SDR, Catalogue
+from topics.conversions import read_trade_closed
+
+
+@dataclass(slots=True)
+class Exported:
+    counts: Counter[str] = field(default_factory=Counter)
+    unreported: list[Cycle] = field(default_factory=list)  # the SDR reporter has not finished these
+
+
+def export_cycles(
+    bus: Bus, catalogue: Catalogue, cycles: Sequence[Cycle], out: Path, advance: Callable[[int], None]
+) -> Exported:
+    """`cycles` are complete, and in order. Over several, a trade's last outcome stands."""
+    exported = Exported()
+    if swaps := [cycle for cycle in cycles if cycle.kind == "swaps"]:
+        _export_swaps(bus, catalogue, swaps, out, exported, advance)
+    return exported
+
+
+def _export_swaps(
+    bus: Bus,
+    catalogue: Catalogue,
+    cycles: Sequence[Cycle],
+    out: Path,
+    exported: Exported,
+    advance: Callable[[int], None],
+) -> None:
+    offsets: dict[Place, int] = {}
+    with output_folder.sorted_tables(out) as add:
+        for cycle in cycles:
+            for batch in cycle_records(bus, catalogue, cycle, offsets):
+                events = [read_trade_closed(record.value, record.address) for record in batch]
+                add(map(output_folder.outcome_line, events))
+                add(line for event in events for line in output_folder.firm_lines(event))
+                exported.counts["outcomes"] += len(batch)
+                advance(len(batch))
+        for record in records_of(bus, catalogue, CONFIRMATIONS, cycles):
+            told = record.headers
+            output_folder.write_confirmation(out, told[headers.TRADE_ID], told[headers.STATUS], record.value)
+            exported.counts["confirmations"] += 1
+            advance(1)
+        add(_sdr_lines(bus, catalogue, cycles, exported))
+
+
+def _sdr_lines(
+    bus: Bus, catalogue: Catalogue, cycles: Sequence[Cycle], exported: Exported
+) -> Iterator[output_folder.Line]:
+    """A day's SDR file is whole or absent."""
+    found = Counter(record.headers[headers.CYCLE] for record in records_of(bus, catalogue, SDR, cycles))
+    for cycle in cycles:
+        counts = cycle.totals.counts
+        if found[str(cycle.number)] < counts.get("terminations", 0) + counts.get("replacements", 0):
+            exported.unreported.append(cycle)
+    for record in records_of(bus, catalogue, SDR, [c for c in cycles if c not in exported.unreported]):
+        exported.counts["SDR records"] += 1
+        day = date.fromisoformat(record.headers[headers.BUSINESS_DATE])
+        yield from output_folder.sdr_lines(sdr.from_json(record.value), day)

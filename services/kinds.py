@@ -1,0 +1,25 @@
+"""The kinds of close that the conversion service runs. A new one is added here."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pricing.errors import InputError
+from services.jobs import Intake, Kind
+from services.swap_intake import TradeReader
+from services.swap_job import SwapCloses
+from topics.catalogue import TRADES, Topic
+
+# Each makes a topic's intake from the service's own program. Trades come first: workers share its partitions.
+INTAKES: dict[Topic, Callable[[Mapping[str, Any]], Intake]] = {TRADES: TradeReader}
+
+
+def kinds() -> dict[str, Kind]:
+    """By the `kind` of a program."""
+    return {"swaps": SwapCloses()}
+
+
+def kind_of(program: Mapping[str, object], known: Mapping[str, Kind]) -> Kind:
+    kind = program.get("kind")
+    if not isinstance(kind, str) or kind not in known:
+        raise InputError(f"the program's kind is {kind!r}, and the service runs {', '.join(known)}")
+    return known[kind]

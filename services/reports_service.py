@@ -1,0 +1,68 @@
+"""The reports service: each firm's indicative report, register and bill, once a cycle is complete."""
+
+from contextlib import closing
+from pathlib import Path
+
+import structlog
+
+from services.cycle_output import cycle_records
+from services.ledger import Cycle
+from services.output_folder import firm_lines, sorted_tables
+from services.service import Service
+from services.worker import Pace, Steps
+from topics.bus import Place, Writer, places_of
+from topics.catalogue import CONVERSIONS, EOD_CLOSE
+from topics.conversions import read_trade_closed
+
+log = structlog.get_logger()
+
+
+class ReportsService(Service):
+    """One member works and the others stand by. A cycle written twice gives the same files."""
+
+    name = "reports"
+    handles = "cycles"
+    inputs = (EOD_CLOSE,)
+
+    def serve(self, partition: int, writer: Writer) -> Steps:
+        closes = self.place(EOD_CLOSE, partition)
+        events = places_of(self.bus, self.catalogue.name(CONVERSIONS))
+        offsets = self.bus.committed(self.group, [closes, *events], settled=True)
+        if closes not in offsets:
+            offsets = {}
+        while True:
+            cycle = self.ledger.after(offsets.get(closes, 0) - 1)
+            if cycle is None or not cycle.has_ended:
+                yield Pace.IDLE
+                continue
+            if cycle.kind == "swaps":
+                yield from self._write(cycle, offsets)
+            offsets[closes] = cycle.number + 1
+            writer.commit([], offsets)
+            yield Pace.BUSY
+
+    def _write(self, cycle: Cycle, offsets: dict[Place, int]) -> Steps:
+        folder = self.settings.reports or Path(f"{self.catalogue.namespace}-reports")
+        with (
+            sorted_tables(folder) as add,
+            closing(cycle_records(self.bus, self.catalogue, cycle, offsets)) as batches,
+        ):
+            for batch in batches:
+                add(
+                    [
+                        line
+                        for record in batch
+                        for line in firm_lines(read_trade_closed(record.value, record.address))
+                    ]
+                )
+                yield Pace.BUSY
+        self.handled += 1
+        log.info("reports_written", cycle=cycle.number, business_date=cycle.business_date, folder=folder)
+
+    def is_idle(self) -> bool:
+        """A close that has not ended is the conversion service's work, not this one's."""
+        closes = self.place(EOD_CLOSE, 0)
+        if not self.ledger.is_current():
+            return False
+        cycle = self.ledger.after(self.bus.committed(self.group, [closes]).get(closes, 0) - 1)
+        return cycle is None or not cycle.has_ended

@@ -1,0 +1,118 @@
+"""A close of swaps in the conversion service: book what has arrived, then convert the book in chunks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from msgspec.structs import replace
+
+from conversion.programs import check_settings
+from conversion.swaps.program import SwapProgram
+from pricing.market import MarketData
+from services.book import Book
+from services.closing import Closed, Closing
+from services.jobs import Acceptance, Chunk, Share
+from services.ledger import MAIN_STAGE
+from services.partition_state import DamagedStateError
+from services.swap_intake import BOOKING, Booking, TradeReader
+from topics import headers
+from topics.bus import MAX_RECORD_BYTES, Message, Record
+from topics.catalogue import CONFIRMATIONS, CONVERSIONS, Catalogue
+from topics.conversions import encode_event, read_trade_closed, totals_of
+from topics.events import CycleProgressed, DayClosed
+
+
+class SwapCloses:
+    def __init__(self) -> None:
+        self._latest: tuple[int, Closing] | None = None
+
+    def check_program(self, program: Mapping[str, Any]) -> SwapProgram:
+        return check_settings(SwapProgram, program, str(program.get("name")))
+
+    def accept(self, close: DayClosed, program: Mapping[str, Any], market: MarketData) -> Acceptance:
+        closing = Closing(self.check_program(program), market, close.business_date, close.timestamp)
+        times = closing.program.close
+        start, end = (datetime.combine(date.min, at) for at in (times.window_start, times.window_end))
+        return Acceptance(closing.timestamp, int(((end - start) % timedelta(days=1)).total_seconds()))
+
+    def job(self, share: Share) -> "SwapJob":
+        return SwapJob(share, lambda: self._closing(share))
+
+    def _closing(self, share: Share) -> Closing:
+        """A worker's partitions share one, and with it their curves and schedules."""
+        started = share.started
+        if self._latest is None or self._latest[0] != started.cycle:
+            program = self.check_program(started.program)
+            self._latest = (
+                started.cycle,
+                Closing(program, share.market(), started.business_date, started.timestamp),
+            )
+        return self._latest[1]
+
+
+class SwapJob:
+    def __init__(self, share: Share, closing: Callable[[], Closing]) -> None:
+        self._share, self._make_closing = share, closing
+        self._closing: Closing | None = None  # a replay never needs one
+        self._book = Book(share.state.connection)
+        self._booking = Booking(share, self._book, TradeReader(share.started.program))
+
+    def next_chunk(self, last: CycleProgressed | None) -> Chunk:
+        return self._booking.next_chunk(last) or self._convert(
+            last if last and last.stage == MAIN_STAGE else None
+        )
+
+    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
+        if progress.stage == BOOKING:
+            self._booking.replay(progress)
+        else:
+            self._book.record(read_trade_closed(record.value, record.address) for record in events)
+
+    def _convert(self, last: CycleProgressed | None) -> Chunk:
+        share, day = self._share, self._share.started.business_date
+        after = str(last.cursor["after"]) if last else ""
+        done, total = (last.done, last.total) if last else (0, self._book.count(day))
+        entries = self._book.page(day, after, share.chunk_size)
+        if len(entries) != min(share.chunk_size, total - done):
+            raise DamagedStateError(f"its book has {len(entries)} trades where {total - done} are left to do")
+        self._closing = self._closing or self._make_closing()
+        closed = [_sendable(each) for each in self._closing.close(entries)] if entries else []
+        events = [event for event, _ in closed]
+        self._book.record(events)
+        messages = [message for each in closed for message in _messages(share.catalogue, each)]
+        done += len(entries)
+        cursor = entries[-1].key if entries else after
+        return Chunk(messages, MAIN_STAGE, done, total, {"after": cursor}, totals_of(events), done == total)
+
+
+def _sendable(closed: Closed) -> Closed:
+    """A confirmation that the bus cannot carry would stop its partition for ever, so its trade is held."""
+    event, confirmations = closed
+    if event.result is None or all(len(each.content) <= MAX_RECORD_BYTES for each in confirmations):
+        return closed
+    reason = f"a confirmation would be over the limit of {MAX_RECORD_BYTES:,} bytes a record"
+    result = replace(event.result, outcome="held", reason=reason, conversion=None, parts=())
+    return Closed(replace(event, outcome="held", reason=reason, result=result), [])
+
+
+def _messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
+    event, confirmations = closed
+    key = event.account.encode() if event.account else None
+    name = f"trade-{event.key}" if event.key == event.trade_id else f"rejected-{event.key[1:]}"
+    told = {
+        headers.MESSAGE_ID: f"{event.business_date}-{name}",
+        headers.TYPE: headers.TRADE_CLOSED,
+        headers.STATUS: event.outcome,
+        headers.TRADE_ID: event.trade_id or "",
+    }
+    yield Message(catalogue.name(CONVERSIONS), encode_event(event), key, told)
+    topic = catalogue.firm_topic(CONFIRMATIONS, event.firm or "") if confirmations else ""
+    for trade, message_id, content in confirmations:
+        told = {
+            headers.MESSAGE_ID: message_id,
+            headers.TYPE: headers.CONFIRMATION,
+            headers.STATUS: trade.status,
+            headers.TRADE_ID: trade.trade_id,
+            headers.ORIGINAL_TRADE_ID: trade.original_id or "",
+        }
+        yield Message(topic, content, key, told)

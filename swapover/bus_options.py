@@ -1,0 +1,49 @@
+"""Flags of the commands that use the bus, and opening it from them."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from topics.bus import Bus
+    from topics.catalogue import Catalogue
+    from topics.settings import BusSettings
+
+KafkaOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--kafka", metavar="KEY=VALUE", help="A librdkafka option. Keep secrets off the command line."
+    ),
+]
+ClientConfig = Annotated[
+    Path | None,
+    typer.Option("--client-config", metavar="FILE", help="librdkafka options, one KEY=VALUE a line."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Parties = Annotated[
+    Path | None,
+    typer.Option("--parties", metavar="PATH", help="LEIs and UPIs for SDR records: a file or folder."),
+]
+
+
+def bus_settings(
+    bus: str, namespace: str, kafka: list[str] | None, client_config: Path | None, **more: object
+) -> "BusSettings":
+    from services.logs import configure_logs
+    from topics.settings import BusSettings
+
+    settings = BusSettings.load(
+        bus=bus, namespace=namespace, client_options=kafka or None, client_config=client_config, **more
+    )
+    configure_logs(settings.log_level)
+    return settings
+
+
+@contextmanager
+def connected(settings: "BusSettings", *, create: bool = False) -> Iterator[tuple["Bus", "Catalogue"]]:
+    catalogue = settings.catalogue
+    with closing(settings.open(create=create)) as bus:
+        yield bus, catalogue

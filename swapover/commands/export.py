@@ -1,0 +1,63 @@
+"""`swapover export`: the output of complete cycles, as files."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from pricing.errors import InputError
+from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.options import (
+    DEFAULT_BUS,
+    DEFAULT_NAMESPACE,
+    NEEDS_ATTENTION,
+    Bus,
+    Namespace,
+    OutFolder,
+    parse_day,
+)
+from swapover.terminal import progress
+
+
+def register(app: typer.Typer) -> None:
+    app.command("export")(export)
+
+
+def export(
+    out: OutFolder,
+    day: Annotated[
+        date | None, typer.Option("--date", parser=parse_day, metavar="DAY", help="Only this day's close.")
+    ] = None,
+    bus: Bus = DEFAULT_BUS,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+    kafka: KafkaOptions = None,
+    client_config: ClientConfig = None,
+) -> None:
+    """Write the output of complete cycles as `convert` would. Over several, a trade's last outcome stands.
+
+    The exit status is 1 if something had to be left out because a service has not finished it.
+
+    Example: swapover export --out converted --date 2023-04-21
+    """
+    from services.exporting import export_cycles
+    from services.status import cycle_line, read_cycles
+
+    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+        cycles = [cycle for cycle in read_cycles(log, catalogue)[0] if day in (None, cycle.business_date)]
+        complete = [cycle for cycle in cycles if cycle.state == "complete"]
+        if not complete:
+            found = "".join(f"\n{cycle_line(cycle)}" for cycle in cycles)
+            raise InputError(f"no cycle{f' of {day}' if day else ''} is complete in {namespace}{found}")
+        with progress("Exporting") as advance:
+            exported = export_cycles(log, catalogue, complete, out, advance)
+    unfinished = [cycle for cycle in cycles if not cycle.has_ended]
+    for cycle in complete:
+        print(cycle_line(cycle))
+    for cycle in unfinished:
+        print(f"Left out: {cycle_line(cycle)}")
+    for cycle in exported.unreported:
+        print(f"Left out: the SDR file of {cycle.business_date}, which `swapover run sdr` has not finished")
+    counts = ", ".join(f"{count:,} {name}" for name, count in exported.counts.items())
+    print(f"Written to {out}: {counts or 'nothing'}.")
+    if unfinished or exported.unreported:
+        raise typer.Exit(NEEDS_ATTENTION)

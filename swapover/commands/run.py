@@ -1,0 +1,106 @@
+"""`swapover run`: run the services."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected
+from swapover.options import (
+    DEFAULT_BUS,
+    DEFAULT_NAMESPACE,
+    DEFAULT_PROGRAM,
+    NEEDS_ATTENTION,
+    NOTHING_DONE,
+    Bus,
+    Namespace,
+    ProgramChanges,
+    ProgramName,
+)
+from swapover.terminal import progress
+
+if TYPE_CHECKING:
+    from services.ledger import Cycle
+    from services.service import Service
+
+
+class Which(StrEnum):
+    CONVERSION = "conversion"
+    SDR = "sdr"
+    REPORTS = "reports"
+    ALL = "all"
+
+
+def register(app: typer.Typer) -> None:
+    app.command("run")(run)
+
+
+def run(
+    which: Annotated[Which, typer.Argument(metavar="|".join(Which), help="The service to run.")],
+    until_idle: Annotated[
+        bool, typer.Option("--until-idle", help="Stop once nothing is left to do.")
+    ] = False,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The local cache of the book. [default: .swapover]")
+    ] = None,
+    reports: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "--reports", metavar="DIR", help="Where reports go. [default: <namespace>-reports]"
+        ),
+    ] = None,
+    parties: Parties = None,
+    chunk_size: Annotated[int | None, typer.Option(help="Trades in a transaction. [default: 500]")] = None,
+    http_port: Annotated[int | None, typer.Option(help="Serve /metrics, /healthz and /readyz here.")] = None,
+    http_host: Annotated[str | None, typer.Option(help="[default: 127.0.0.1]")] = None,
+    program: ProgramName = DEFAULT_PROGRAM,
+    changes: ProgramChanges = None,
+    bus: Bus = DEFAULT_BUS,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+    kafka: KafkaOptions = None,
+    client_config: ClientConfig = None,
+) -> None:
+    """Run a service, or all of them in one process, until SIGTERM or Ctrl-C.
+
+    With --until-idle the exit status is 2 if a close was refused and none ran, and 1 if anything was held,
+    rejected or refused.
+
+    Example: swapover run all --until-idle
+    """
+    from services.running import run_services, service_types, stop_on_signals
+    from services.service import ServiceSettings
+
+    with stop_on_signals() as stop:
+        connection = bus_settings(bus, namespace, kafka, client_config)
+        settings = ServiceSettings.load(
+            program=program,
+            changes=changes or None,
+            state=state,
+            chunk_size=chunk_size,
+            parties=parties,
+            reports=reports,
+            http_port=http_port,
+            http_host=http_host,
+        )
+        with connected(connection) as (log, catalogue), progress("Working") as advance:
+            services = [service(log, catalogue, settings) for service in service_types(which)]
+            run_services(services, connection, stop, until_idle=until_idle, advance=advance)
+    status = _sum_up(services)
+    if until_idle and not stop.is_set():
+        raise typer.Exit(status)
+
+
+def _sum_up(services: list["Service"]) -> int:
+    from services.status import cycle_line
+
+    cycles: list[Cycle] = [cycle for service in services for cycle in service.cycles_seen()]
+    for cycle in cycles:
+        print(cycle_line(cycle))
+    for service in services:
+        letters = f", {service.dead_letters:,} dead letters" if service.dead_letters else ""
+        print(f"{service.name}: {service.handled:,} {service.handles}{letters}")
+    if cycles and all(cycle.state == "refused" for cycle in cycles):
+        return NOTHING_DONE
+    troubled = any(cycle.needs_attention for cycle in cycles) or any(s.dead_letters for s in services)
+    return NEEDS_ATTENTION if troubled else 0
