@@ -40,14 +40,14 @@ class StreamKind:
         if b"businessCentersReference" in self._xml:  # what these mean may lie outside the stream
             self._key = self._xml, *map(targets.centres, stream.iter("{*}businessCentersReference"))
 
-    def remember(self, leg: Leg) -> None:
-        """Keep the leg that reading this stream in full gave."""
-        if len(self._xml) > _MAX_STREAM_BYTES or b"dateAdjustmentsReference" in self._xml:
-            return
-        if [local_name(next(leaf.iterancestors())) for leaf in self._leaves] in _USUAL_PARENTS:
+    def remember(self, leg: Leg) -> Leg:
+        """Keep and return the leg that reading this stream in full gave."""
+        is_plain = len(self._xml) <= _MAX_STREAM_BYTES and b"dateAdjustmentsReference" not in self._xml
+        if is_plain and [local_name(next(leaf.iterancestors())) for leaf in self._leaves] in _USUAL_PARENTS:
             if len(_legs) >= _MAX_KINDS:
                 _legs.clear()
             _legs[self._key] = leg
+        return leg
 
     def recall(self, pays: bool) -> Leg | None:
         """This stream's leg, if one of its kind has been read."""

@@ -91,15 +91,13 @@ def _fee(element: Element, currency: str, sides: Sides, targets: Targets) -> Fee
 def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
     payer, receiver, cashflows, stubs, *terms = _STREAM.split(stream)
     pays = sides.is_first(payer, receiver)
-    if cashflows is not None:
-        _check_cashflows(cashflows)
     if cashflows is not None or stubs is not None:  # no other stream will be like this one
-        return _read_leg(pays, stubs, terms, targets)
-    kind = StreamKind(stream, targets)
-    if (leg := kind.recall(pays)) is None:
         leg = _read_leg(pays, stubs, terms, targets)
-        kind.remember(leg)
-    return leg
+        if cashflows is not None:
+            _check_cashflows(cashflows)
+        return leg
+    kind = StreamKind(stream, targets)
+    return kind.recall(pays) or kind.remember(_read_leg(pays, stubs, terms, targets))
 
 
 def _read_leg(pays: bool, stubs: Element | None, terms: list[Any], targets: Targets) -> Leg:
