@@ -8,14 +8,16 @@ from operator import attrgetter
 from conversion.swaps.explain import Explanation, Flow, Statement
 
 _COLUMNS = (
-    "Start", "End", "Paid", "Basis", "Fixing", "Window", "Notional", "Rate %", "Spread %", "Amount", "Discount", "Value",
+    "Start", "End", "Paid", "Basis", "Fixing", "Window",
+    "Notional", "Rate %", "Spread %", "Amount", "Discount", "Value",
 )  # fmt: skip
 _TEXT_COLUMNS = 6
 
 
 def explanation_lines(explanation: Explanation, with_paid: bool = False) -> Iterator[str]:
     trade = explanation.statements[0].trade
-    yield f"Trade {trade.trade_id}, account {trade.account} of firm {trade.firm}, at the close of {explanation.business_date}"
+    holder = f"account {trade.account} of firm {trade.firm}"
+    yield f"Trade {trade.trade_id}, {holder}, at the close of {explanation.business_date}"
     yield f"{explanation.outcome}: {explanation.reason}"
     for note in explanation.notes:
         yield f"note: {note}"

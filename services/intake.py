@@ -70,7 +70,7 @@ class Intake:
         if (
             isinstance(trade.product, Swap)
             and trade.status != "TERMINATED"
-            and not self._scope.why_out_of_scope(trade)
+            and self._scope.may_convert(trade)
         ):
             try:
                 self._planner.plan(trade.product)

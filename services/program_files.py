@@ -18,14 +18,14 @@ def program_settings(name: str, changes: Iterable[str] = ()) -> dict[str, Any]:
             raise ProgramError(f"program {name} cannot be read: {error}") from None
     else:
         text = shipped_text(name)
-    return parse_settings(text, name, dict(map(_parse_change, changes)))
+    return parse_settings(text, name, dict(map(parse_change, changes)))
 
 
 def load_program(model: type[Model], name: str, changes: Iterable[str] = ()) -> Model:
     return check_settings(model, program_settings(name, changes), name)
 
 
-def _parse_change(change: str) -> tuple[str, object]:
+def parse_change(change: str) -> tuple[str, object]:
     key, equals, value = change.partition("=")
     if not equals:
         raise ProgramError(f"--set {change}: write it as KEY=VALUE, such as dates.primary=2023-05-12")

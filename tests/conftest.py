@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from reports.market_files import read_market
 from tests.support import unavailable
 
 pytest_plugins = ["tests.brokers"]
@@ -15,3 +16,8 @@ def reference():
     if not (folder / "market").is_dir():
         unavailable(f"no reference data in {folder}: set SWAPOVER_REFERENCE")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def real_market(reference):
+    return read_market(reference / "market")

@@ -111,10 +111,11 @@ class Converter:
         matured = ends is not None and ends < self.today
         if reason := self.scope.why_out_of_scope(trade):
             return TradeResult(trade, "out_of_scope", reason, matured=matured)
-        if isinstance(fault, InvalidTermsError):
+        if isinstance(fault, InvalidTermsError) and self.scope.may_convert(trade):
             return TradeResult(trade, "rejected", str(fault))
         if ends is not None and ends <= max(self.today, self.program.legacy.last_fixing):
-            return TradeResult(trade, "left_to_mature", f"terminationDate is {ends}", matured=matured)
+            reason = f"terminationDate is {ends}; not valued: {fault}"
+            return TradeResult(trade, "left_to_mature", reason, matured=matured)
         return self._stuck(trade, None, self.scope.conversion_date(trade, cleared), str(fault))
 
     def _untouched(self, trade: Trade, mark: Mark | None, flows: Flows, number: int) -> TradeResult | None:

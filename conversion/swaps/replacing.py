@@ -17,7 +17,7 @@ from conversion.swaps.short_swap import short_swap
 from conversion.swaps.successor import SuccessorLegs
 from conversion.swaps.zero_coupon import ZeroCoupons
 from pricing.days import day_number, to_date
-from pricing.errors import InputError, UnpriceableError
+from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.plans import SwapPlan
 from pricing.rounding import to_decimal
 from pricing.terms import TERM, Adjustment, Fee, Swap
@@ -58,7 +58,9 @@ class Replacer:
         for position, original in enumerate(originals):
             try:
                 drafts.append(self._draft(position, original))
-            except InputError as error:
+            except InvalidTermsError as error:
+                results[position] = f"a replacement would not be a valid swap: {error}"
+            except UnpriceableError as error:
                 results[position] = str(error)
         self._price_short_swaps([draft for draft in drafts if draft.short], results)
         drafts = [draft for draft in drafts if draft.position not in results]

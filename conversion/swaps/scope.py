@@ -31,6 +31,11 @@ class Scope:
             return None
         return f"no floatingRateIndex is {self._program.legacy.name}"
 
+    def may_convert(self, trade: Trade) -> bool:
+        """In scope, and running past the last representative fixing."""
+        ends = maturity(trade)
+        return not self.why_out_of_scope(trade) and (ends is None or ends > self._program.legacy.last_fixing)
+
     def refusal(self, trade: Trade) -> str | None:
         """Why the trade may not enter the book at all."""
         if trade.originating_event == INDEX_CONVERSION or trade.status == "TERMINATED":

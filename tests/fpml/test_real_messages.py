@@ -28,7 +28,10 @@ OUTCOMES = {
     "ird-ex55-muni-basis-swap": ("held", "weeklyRollConvention"),
     "ird-ex30-swap-comp-avg-relative-date": ("held", "relativeEffectiveDate"),  # states no maturity
     "ClearLink-clearingConfirmedSample": ("rejected", "no trade element"),
-    "ClearLink-requestClearingTESTTRADE080": ("rejected", "rollConvention IMM"),  # its dates are the 18th
+    "ClearLink-requestClearingTESTTRADE080": (
+        "left_to_mature",
+        "rollConvention IMM",
+    ),  # its dates are the 18th
 }
 
 
