@@ -23,12 +23,21 @@ class Exported:
 
 
 def export_cycles(
-    bus: Bus, catalogue: Catalogue, cycles: Sequence[Cycle], out: Path, advance: Callable[[int], None]
+    bus: Bus,
+    catalogue: Catalogue,
+    cycles: Sequence[Cycle],
+    out: Path,
+    advance: Callable[[int], None],
+    *,
+    messages: bool = True,
 ) -> Exported:
-    """`cycles` are complete, and in order. Over several, a trade's last outcome stands."""
+    """`cycles` are complete, and in order. Over several, a trade's last outcome stands.
+
+    Without `messages`, only the tables are written.
+    """
     exported = Exported()
     if swaps := [cycle for cycle in cycles if cycle.kind == "swaps"]:
-        _export_swaps(bus, catalogue, swaps, out, exported, advance)
+        _export_swaps(bus, catalogue, swaps, out, exported, advance, messages)
     return exported
 
 
@@ -39,6 +48,7 @@ def _export_swaps(
     out: Path,
     exported: Exported,
     advance: Callable[[int], None],
+    messages: bool,
 ) -> None:
     offsets: dict[Place, int] = {}
     with output_folder.sorted_tables(out) as add:
@@ -49,7 +59,7 @@ def _export_swaps(
                 add(line for event in events for line in output_folder.firm_lines(event))
                 exported.counts["outcomes"] += len(batch)
                 advance(len(batch))
-        for record in records_of(bus, catalogue, CONFIRMATIONS, cycles):
+        for record in records_of(bus, catalogue, CONFIRMATIONS, cycles if messages else ()):
             told = record.headers
             output_folder.write_confirmation(out, told[headers.TRADE_ID], told[headers.STATUS], record.value)
             exported.counts["confirmations"] += 1

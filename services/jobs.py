@@ -6,11 +6,12 @@ a partition's state into chunks of output. All of it must be deterministic: no c
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from typing import Any, Protocol
 
 from pydantic import JsonValue
 
+from conversion.programs.sections import CloseTimes
 from pricing.market import MarketData
 from services.ledger import Cycle
 from services.partition_state import PartitionState
@@ -36,6 +37,14 @@ class Acceptance:
     timestamp: datetime
     window_s: int | None = None
     notes: tuple[str, ...] = ()
+    window_end: datetime | None = None
+
+
+def acceptance(times: CloseTimes, day: date, timestamp: datetime, notes: tuple[str, ...] = ()) -> Acceptance:
+    """With the program's window on that day, which may run past midnight."""
+    start = times.moment(day, times.window_start)
+    window = (times.moment(day, times.window_end) - start) % timedelta(days=1)
+    return Acceptance(timestamp, int(window.total_seconds()), notes, start + window)
 
 
 @dataclass(frozen=True, slots=True)

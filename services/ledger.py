@@ -25,6 +25,7 @@ from topics.formats import NewerFormatError
 
 DECIDING_PARTITION = 0  # its verdict on a close binds the others
 MAIN_STAGE = "converting"  # the stage whose count measures a cycle
+_SAME_NIGHT_S = 12 * 3600
 log = structlog.get_logger()
 
 
@@ -112,10 +113,21 @@ class Cycle:
     def remaining_s(self, now_s: float) -> float | None:
         return (self.total - self.done) / rate if (rate := self.rate(now_s)) else None
 
+    @property
+    def deadline_s(self) -> float | None:
+        """On its own night a cycle must end with the window. At any other time it gets the window's length."""
+        started = self.started
+        if started is None or started.window_s is None or self.started_ms is None:
+            return None
+        start_s = self.started_ms / 1000
+        if started.window_end and abs(started.window_end.timestamp() - start_s) < _SAME_NIGHT_S:
+            return started.window_end.timestamp()
+        return start_s + started.window_s
+
     def window_at_risk(self, now_s: float) -> bool:
-        if self.state != "running" or self.started is None or self.started.window_s is None:
+        if self.state != "running" or self.deadline_s is None:
             return False
-        return self.elapsed_s(now_s) + (self.remaining_s(now_s) or 0.0) > self.started.window_s
+        return now_s + (self.remaining_s(now_s) or 0.0) > self.deadline_s
 
 
 def is_last(event: CycleEvent) -> bool:

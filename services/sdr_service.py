@@ -50,6 +50,9 @@ class SdrService(Service):
     def _messages(self, record: Record) -> list[Message]:
         if record.headers.get(headers.TYPE, headers.TRADE_CLOSED) != headers.TRADE_CLOSED:
             return []
+        if headers.REHEARSAL in record.headers and not self.settings.rehearsal:
+            reason = "it belongs to a rehearsal, and this SDR reporter was not started with --rehearsal"
+            return [dead_letter(self.catalogue, record, reason, record.headers.get(headers.TRADE_ID, ""))]
         try:
             reports = sdr_records_of(read_trade_closed(record.value, record.address), self._reference)
         except NewerFormatError:

@@ -26,6 +26,7 @@ class ServiceSettings(Settings):
     chunk_size: int = Field(default=500, ge=1, le=20_000)  # trades in a transaction
     parties: Path | None = None  # reference data for SDR records
     reports: Path | None = None  # by default, <namespace>-reports
+    rehearsal: bool = False  # without it, the SDR reporter refuses a rehearsal's events
     http_port: int | None = Field(default=None, ge=0, le=65_535)
     http_host: str = "127.0.0.1"
 

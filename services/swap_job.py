@@ -1,7 +1,6 @@
 """A close of swaps in the conversion service: book what has arrived, then convert the book in chunks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import date, datetime, timedelta
 from typing import Any
 
 from msgspec.structs import replace
@@ -11,7 +10,7 @@ from conversion.swaps.program import SwapProgram
 from pricing.market import MarketData
 from services.book import Book
 from services.closing import Closed, Closing
-from services.jobs import Acceptance, Chunk, Share
+from services.jobs import Acceptance, Chunk, Share, acceptance
 from services.ledger import MAIN_STAGE
 from services.partition_state import DamagedStateError
 from services.swap_intake import BOOKING, Booking, TradeReader
@@ -31,9 +30,7 @@ class SwapCloses:
 
     def accept(self, close: DayClosed, program: Mapping[str, Any], market: MarketData) -> Acceptance:
         closing = Closing(self.check_program(program), market, close.business_date, close.timestamp)
-        times = closing.program.close
-        start, end = (datetime.combine(date.min, at) for at in (times.window_start, times.window_end))
-        return Acceptance(closing.timestamp, int(((end - start) % timedelta(days=1)).total_seconds()))
+        return acceptance(closing.program.close, close.business_date, closing.timestamp)
 
     def job(self, share: Share) -> "SwapJob":
         return SwapJob(share, lambda: self._closing(share))

@@ -93,6 +93,7 @@ class Judge:
             program=program,
             parameters=close.parameters,
             window_s=acceptance.window_s,
+            window_end=acceptance.window_end,
             notes=(*acceptance.notes, *(str(error) for _, error in unreadable[:10])),
         )
         return started, letters

@@ -142,6 +142,7 @@ class CycleStarted(_Verdict):
     program: dict[str, JsonValue]
     parameters: dict[str, JsonValue]
     window_s: int | None = Field(None, description="how long the program allows the cycle")
+    window_end: AwareDatetime | None = Field(None, description="when it must be over, on its own night")
     notes: tuple[str, ...] = ()
 
 

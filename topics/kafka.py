@@ -1,7 +1,7 @@
 """The bus on Apache Kafka."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -37,7 +37,7 @@ _TOPIC_CONFIG = {
     "max.message.bytes": str(MAX_BATCH_BYTES),
     "unclean.leader.election.enable": "false",
 }
-_PAUSE_S = 0.05
+_PAUSE_S = 0.02
 Answer = TypeVar("Answer")
 
 
@@ -78,17 +78,21 @@ class Kafka:
             if self.describe(topic) is None:
                 raise missing_topic(topic)
             self._known.add(topic)
+        return self._insist(lambda: self._ends(wanted), {place.topic for place in wanted}) if wanted else {}
+
+    def _insist(self, ask: Callable[[], Answer], topics: Iterable[str] = ()) -> Answer:
+        """Ask again while a leader is being elected or a commit is landing."""
         deadline = time.monotonic() + self.timeout_s
         while True:
             try:
-                return self._ends(wanted) if wanted else {}
-            except BusInterruptedError:  # a leader is being elected
+                return ask()
+            except BusInterruptedError:
+                for topic in topics:  # or the client would go on trusting what it last heard of them
+                    with suppress(KafkaException):
+                        self._admin.list_topics(topic, timeout=max(0.1, deadline - time.monotonic()))
                 if time.monotonic() > deadline:
                     raise
             time.sleep(_PAUSE_S)
-            for topic in {place.topic for place in wanted}:  # the client would go on trusting its cache
-                with suppress(KafkaException):
-                    self._admin.list_topics(topic, timeout=max(0.1, deadline - time.monotonic()))
 
     def _ends(self, places: list[Place]) -> dict[Place, int]:
         asked = self._admin.list_offsets(
@@ -106,6 +110,10 @@ class Kafka:
         return ends
 
     def committed(self, group: str, places: Iterable[Place], *, settled: bool = False) -> dict[Place, int]:
+        wanted = list(places)
+        return self._insist(lambda: self._committed(group, wanted, settled))
+
+    def _committed(self, group: str, places: list[Place], settled: bool) -> dict[Place, int]:
         request = ConsumerGroupTopicPartitions(group, [TopicPartition(*place) for place in places])
         asked = self._admin.list_consumer_group_offsets(
             [request], require_stable=settled, request_timeout=self.timeout_s

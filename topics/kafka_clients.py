@@ -40,6 +40,7 @@ _PRODUCER_TUNING = {
     "message.max.bytes": MAX_BATCH_BYTES,
     "queue.buffering.max.kbytes": 64 * 1024,
     "retry.backoff.ms": 20,
+    "enable.sparse.connections": False,  # or the search for a coordinator can idle for half a second
 }
 _CONSUMER_TUNING = {
     "session.timeout.ms": 10_000,

@@ -51,6 +51,9 @@ def run(
         ),
     ] = None,
     parties: Parties = None,
+    rehearsal: Annotated[
+        bool, typer.Option("--rehearsal", help="Let the SDR reporter take a rehearsal's events.")
+    ] = False,
     chunk_size: Annotated[int | None, typer.Option(help="Trades in a transaction. [default: 500]")] = None,
     http_port: Annotated[int | None, typer.Option(help="Serve /metrics, /healthz and /readyz here.")] = None,
     http_host: Annotated[str | None, typer.Option(help="[default: 127.0.0.1]")] = None,
@@ -79,6 +82,7 @@ def run(
             state=state,
             chunk_size=chunk_size,
             parties=parties,
+            rehearsal=rehearsal or None,
             reports=reports,
             http_port=http_port,
             http_host=http_host,
