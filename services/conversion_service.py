@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from typing import Any
 
 import msgspec
 import zstandard
@@ -28,9 +29,16 @@ class ConversionService(Service):
     handles = "outcomes"
     inputs = tuple(INTAKES)
 
-    def __init__(self, bus: Bus, catalogue: Catalogue, settings: ServiceSettings) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        catalogue: Catalogue,
+        settings: ServiceSettings,
+        program: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`program` outranks the one that the settings name."""
         super().__init__(bus, catalogue, settings)
-        self._program = as_json(program_settings(settings.program, settings.changes))
+        self._program = as_json(program or program_settings(settings.program, settings.changes))
         self.intakes = {topic: make(self._program) for topic, make in INTAKES.items()}
         self._firm_prefixes = tuple(map(catalogue.firm_prefix, FIRM_TOPICS))
         self._firm_topics: set[str] = set()

@@ -33,10 +33,12 @@ def run_services(
     *,
     until_idle: bool = False,
     advance: Callable[[int], None] = lambda count: None,
+    feed: Callable[[], bool] = lambda: False,
 ) -> None:
     """Run until `stop` is set, or with `until_idle` until there is nothing left to do.
 
-    Give the services in the order in which records flow through them.
+    Give the services in the order in which records flow through them. `feed` is called before each round, and
+    says whether more input is to come.
     """
     settings = services[0].settings
     workers: list[Worker] = []
@@ -57,7 +59,7 @@ def run_services(
                     service.prepare()
                     workers.append(stack.enter_context(closing(service.join())))
                     log.info("service_started", service=service.name, namespace=bus_settings.namespace)
-                pace = _round(services, workers, stop)
+                pace = max(Pace.WAITING if feed() else Pace.IDLE, _round(services, workers, stop))
                 if until_idle and pace is Pace.IDLE and all(service.is_idle() for service in services):
                     break
                 time.sleep(_PAUSE_S[pace])

@@ -55,14 +55,18 @@ class TradeReader:
 
     def notices(self, record: Record, partitions: int) -> list[Notice]:
         told = record.headers
-        source = told.get(headers.SOURCE) or f"{TRADES.name}[{record.partition}]@{record.offset}"
-        source = source[:_MAX_NAME_LENGTH]
+        source = source_name(told, record.partition, record.offset)
         if headers.FAULT in told:
             return [Notice(source, problem=told[headers.FAULT][:_MAX_NAME_LENGTH] or "it could not be read")]
         notices = self._intake.read(record.value, source, told.get(headers.PARTY))
         if headers.ACCOUNT in told:
             notices = [each for each in notices if (each.account or "") == told[headers.ACCOUNT]] or notices
         return [_checked(notice, record.partition, partitions) for notice in notices]
+
+
+def source_name(told: Mapping[str, str], partition: int, offset: object) -> str:
+    """What users call a record on trades: its publisher's name for it, or else its place."""
+    return told.get(headers.SOURCE, "")[:_MAX_NAME_LENGTH] or f"{TRADES.name}[{partition}]@{offset}"
 
 
 def _checked(notice: Notice, partition: int, partitions: int) -> Notice:

@@ -111,17 +111,37 @@ class Tape:
     def close(self) -> None:
         self._db.close()
 
-    def fetch(self, place: Place, start: int, limit: int) -> list[Record]:
+    def copy(self, records: Iterable[Record]) -> None:
+        """Store another bus's records at the offsets that they have there."""
+        rows = [
+            (self._topic(r.topic)[0], r.partition, r.offset, r.timestamp_ms, *self._stored(r))
+            for r in records
+        ]
+        with self._transaction():
+            self._db.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def skip_to(self, ends: Mapping[Place, int]) -> None:
+        """End each partition there. A row with no value uses up an offset, as Kafka's markers do."""
+        rows = [(self._topic(p.topic)[0], p.partition, end - 1) for p, end in ends.items() if end]
+        with self._transaction():
+            self._db.executemany(
+                "INSERT OR IGNORE INTO records (topic, part, position) VALUES (?, ?, ?)", rows
+            )
+
+    def fetch(self, place: Place, start: int, limit: int) -> tuple[list[Record], int]:
+        """Records, and the offset to go on from."""
         rows = self._query(
             "SELECT position, value, key, headers, timestamp_ms FROM records "
             "WHERE topic = ? AND part = ? AND position >= ? ORDER BY position LIMIT ?",
             *(self._topic(place.topic)[0], place.partition, start, limit),
         )
         with self._named_errors():
-            return [
+            records = [
                 Record(*place, offset, self._decompress(value), key, msgspec.json.decode(headers), timestamp)
                 for offset, value, key, headers, timestamp in rows
+                if value is not None
             ]
+        return records, rows[-1][0] + 1 if rows else start
 
     def next_epoch(self, writer: str) -> int:
         sql = "INSERT INTO writers VALUES (?, 1) ON CONFLICT DO UPDATE SET epoch = epoch + 1 RETURNING epoch"
@@ -154,11 +174,15 @@ class Tape:
                 raise BusError(f"there is no partition {place}")
             if place not in ends:
                 ends |= self.ends([place])
-            stored = message.key, msgspec.json.encode(message.headers), self._compress(message.value)
-            rows.append((number, partition, ends[place], message.timestamp_ms or now_ms, *stored))
+            rows.append(
+                (number, partition, ends[place], message.timestamp_ms or now_ms, *self._stored(message))
+            )
             ends[place] += 1
         self._db.executemany("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
         return ends
+
+    def _stored(self, item: Message | Record) -> tuple[bytes | None, bytes, bytes]:
+        return item.key, msgspec.json.encode(item.headers), self._compress(item.value)
 
     def _topic(self, topic: str) -> tuple[int, TopicInfo]:
         if self.describe(topic) is None:
@@ -192,9 +216,10 @@ class TapeReader:
     def poll(self, limit: int = BATCH_RECORDS, wait_s: float = 0.0) -> list[Record]:
         records: list[Record] = []
         for place in list(self._positions):
-            if fetched := self._tape.fetch(place, self._positions[place], limit - len(records)):
+            fetched, position = self._tape.fetch(place, self._positions[place], limit - len(records))
+            if position > self._positions[place]:
                 del self._positions[place]  # it goes to the back of the queue, so that none starves
-                self._positions[place] = fetched[-1].offset + 1
+                self._positions[place] = position
                 records += fetched
         if not records and wait_s:
             time.sleep(wait_s)
