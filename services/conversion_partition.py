@@ -167,7 +167,9 @@ class PartitionTask:
     def _commit(self, cycle: Cycle, messages: Sequence[Message], event: CycleEvent) -> None:
         service = self._service
         service.create_firm_topics(messages)
-        stamp = {headers.CYCLE: str(cycle.number), **headers.inherited(cycle.close.headers)}
+        # A namespace that began as a rehearsal stays one, whoever sends its later closes.
+        causes = {**service.ledger.cycles[0].close.headers, **cycle.close.headers}
+        stamp = {headers.CYCLE: str(cycle.number), **headers.inherited(causes)}
         if event.business_date:
             stamp[headers.BUSINESS_DATE] = event.business_date.isoformat()
         told = {headers.MESSAGE_ID: event.message_id, headers.TYPE: event.type}
