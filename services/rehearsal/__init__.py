@@ -1,0 +1,1 @@
+"""Dress rehearsals: record a namespace, replay it, and compare two runs."""

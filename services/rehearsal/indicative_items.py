@@ -1,0 +1,133 @@
+"""Indicative reports as items, ours or from elsewhere. How a value is written makes no difference."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from decimal import Context, Decimal
+from functools import partial
+from pathlib import Path
+
+from pricing.errors import InputError
+from reports.indicative import HEADER
+from reports.table_cells import DateOrder, date_readings, plain_tenor
+from reports.table_files import SEPARATORS, NumberedCells, Sheet, read_sheets
+from reports.table_headers import Header, Layout, find_header
+from reports.tables import Row, Table
+from services.parallel import chunked
+from services.rehearsal.items import Fields, Item
+
+RECORD = "indicative report"
+TRADE, FIRM, DAY = "Cleared Trade ID", "Firm ID", "Value Date"
+LARGEST_READ_WHOLE = 16 * 2**20  # bytes
+_ROWS_AT_A_TIME = 5000
+
+_LAYOUT = Layout([TRADE], HEADER)
+_VALUES = tuple(name for name in HEADER if name.startswith(("NPV_", "OFFSET_")))
+_AMOUNTS = {*_VALUES, "Notional", "FEE_AMOUNT", "LEG1_NEXT_ACCRUED", "LEG2_NEXT_ACCRUED"}
+_DATES = (DAY, "Effective Date", "Maturity Date", "FEE_PAYMENT_DATE")
+_IDS = {name for name in HEADER if name.endswith(("ID", "UTI"))}
+_RATE_UNITS = {"Fixed Rate": ("decimal", 0), "LEG2_SPREAD": ("%", 2)}
+_WHEN_EMPTY = {"FEE_AMOUNT": "0.00", "LEG2_SPREAD": "0", "LEG1_STUB_TYPE": "NONE", "LEG2_STUB_TYPE": "NONE"}
+_WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?", re.A).fullmatch
+_DOUBLE = Context(prec=15)  # further digits are a spreadsheet's noise
+
+
+class Report:
+    """One table, read a part at a time. `notes` is whole once it has been read."""
+
+    def __init__(self, header: Header) -> None:
+        self._header = header
+        self._order: DateOrder = "month first"
+        self.notes: set[str] = set()
+        if not any(name in header.positions for name in _VALUES):
+            raise InputError(
+                f"{header.sheet.source} is not an indicative report: it has none of {', '.join(_VALUES)}"
+            )
+        if missing := [name for name in HEADER if name not in header.positions]:
+            self.notes.add(f"not compared, as {header.sheet.source} lacks them: {', '.join(missing)}")
+
+    @classmethod
+    def in_file(cls, path: Path) -> "Report":
+        if path.stat().st_size <= LARGEST_READ_WHOLE or path.suffix.lower().startswith(".xls"):
+            sheets = read_sheets(path)
+        else:
+            sheets = [Sheet(str(path), partial(streamed_rows, path, each), each) for each in SEPARATORS]
+        return cls(find_header(path, sheets, _LAYOUT))
+
+    @classmethod
+    def of_lines(cls, label: str, lines: Iterable[str]) -> "Report":
+        """Our own rows, without the header. It can be read once."""
+        sheet = Sheet(label, lambda: enumerate(csv.reader(lines), 1), ",")
+        return cls(Header(sheet, 0, list(HEADER), {name: at for at, name in enumerate(HEADER)}, {}, []))
+
+    def rows(self) -> Iterator[Row]:
+        header = self._header
+        for part in chunked(header.sheet.rows(), _ROWS_AT_A_TIME):
+            table = Table(replace(header, sheet=replace(header.sheet, rows=part.__iter__)))
+            dates = {row.text(name, "") for row in table for name in _DATES}
+            if any(list(date_readings(text)) == ["day first"] for text in dates):
+                self._order = "day first"
+            for row in table:
+                if row.has(TRADE):
+                    yield row
+                else:
+                    self.notes.add(f"not compared: the rows of {table.source} that have no {TRADE}")
+
+    def item(self, row: Row) -> Item:
+        content = "\x1f".join([self._order, *[row.text(name, "") for name in HEADER]]).encode(
+            errors="replace"
+        )
+        return Item(self.cell(row, TRADE), RECORD, self.cell(row, DAY), content, partial(self._fields, row))
+
+    def _fields(self, row: Row) -> Fields:
+        return {name: self.cell(row, name) if name in self._header.positions else None for name in HEADER}
+
+    def cell(self, row: Row, name: str) -> str:
+        """In one spelling. A cell that cannot be read stays as it is, and so shows as a difference."""
+        text = row.text(name, "")
+        if not text:
+            return _WHEN_EMPTY.get(name, "")
+        if name in _DATES:
+            return str(date_readings(text).get(self._order, text))
+        if name in _AMOUNTS or name in _RATE_UNITS:
+            try:
+                return _number(row, name)
+            except InputError:
+                return text
+        if whole := _WHOLE_NUMBER(text):
+            text = whole[1].replace(",", "")
+        return text.removeprefix("'") if name in _IDS else _code(name, text.upper())
+
+
+def _number(row: Row, name: str) -> str:
+    if name in _AMOUNTS:
+        amount = row.decimal(name).normalize(_DOUBLE) + 0
+        return f"{amount:.2f}" if amount * 100 == int(amount * 100) else f"{amount:f}"
+    unit, exponent = _RATE_UNITS[name]
+    rate = row.rate(name, Decimal("Infinity"), unit).scaleb(exponent)
+    return f"{rate.normalize(_DOUBLE) + 0:f}"
+
+
+def _code(name: str, text: str) -> str:
+    if name.endswith("_CAL"):
+        return " ".join(sorted(re.findall(r"\w+", text)))
+    if name.endswith("_FREQ"):
+        return plain_tenor(text) or text
+    return f"{text}D" if name.endswith("_OFFSET") and text.isdigit() else text
+
+
+def streamed_rows(path: Path, separator: str = ",") -> NumberedCells:
+    """The rows of a file of any size."""
+    with path.open("rb") as start:
+        is_wide = start.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    with path.open(encoding="utf-16" if is_wide else "utf-8-sig", newline="") as file:
+        reader = csv.reader(file, delimiter=separator, strict=True)
+        try:
+            for cells in reader:
+                yield reader.line_num, cells
+        except UnicodeError:
+            raise InputError(f"{path}: a byte is not text in the file's encoding; save it as UTF-8") from None
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num}: {error}") from None

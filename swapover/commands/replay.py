@@ -1,0 +1,149 @@
+"""`swapover replay`: rehearse a recorded night."""
+
+import math
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pricing.errors import InputError
+from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected
+from swapover.options import (
+    DEFAULT_BUS,
+    DEFAULT_NAMESPACE,
+    DEFAULT_PROGRAM,
+    NEEDS_ATTENTION,
+    NOTHING_DONE,
+    Bus,
+    Namespace,
+    ProgramChanges,
+    ProgramName,
+    parse_day,
+)
+from swapover.terminal import progress
+
+if TYPE_CHECKING:
+    from services.rehearsal.replay import Replayed
+
+
+def register(app: typer.Typer) -> None:
+    app.command("replay")(replay)
+
+
+def replay(
+    tape: Annotated[
+        str, typer.Argument(help="A recording. Of several namespaces, name one as TAPE#NAMESPACE.")
+    ],
+    pace: Annotated[
+        float | None,
+        typer.Option(metavar="TIMES", help="A multiple of the recorded pace. [default: flat out]"),
+    ] = None,
+    market: Annotated[
+        list[Path] | None, typer.Option(metavar="PATH", help="Market data to use in place of the recorded.")
+    ] = None,
+    overlay: Annotated[
+        bool, typer.Option("--overlay", help="Keep the recorded market, and lay --market over it.")
+    ] = False,
+    dates: Annotated[
+        list[str] | None,
+        typer.Option("--date", metavar="[OLD=]NEW", help="Move a close. With only one, NEW is enough."),
+    ] = None,
+    program: ProgramName = "",
+    changes: ProgramChanges = None,
+    parties: Parties = None,
+    reports: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="Keep the reports service's files here.")
+    ] = None,
+    feed_only: Annotated[
+        bool, typer.Option("--feed-only", help="Only send the inputs, for services that run elsewhere.")
+    ] = False,
+    bus: Bus = DEFAULT_BUS,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+    kafka: KafkaOptions = None,
+    client_config: ClientConfig = None,
+) -> None:
+    """Send a recording's inputs to an empty namespace, marked as a rehearsal, and run the services on them.
+
+    Each close runs under the program that it was recorded with, unless --program or --set changes that.
+
+    Example: swapover replay night.tape --bus rehearsal.tape
+    """
+    from reports.market_files import read_market_files
+    from reports.parties import read_reference
+    from services.program_files import program_settings
+    from services.rehearsal.changes import Changes, plan_closes
+    from services.rehearsal.feeder import Recording
+    from services.rehearsal.namespaces import namespace_on_tape, split_tape_name
+    from services.rehearsal.replay import Replay, used_reference_data
+    from services.running import stop_on_signals
+    from services.service import ServiceSettings
+    from services.status import read_cycles
+    from topics.tape import Tape
+
+    path, named = split_tape_name(tape)
+    _check_flags(Path(path), bus, pace, lone_overlay=overlay and not market)
+    connection = bus_settings(bus, namespace, kafka, client_config)
+    settings = ServiceSettings.load(program=DEFAULT_PROGRAM, parties=parties).model_copy(
+        update={"reports": reports}
+    )
+    read_reference(settings.parties)  # a fault must show before the namespace is touched
+    asked = Changes(
+        program_settings(program) if program else None,
+        changes or (),
+        dict(map(_parse_move, dates or ())),
+        read_market_files(market) if market else None,
+        overlay,
+    )
+    with closing(Tape(Path(path))) as source, stop_on_signals() as stop:
+        recording = Recording(source, namespace_on_tape(source, path, named))
+        plan = plan_closes(
+            read_cycles(source, recording.catalogue)[0], asked, program_settings(DEFAULT_PROGRAM)
+        )
+        for note in plan.notes:
+            print(f"note: {note}")
+        if not (feed_only or settings.parties) and used_reference_data(recording):
+            print("note: the recorded SDR records have LEIs. Without --parties the new ones will lack them")
+        with connected(connection, create=True) as (log, catalogue), progress("Replaying") as advance:
+            night = Replay(recording, plan, asked, log, catalogue, pace)
+            done = (
+                night.feed_only(stop, advance)
+                if feed_only
+                else night.run(connection, settings, stop, advance)
+            )
+    status = _sum_up(done)
+    if stop.is_set():
+        raise InputError(f"the replay was stopped after {done.sent:,} inputs: start again in a new namespace")
+    print(f"Replayed {done.sent:,} inputs to namespace {namespace} of {bus}.")
+    raise typer.Exit(status)
+
+
+def _check_flags(tape: Path, bus: str, pace: float | None, *, lone_overlay: bool) -> None:
+    if not tape.is_file():
+        raise InputError(f"there is no tape {tape}: `swapover record` makes one")
+    if Path(bus).exists() and tape.samefile(bus):
+        raise InputError(f"{tape} is the recording itself: give another --bus")
+    if pace is not None and not 0 < pace < math.inf:
+        raise InputError(f"--pace {pace:g}: give a multiple above zero, such as 1 or 60")
+    if lone_overlay:
+        raise InputError("--overlay needs --market")
+
+
+def _parse_move(text: str) -> tuple[date | None, date]:
+    old, equals, new = text.rpartition("=")
+    return parse_day(old) if equals else None, parse_day(new)
+
+
+def _sum_up(done: "Replayed") -> int:
+    from services.status import cycle_line
+
+    for cycle in done.cycles:
+        print(cycle_line(cycle))
+        if cycle.state == "complete" and cycle.started:
+            window_s = cycle.started.window_s
+            window = f", of a window of {window_s:,} s" if window_s else ""
+            print(f"    program {cycle.started.program['name']}; took {cycle.elapsed_s(0):,.1f} s{window}")
+    if done.cycles and all(cycle.state == "refused" for cycle in done.cycles):
+        return NOTHING_DONE
+    return NEEDS_ATTENTION if done.dead_letters or any(cycle.needs_attention for cycle in done.cycles) else 0
