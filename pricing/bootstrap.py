@@ -1,6 +1,6 @@
 """A discount curve from quotes: one node for each instrument, solved together so that every one reprices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -39,6 +39,9 @@ class Instrument(Protocol):
     def implied_rate(self, factors: Floats) -> Floats:
         """One rate for each row of `factors`, whose columns are the discount factors of `days`."""
         ...
+
+
+QuotedInstrument = Callable[[Quote], tuple[Instrument, float]]  # with the rate that it must have
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,19 +159,27 @@ class CurveSolver:
 
 
 def bootstrap(
-    name: str, value_date: date, quotes: Sequence[Quote], conventions: OisConventions, calendars: Calendars
+    name: str,
+    value_date: date,
+    quotes: Sequence[Quote],
+    conventions: OisConventions,
+    calendars: Calendars,
+    others: Mapping[str, QuotedInstrument] | None = None,
 ) -> dict[date, float]:
-    """The nodes of the curve on which every OIS quote is at par."""
+    """The nodes of the curve on which every quote reprices. `others` make the instruments that are no OIS."""
+    makers: dict[str, QuotedInstrument] = {
+        OIS: lambda quote: (ois_swap(quote.tenor, value_date, conventions, calendars), quote.value),
+        **(others or {}),
+    }
     try:
-        swaps = [_quoted_swap(quote, value_date, conventions, calendars) for quote in quotes]
+        quoted = [_quoted(quote, makers) for quote in quotes]
     except InputError as error:
         raise CurveError(f"curve {name} of {value_date}: {error}") from error
-    return CurveSolver(name, value_date, swaps).solve([quote.value for quote in quotes])
+    return CurveSolver(name, value_date, [each for each, _ in quoted]).solve([rate for _, rate in quoted])
 
 
-def _quoted_swap(
-    quote: Quote, value_date: date, conventions: OisConventions, calendars: Calendars
-) -> OisSwap:
-    if quote.instrument != OIS:
-        raise CurveError(f"the instrument {quote.instrument} is unknown; only {OIS} quotes can build it")
-    return ois_swap(quote.tenor, value_date, conventions, calendars)
+def _quoted(quote: Quote, makers: Mapping[str, QuotedInstrument]) -> tuple[Instrument, float]:
+    if quote.instrument not in makers:
+        known = ", ".join(makers)
+        raise CurveError(f"the instrument {quote.instrument} is unknown; only {known} quotes can build it")
+    return makers[quote.instrument](quote)

@@ -1,7 +1,7 @@
 """What pricing must know of an index. Programs supply it: the code knows no benchmark by name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
@@ -13,6 +13,9 @@ class OvernightIndex:
     day_basis: int
     spot_lag: int = 0  # this and the next are its OIS market's, for building its curve from quotes
     payment_lag: int = 0
+    futures: Mapping[str, Literal["monthly", "quarterly"]] = field(default_factory=dict)  # by product code
+    futures_volatility: float = 0.0  # of the short rate, normal: it sets their convexity adjustment
+    basis_index: str | None = None  # the other leg of its quoted basis swaps
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -18,7 +18,7 @@ from pricing.rounding import to_decimals
 from pricing.term_rates import Basis
 from pricing.terms import Terms
 
-_LARGEST_VALUE = 1e15  # beyond it a float cannot tell one unit of currency from the next
+LARGEST_VALUE = 1e15  # beyond it a float cannot tell one unit of currency from the next
 
 
 class Mark(Terms, frozen=True):
@@ -115,7 +115,7 @@ class Pricer:
             ],
             dtype=np.float64,
         )
-        priced = np.abs(figures).max(axis=0) < _LARGEST_VALUE
+        priced = np.abs(figures).max(axis=0) < LARGEST_VALUE
         figures[:, ~priced] = 0
         columns = [to_decimals(row, self.market.conventions.cash_places) for row in figures]
         return [
@@ -146,7 +146,7 @@ class Pricer:
                 rates.observed.rate[row] + rates.to_date[row]
             ):
                 return self.rate_finder.what_is_missing(flows.legs[periods.leg[row]], periods, rates, row)
-        return f"its value is beyond {_LARGEST_VALUE:.0e}"
+        return f"its value is beyond {LARGEST_VALUE:.0e}"
 
     def projected_by_fallback(self, flows: Flows) -> set[int]:
         """The swaps with a representative fixing to come that no curve projects."""

@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from conversion.swaps.margin import Position
+from conversion.swaps.margin import ZERO, Position
 from conversion.swaps.results import UPFRONT_FEE
 from conversion.trade import INDEX_CONVERSION, Unsupported
 from pricing.errors import InputError
@@ -18,8 +18,10 @@ HEADER = (
     "Value Date", "Position Account ID", "Cleared Trade ID", "Platform ID", "Client ID", "CONVERTED_TRADE_ID",
     "LEG2_INDEX", "Floating Rate Index", "PRODUCT_TYPE", "Currency", "Status", "NPV", "NPV Adj.",
     "Previous NPV Adj.", "Variation", "Price Alignment", "Banking Next Day", "Upfront Payment", "FEE_TYPE",
-    "Payment Date", "Net Cash Flow", "ORIGINATING_EVENT", "TERMINATING_EVENT",
+    "Payment Date", "Net Cash Flow", "ORIGINATING_EVENT", "TERMINATING_EVENT", "Cash Adjustment",
+    "Cash Adjustment Due",
 )  # fmt: skip
+_DUE = HEADER[-1]
 FEES_HEADER = (
     "Value Date", "Position Account ID", "Cleared Trade ID", "CONVERTED_TRADE_ID", "ORIGIN", "Conversion Fee",
 )  # fmt: skip
@@ -63,6 +65,8 @@ def row(position: Position, day: date) -> list[Cell]:
         position.net_cash_flow,
         trade.originating_event,
         INDEX_CONVERSION if position.replaced else trade.terminating_event,
+        position.cash_adjustment,
+        position.adjustment_due,
     ]
 
 
@@ -88,14 +92,19 @@ def _upfront_fee(position: Position, day: date) -> Fee | None:
     return None
 
 
-def read_previous_marks(folder: Path, before: date) -> Iterator[tuple[str, Decimal]]:
-    """Each open trade's adjusted NPV in the folder's last registers before a day."""
+def read_previous_marks(folder: Path, before: date) -> Iterator[tuple[str, Decimal, Decimal | None]]:
+    """Each open trade's adjusted NPV, and the cash adjustment due, in the folder's last registers before a day."""
     dated = [(file.stem.split("_")[-2], file) for file in folder.glob("IRSTR_*_????????_EOD.csv")]
     last = max((day for day, _ in dated if day < f"{before:%Y%m%d}"), default=None)
     if last is None:
         raise InputError(f"{folder}: holds no trade register (IRSTR_*) from before {before}")
     for file in sorted(file for day, file in dated if day == last):
-        for line in read_table(file, "Cleared Trade ID", "Status", "NPV Adj.", "Previous NPV Adj."):
+        table = read_table(
+            file, "Cleared Trade ID", "Status", "NPV Adj.", "Previous NPV Adj.", optional=[_DUE]
+        )
+        unstated = None if table.has_column(_DUE) else ZERO
+        for line in table:
             if line.text("Status") == "CLEARED":
                 column = "NPV Adj." if line.has("NPV Adj.") else "Previous NPV Adj."
-                yield line.text("Cleared Trade ID"), line.decimal(column)
+                due = line.decimal(_DUE) if line.has(_DUE) else unstated
+                yield line.text("Cleared Trade ID"), line.decimal(column), due

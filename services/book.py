@@ -1,7 +1,7 @@
 """The trades that live from close to close, in SQLite. The caller owns the connection and its transactions."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _TABLES = (
     """CREATE TABLE IF NOT EXISTS entries (
         key TEXT NOT NULL UNIQUE, booked TEXT NOT NULL DEFAULT '', account TEXT, status TEXT,
         awaits_original INTEGER NOT NULL DEFAULT 0, previous TEXT NOT NULL DEFAULT '0.00',
-        source TEXT NOT NULL, content BLOB NOT NULL)""",
+        source TEXT NOT NULL, content BLOB NOT NULL, adjustment TEXT DEFAULT '0.00')""",
     "CREATE TABLE IF NOT EXISTS ended (trade_id TEXT PRIMARY KEY, fate TEXT NOT NULL, terms BLOB) WITHOUT ROWID",
     "CREATE TABLE IF NOT EXISTS seen (digest BLOB PRIMARY KEY) WITHOUT ROWID",
 )
@@ -32,6 +32,12 @@ class Entry(NamedTuple):
     source: str
     previous_adjusted_npv: str
     content: bytes  # the trade, or the notice of a rejected message
+    adjustment: str | None = "0.00"
+
+    @property
+    def adjustment_due(self) -> Decimal | None:
+        """For a change of discount curve. None while the trade has still to change."""
+        return None if self.adjustment is None else Decimal(self.adjustment)
 
     @property
     def rejection(self) -> Notice | None:
@@ -65,19 +71,35 @@ class Book:
     def page(self, business_date: date, after_key: str, limit: int) -> list[Entry]:
         """The next entries in key order, without what this close has itself booked. Start after ""."""
         rows = self._sql.execute(
-            "SELECT key, source, previous, content FROM entries WHERE key > ? AND booked < ? ORDER BY key LIMIT ?",
+            "SELECT key, source, previous, content, adjustment FROM entries"
+            " WHERE key > ? AND booked < ? ORDER BY key LIMIT ?",
             (after_key, str(business_date), limit),
         )
         return list(map(Entry._make, rows))
 
-    def carry_marks(self, adjusted_npvs: Iterable[tuple[str, Decimal]]) -> None:
+    def pages(self, business_date: date, size: int) -> Iterator[list[Entry]]:
+        after = ""
+        while entries := self.page(business_date, after, size):
+            yield entries
+            after = entries[-1].key
+
+    def carry_marks(self, marks: Iterable[tuple[str, Decimal, Decimal | None]]) -> None:
+        """Each trade's id, adjusted NPV and cash adjustment due."""
         self._sql.executemany(
-            "UPDATE entries SET previous = ? WHERE key = ?", [(str(npv), key) for key, npv in adjusted_npvs]
+            "UPDATE entries SET previous = ?, adjustment = ? WHERE key = ?",
+            [(str(npv), None if due is None else str(due), key) for key, npv, due in marks],
+        )
+
+    def add(self, trades: Iterable[Trade], booked_on: date, source: str) -> None:
+        """New trades with no margin yet, for the closes after `booked_on`."""
+        self._sql.executemany(
+            "INSERT OR REPLACE INTO entries (key, booked, account, source, content) VALUES (?, ?, ?, ?, ?)",
+            [(each.trade_id, str(booked_on), each.account, source, encode_trade(each)) for each in trades],
         )
 
     def record(self, events: Iterable[TradeClosed]) -> None:
         """Bring the book up to what a close reported, whether just now or in a rebuild."""
-        marks: list[tuple[str, Decimal]] = []
+        marks: list[tuple[str, Decimal, Decimal | None]] = []
         gone: list[tuple[str]] = []
         ended: list[tuple[str, str, bytes]] = []
         booked: list[tuple[str, str, str, str, str, bytes]] = []
@@ -107,7 +129,9 @@ class Book:
                 fate = "matured" if result.matured else "terminated"
                 ended.append(_ending(result.trade, f"{fate} by the close of {event.business_date}"))
             elif result.mark:
-                marks.append((event.key, result.mark.adjusted_npv))
+                marks.append((event.key, result.mark.adjusted_npv, event.adjustment_due))
+            elif event.adjustment_due is None:
+                marks.append((event.key, event.previous_adjusted_npv, None))
         self.carry_marks(marks)
         self._sql.executemany("DELETE FROM entries WHERE key = ?", gone)
         self._sql.executemany("INSERT OR REPLACE INTO ended VALUES (?, ?, ?)", ended)

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from conversion.swaps.close import Converter
-from conversion.swaps.margin import PriceAlignment
+from conversion.swaps.margin import PriceAlignment, settle_adjustment
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import Outcome, TradeResult, terminated_trade
 from fpml.write import Confirmation, ConfirmationWriter
@@ -14,7 +14,7 @@ from pricing.market import MarketData
 from reports.parties import Reference
 from reports.sdr import EventTypes, SdrRecord, sdr_records
 from services.book import Entry
-from services.intake import decode_trade
+from services.intake import Notice, decode_trade
 from topics.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 
 CHUNK_SIZE = 500  # trades priced together: enough to pay for numpy's overhead, few enough to stay in cache
@@ -37,7 +37,6 @@ class Closing:
         self._converter = Converter(program, market, business_date)
         self._price_alignment = PriceAlignment(self._converter.pricer, program.legacy_index.successor)
         self._event_types = program.sdr.termination_event, program.sdr.new_trade_event
-        EventTypes(*self._event_types)  # refused now, rather than by the SDR reporter after the fact
 
     def close(self, entries: Sequence[Entry], confirm: bool = True) -> list[Closed]:
         """One for each entry, in order. The result does not depend on how the book is chunked."""
@@ -54,23 +53,23 @@ class Closing:
         closed = []
         for entry, notice in zip(entries, rejections, strict=True):
             if notice:
-                ids = notice.trade_id, notice.firm, notice.account
-                outcome: Outcome = "out_of_scope" if notice.superseded else "rejected"
-                closed.append(
-                    Closed(
-                        TradeClosed(*close, entry.key, entry.source, *ids, outcome, str(notice.problem)),
-                        [],
-                    )
-                )
+                closed.append(Closed(rejection_event(close, entry, notice), []))
                 continue
             result, previous = next(results), Decimal(entry.previous_adjusted_npv)
             trade = result.trade
             event = TradeClosed(
                 *close, entry.key, entry.source, trade.trade_id, trade.firm, trade.account,
                 result.outcome, result.reason, result, previous, self._price_alignment.on(previous), self._event_types,
+                *settle_adjustment(result, entry.adjustment_due),
             )  # fmt: skip
             closed.append(Closed(event, list(_confirmations(result, writer)) if confirm else []))
         return closed
+
+
+def rejection_event(close: tuple[int, str, date, datetime], entry: Entry, notice: Notice) -> TradeClosed:
+    ids = notice.trade_id, notice.firm, notice.account
+    outcome: Outcome = "out_of_scope" if notice.superseded else "rejected"
+    return TradeClosed(*close, entry.key, entry.source, *ids, outcome, str(notice.problem))
 
 
 def _confirmations(result: TradeResult, writer: ConfirmationWriter) -> Iterator[Confirmation]:

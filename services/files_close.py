@@ -18,7 +18,7 @@ from services.output_folder import Line
 from services.parallel import chunked, in_parallel
 from services.scratch import scratch_database
 from services.sources import Source, list_sources
-from topics.conversions import totals_of
+from topics.conversions import TradeClosed, totals_of
 from topics.events import Totals
 
 Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], None]]]
@@ -44,6 +44,15 @@ class Summary:
     holders: set[str] = field(default_factory=set)  # the accounts chosen in FpML that is not CME's
     faults: list[str] = field(default_factory=list)  # the first few trades held or rejected
 
+    def add(self, part: "Summary") -> None:
+        self.totals += part.totals
+        self.incomplete_sdr_records += part.incomplete_sdr_records
+        self.faults = (self.faults + part.faults)[:_EXAMPLES_KEPT]
+
+    def note_fault(self, event: TradeClosed) -> None:
+        if event.outcome in ("held", "rejected") and len(self.faults) < _EXAMPLES_KEPT:
+            self.faults.append(f"{event.outcome} {event.trade_id or event.source}: {event.reason}")
+
 
 def convert_files(paths: Iterable[Path], job: FilesClose, progress: Progress) -> Summary:
     sources = list_sources(paths)
@@ -51,33 +60,39 @@ def convert_files(paths: Iterable[Path], job: FilesClose, progress: Progress) ->
     with scratch_database(job.out) as sql:
         book = Book(sql)
         with progress("Reading", None) as advance:
-            _read_into(book, sources, job, summary, advance)
+            intake = Intake(job.closing.program)
+            summary.holders = read_into(book, sources, intake, job.party, job.workers, advance)
         day = job.closing.business_date
         if job.previous:
             book.carry_marks(read_previous_marks(job.previous, day))
         with progress("Converting", book.count(day)) as advance, output_folder.sorted_tables(job.out) as add:
-            for lines, part in in_parallel(partial(_close_chunk, job), _pages(book, job), job.workers):
+            pages = book.pages(day, CHUNK_SIZE)
+            for lines, part in in_parallel(partial(_close_chunk, job), pages, job.workers):
                 add(lines)
-                summary.totals += part.totals
-                summary.incomplete_sdr_records += part.incomplete_sdr_records
-                summary.faults = (summary.faults + part.faults)[:_EXAMPLES_KEPT]
+                summary.add(part)
                 advance(sum(part.totals.outcomes.values()))
     return summary
 
 
-def _read_into(
-    book: Book, sources: Iterator[Source], job: FilesClose, summary: Summary, advance: Callable[[int], None]
-) -> None:
-    read = partial(_read_chunk, Intake(job.closing.program), job.party)
-    places = count()
-    for notices in in_parallel(read, chunked(sources, CHUNK_SIZE), job.workers):
+def read_into(
+    book: Book,
+    sources: Iterator[Source],
+    intake: Intake,
+    party: str | None,
+    workers: int | None,
+    advance: Callable[[int], None],
+) -> set[str]:
+    """Returns the accounts that were chosen among the parties."""
+    holders, places = set(), count()
+    for notices in in_parallel(partial(_read_chunk, intake, party), chunked(sources, CHUNK_SIZE), workers):
         for notice, place in zip(notices, places, strict=False):
             book.apply(notice, f"{place:012}")
             if not notice.is_cme and notice.account:
-                summary.holders.add(notice.account)
+                holders.add(notice.account)
         advance(len(notices))
     if next(places) == 0:
         raise InputError("there are no files to read in the paths given")
+    return holders
 
 
 def _read_chunk(intake: Intake, party: str | None, sources: list[Source]) -> list[Notice]:
@@ -90,20 +105,12 @@ def _read_chunk(intake: Intake, party: str | None, sources: list[Source]) -> lis
     return notices
 
 
-def _pages(book: Book, job: FilesClose) -> Iterator[list[Entry]]:
-    after = ""
-    while entries := book.page(job.closing.business_date, after, CHUNK_SIZE):
-        yield entries
-        after = entries[-1].key
-
-
 def _close_chunk(job: FilesClose, entries: list[Entry]) -> tuple[list[Line], Summary]:
     closed = job.closing.close(entries, confirm=not job.indicative)
     summary = Summary(totals_of(event for event, _ in closed))
     lines: list[Line] = []
     for event, confirmations in closed:
-        if event.outcome in ("held", "rejected") and len(summary.faults) < _EXAMPLES_KEPT:
-            summary.faults.append(f"{event.outcome} {event.trade_id or event.source}: {event.reason}")
+        summary.note_fault(event)
         if job.indicative:
             lines += output_folder.indicative_lines(event)
             continue

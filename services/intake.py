@@ -4,6 +4,8 @@ from hashlib import sha256
 
 import msgspec
 
+from conversion.discounting.program import DiscountingProgram
+from conversion.discounting.scope import DiscountingScope
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.scope import Scope
 from conversion.trade import Status, Trade
@@ -42,8 +44,8 @@ def digest_of(content: bytes) -> bytes:
 
 
 class Intake:
-    def __init__(self, program: SwapProgram) -> None:
-        self._scope = Scope(program)
+    def __init__(self, program: SwapProgram | DiscountingProgram) -> None:
+        self._scope = Scope(program) if isinstance(program, SwapProgram) else DiscountingScope(program)
         self._planner = Planner(program.conventions, program.calendars())
 
     def read(self, message: bytes, source: str, party: str | None = None) -> list[Notice]:

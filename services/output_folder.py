@@ -6,13 +6,14 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from reports import indicative, register, sdr
+from reports import discounting_reports, indicative, register, sdr
 from reports.csv_out import csv_line, safe_name, whole_file
 from reports.iso20022 import auth030_name, write_auth030
 from services.scratch import scratch_database
 from topics.conversions import TradeClosed
 
 OUTCOMES = "outcomes.csv"
+HEADER_KEY = ""  # of the line with which a table brings its own header
 Line = tuple[str, str, bytes]  # file name, sort key, and one or more rows
 
 _HEADERS = {
@@ -20,6 +21,8 @@ _HEADERS = {
     "IRS_IBORCONV_": indicative.HEADER,
     "IRSTR_": register.HEADER,
     "IRSFEE_": register.FEES_HEADER,
+    f"{discounting_reports.TRANSITION}_": discounting_reports.TRANSITION_HEADER,
+    f"{discounting_reports.REHEDGES}_": discounting_reports.REHEDGES_HEADER,
     "SDR_": sdr.CSV_HEADER,
 }
 
@@ -91,7 +94,7 @@ def _write_table(path: Path, contents: Iterator[bytes]) -> None:
     if path.suffix == ".xml":
         write_auth030(path, map(sdr.from_json, contents))
         return
-    header = next(header for start, header in _HEADERS.items() if path.name.startswith(start))
+    header = next((header for start, header in _HEADERS.items() if path.name.startswith(start)), None)
     with whole_file(path) as file:
-        file.write(csv_line(header).encode())
+        file.write(csv_line(header).encode() if header else b"")
         file.writelines(contents)

@@ -12,6 +12,7 @@ NOTHING_DONE = 2
 DEFAULT_BUS = "swapover.tape"
 DEFAULT_NAMESPACE = "swapover"
 DEFAULT_PROGRAM = "usd-libor"
+DISCOUNTING_PROGRAM = "usd-discounting"
 
 
 def parse_day(text: str) -> date:
@@ -42,6 +43,15 @@ Party = Annotated[
     str | None,
     typer.Option("--party", help="The position account's party (id or href) in FpML that is not CME's."),
 ]
+TradePaths = Annotated[list[Path], typer.Argument(help="FpML files, folders, zip archives or gzip files.")]
+Parties = Annotated[
+    Path | None,
+    typer.Option(metavar="PATH", help="LEIs and UPIs for the SDR. By default, the market folder's."),
+]
+Previous = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The last close's output, for variation margin.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. By default, one a core.")]
 ProgramChanges = Annotated[
     list[str] | None,
     typer.Option(

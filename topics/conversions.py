@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import chain, islice
 
 import msgspec
 
+from conversion.discounting.results import Revaluation
 from conversion.swaps.margin import ZERO, Position, positions
 from conversion.swaps.results import Outcome, TradeResult
 from pricing.errors import InputError
@@ -33,13 +35,19 @@ class TradeClosed(msgspec.Struct, frozen=True, omit_defaults=True, gc=False, tag
     previous_adjusted_npv: Decimal = ZERO
     price_alignment: Decimal | None = ZERO
     sdr_event_types: tuple[str, str] = ("ETRM", "TRAD")  # of a termination, and of a new trade
+    cash_adjustment: Decimal = ZERO
+    adjustment_due: Decimal | None = ZERO
+    revaluation: Revaluation | None = None  # in a discounting transition
 
     def positions(self) -> Iterator[Position]:
-        return (
-            positions(self.result, self.previous_adjusted_npv, self.price_alignment)
-            if self.result
-            else iter(())
-        )
+        if self.result is None:
+            return iter(())
+        found = positions(self.result, self.previous_adjusted_npv, self.price_alignment)
+        if self.cash_adjustment or self.adjustment_due != ZERO:
+            paid, due = self.cash_adjustment, self.adjustment_due
+            own = [each._replace(cash_adjustment=paid, adjustment_due=due) for each in islice(found, 1)]
+            return chain(own, found)
+        return found
 
 
 encode_event = msgspec.json.Encoder().encode
@@ -62,10 +70,18 @@ def totals_of(events: Iterable[TradeClosed]) -> Totals:
     notes: Counter[str] = Counter()
     terminations = replacements = 0
     original_npv = replacement_npv = compensation = fees = ZERO
+    adjustments: dict[str, Decimal] = {}  # named only where there are any
     for event in events:
         outcomes[event.outcome] += 1
         if event.result is None:
             continue
+        if event.cash_adjustment:
+            adjustments["adjustments_paid"] = (
+                adjustments.get("adjustments_paid", ZERO) + event.cash_adjustment
+            )
+        if event.revaluation:
+            name = "adjustments" if event.outcome == "revalued" else "indicative_adjustments"
+            adjustments[name] = adjustments.get(name, ZERO) + event.revaluation.adjustment
         for note in event.result.notes:
             notes[NOTE_PREFIX + note] += 1
         for result, conversion in event.result.bookings():
@@ -85,5 +101,6 @@ def totals_of(events: Iterable[TradeClosed]) -> Totals:
             "conversion_fees": fees,
             "original_npv": original_npv,
             "replacement_npv": replacement_npv,
-        },
+        }
+        | adjustments,
     )

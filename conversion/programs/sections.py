@@ -1,10 +1,10 @@
 """Sections that programs of several kinds have."""
 
 from datetime import UTC, date, datetime, time
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from conversion.programs import Section
 from pricing.days import EARLIEST, LATEST
@@ -48,13 +48,25 @@ class Overnight(Section):
     averaged: tuple[str, ...] = ()
     spot_lag: Lag = 0  # this and the next are its OIS market's conventions
     payment_lag: Lag = 0
+    futures: dict[str, Literal["monthly", "quarterly"]] = Field({})  # by the product code that quotes give
+    futures_volatility: float | None = Field(None, ge=0, le=0.05)
+    basis_index: str | None = None
+
+    @model_validator(mode="after")
+    def _convexity_is_stated(self) -> Self:
+        if self.futures and self.futures_volatility is None:
+            raise ValueError("futures need a futures_volatility, for their convexity adjustment")
+        return self
 
     def options(self, index: OvernightIndex) -> dict[str, RateOption]:
         compounded, averaged = RateOption(index, "compounded"), RateOption(index, "averaged")
         return dict.fromkeys(self.compounded, compounded) | dict.fromkeys(self.averaged, averaged)
 
     def index(self) -> OvernightIndex:
-        return OvernightIndex(self.name, self.centre, self.day_basis, self.spot_lag, self.payment_lag)
+        return OvernightIndex(
+            self.name, self.centre, self.day_basis, self.spot_lag, self.payment_lag,
+            self.futures, self.futures_volatility or 0.0, self.basis_index,
+        )  # fmt: skip
 
 
 class Ids(Section):
@@ -71,5 +83,5 @@ class Messages(Section):
 class SdrEvents(Section):
     """Part 45 event types. No code names a conversion, so repositories differ on what they want."""
 
-    termination_event: str = Field("ETRM", pattern=r"^[A-Z]{4}$")
-    new_trade_event: str = Field("TRAD", pattern=r"^[A-Z]{4}$")
+    termination_event: Literal["ETRM", "NOVA", "COMP", "CLRG", "PTNG", "CORP"] = "ETRM"
+    new_trade_event: Literal["TRAD", "NOVA", "COMP", "CLRG", "PTNG", "CORP"] = "TRAD"

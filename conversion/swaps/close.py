@@ -1,6 +1,7 @@
 """One close over a batch of trades: the function behind `convert`, the services and a replay alike."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -11,14 +12,24 @@ from conversion.swaps.ledger import Ledger
 from conversion.swaps.original import Original, representative_periods
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.replacing import Replacer
-from conversion.swaps.results import Conversion, Outcome, Replacement, Role, TradeResult, replacement_trade
+from conversion.swaps.results import (
+    Conversion,
+    Outcome,
+    Replacement,
+    Role,
+    TradeResult,
+    replacement_trade,
+    terminated_before_close,
+)
 from conversion.swaps.scope import Scope, maturity
 from conversion.swaps.split import split_all
 from conversion.trade import Trade, Unsupported
+from pricing.claims import Claim
 from pricing.day_market import DayMarket
 from pricing.days import day_number
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
 from pricing.market import MarketData
+from pricing.other_products import claims_among
 from pricing.plans import SwapPlan
 from pricing.terms import Swap
 from pricing.valuation import Flows, Mark, Pricer
@@ -63,6 +74,7 @@ class Converter:
                 plans[position] = self._plan(trade)
             except InputError as fault:
                 results[position] = self._without_flows(trade, cleared[position], fault)
+        self._mark_other_products(results)
         flows = self.pricer.flows(list(plans.values()))
         to_replace: list[_Due] = []
         to_split: list[_Due] = []
@@ -93,10 +105,25 @@ class Converter:
             results[positions[number]] = replace(results[positions[number]], notes=(note,))
         return [results[position] for position in range(len(trades))]
 
+    def _mark_other_products(self, results: dict[int, TradeResult]) -> None:
+        """FRAs and swaptions never convert, but the register values them."""
+        pricer = self.pricer
+        open_trades = {
+            position: result
+            for position, result in results.items()
+            if result.outcome == "out_of_scope" and result.trade.status != "TERMINATED"
+        }
+        positions = list(open_trades)
+        claims = claims_among([each.trade.product for each in open_trades.values()], pricer)
+        for number, claim in claims.items():
+            if isinstance(claim, Claim):
+                with suppress(UnpriceableError):
+                    mark, position = claim.mark(pricer.market, pricer.discount), positions[number]
+                    results[position] = replace(results[position], mark=mark, matured=claim.has_ended)
+
     def _outside_the_book(self, trade: Trade) -> TradeResult | None:
         if trade.status == "TERMINATED":
-            event = f" ({trade.terminating_event})" if trade.terminating_event else ""
-            return TradeResult(trade, "out_of_scope", f"terminated before the close{event}")
+            return terminated_before_close(trade)
         refusal = self.scope.refusal(trade)
         return TradeResult(trade, "rejected", refusal) if refusal else None
 

@@ -47,6 +47,8 @@ class Position(NamedTuple):
     replaced: bool = False  # terminated by this close
     is_billed: bool = False  # a successor booked by this close
     conversion_fee: Decimal | None = None
+    cash_adjustment: Decimal = ZERO  # for a change of discount curve at the last close
+    adjustment_due: Decimal | None = ZERO  # at the next close; None while the trade has still to change curve
 
     @property
     def variation(self) -> Decimal | None:
@@ -56,7 +58,15 @@ class Position(NamedTuple):
     def net_cash_flow(self) -> Decimal | None:
         if self.mark is None or self.price_alignment is None:
             return None
-        return self.mark.adjusted_npv - self.previous_adjusted_npv + self.price_alignment + self.mark.banking
+        variation = self.mark.adjusted_npv - self.previous_adjusted_npv
+        return variation + self.price_alignment + self.mark.banking + self.cash_adjustment
+
+
+def settle_adjustment(result: TradeResult, due: Decimal | None) -> tuple[Decimal, Decimal | None]:
+    """What is paid now of a cash adjustment, and what stays due. It goes with the trade's next variation."""
+    if result.mark or result.matured or result.trade.status == "TERMINATED":
+        return due or ZERO, ZERO
+    return ZERO, due
 
 
 def positions(result: TradeResult, previous: Decimal, price_alignment: Decimal | None) -> Iterator[Position]:

@@ -13,7 +13,9 @@ from conversion.trade import INDEX_CONVERSION, Trade
 from pricing.terms import Fee, Swap, Terms
 from pricing.valuation import Mark
 
-Outcome = Literal["converted", "split", "left_to_mature", "deferred", "out_of_scope", "held", "rejected"]
+Outcome = Literal[
+    "converted", "split", "left_to_mature", "deferred", "out_of_scope", "held", "rejected", "revalued"
+]
 Role = Literal["short", "successor", "longer_leg", "shorter_leg"]
 
 UPFRONT_FEE = "UPFRONT_FEE"
@@ -62,6 +64,11 @@ class TradeResult(Terms, frozen=True):
             yield self, self.conversion
             for part in self.parts:
                 yield from part.bookings()
+
+
+def terminated_before_close(trade: Trade) -> TradeResult:
+    event = f" ({trade.terminating_event})" if trade.terminating_event else ""
+    return TradeResult(trade, "out_of_scope", f"terminated before the close{event}")
 
 
 def replacement_trade(original: Trade, role: Role, swap: Swap, day: date, ids: Ids) -> Trade:

@@ -1,6 +1,5 @@
 """`swapover convert`: one close, from files."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,10 +10,15 @@ from swapover.options import (
     BusinessDate,
     MarketFolder,
     OutFolder,
+    Parties,
     Party,
+    Previous,
     ProgramChanges,
     ProgramName,
+    TradePaths,
+    Workers,
 )
+from swapover.summaries import print_outcomes, print_remarks
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
@@ -26,7 +30,7 @@ def register(app: typer.Typer) -> None:
 
 
 def convert(
-    trades: Annotated[list[Path], typer.Argument(help="FpML files, folders, zip archives or gzip files.")],
+    trades: TradePaths,
     market: MarketFolder,
     day: BusinessDate,
     out: OutFolder,
@@ -36,16 +40,9 @@ def convert(
     indicative: Annotated[
         bool, typer.Option("--indicative", help="Write only the indicative report.")
     ] = False,
-    parties: Annotated[
-        Path | None,
-        typer.Option(metavar="PATH", help="LEIs and UPIs for the SDR. By default, the market folder's."),
-    ] = None,
-    previous: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The last close's output, for variation margin.")
-    ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes to use. By default, one a core.")
-    ] = None,
+    parties: Parties = None,
+    previous: Previous = None,
+    workers: Workers = None,
 ) -> None:
     """Convert swaps at one close, from files to files.
 
@@ -68,34 +65,11 @@ def convert(
 
 
 def _summarise(job: "FilesClose", summary: "Summary") -> None:
-    from topics.conversions import NOTE_PREFIX
-
     program, totals = job.closing.program, summary.totals
-    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in totals.outcomes.items())
-    title = f"{program.name} on {job.closing.business_date}{', indicative' if job.indicative else ''}"
-    print(f"{title}: {sum(totals.outcomes.values()):,} trades: {outcomes}")
+    print_outcomes(f"{program.name} on {job.closing.business_date}", job.indicative, summary)
     if totals.counts["terminations"]:
         print(
             f"{totals.counts['terminations']:,} terminations and {totals.counts['replacements']:,} replacements; "
             f"net compensation to accounts {program.currency} {totals.cash['compensation']:,}"
         )
-    for note, count in totals.counts.items():
-        if note.startswith(NOTE_PREFIX):
-            print(f"  {note} ({count:,} trades)")
-    if summary.holders:
-        accounts = ", ".join(sorted(summary.holders)[:10]) + (
-            " and others" if len(summary.holders) > 10 else ""
-        )
-        chosen_by = f"--party {job.party}" if job.party else "the party of the first partyTradeIdentifier"
-        print(f"  note: in FpML that is not CME's, the position account is {chosen_by}: {accounts}")
-    if summary.incomplete_sdr_records:
-        print(
-            f"  note: {summary.incomplete_sdr_records:,} SDR records are incomplete; the SDR file says what each lacks"
-        )
-    for fault in summary.faults:
-        print(f"  {fault}")
-    if (
-        more := totals.outcomes.get("held", 0) + totals.outcomes.get("rejected", 0) - len(summary.faults)
-    ) > 0:
-        print(f"  and {more:,} more held or rejected")
-    print(f"Written to {job.out}")
+    print_remarks(summary, job.party, job.out)

@@ -1,0 +1,45 @@
+"""Matching elections to position accounts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from conversion.discounting.results import Election, Exposure
+
+AccountKey = tuple[str, str]  # firm and account
+
+
+def match_elections(
+    elections: Iterable[Election], accounts: Iterable[AccountKey]
+) -> tuple[dict[AccountKey, Election], list[tuple[Election, str]]]:
+    """Each account's last election, and those that fit no one account, with the reason."""
+    firms: dict[str, list[str]] = defaultdict(list)
+    for firm, account in accounts:
+        firms[account].append(firm)
+    matched: dict[AccountKey, Election] = {}
+    refused: list[tuple[Election, str]] = []
+    for election in elections:
+        fitting = sorted(firm for firm in firms[election.account] if election.firm in (None, firm))
+        if len(fitting) == 1:
+            matched[fitting[0], election.account] = election
+        elif fitting:
+            refused.append(
+                (
+                    election,
+                    f"firms {', '.join(fitting)} each have an account {election.account}: give the firm",
+                )
+            )
+        else:
+            of_firm = f" of firm {election.firm}" if election.firm else ""
+            refused.append(
+                (election, f"account {election.account}{of_firm} is unknown: it has no trade here")
+            )
+    return matched, refused
+
+
+def with_elections(
+    exposures: Mapping[AccountKey, Exposure], elections: Mapping[AccountKey, Election]
+) -> list[tuple[Exposure, Election]]:
+    """The accounts whose risk moves, each with its election or the default."""
+    return [
+        (each, elections.get(key, Election(each.account))) for key, each in exposures.items() if each.deltas
+    ]

@@ -1,0 +1,111 @@
+"""The terms and ids of the swaps that the transition books."""
+
+from datetime import date
+from decimal import Decimal
+from hashlib import sha256
+
+import numpy as np
+from msgspec.structs import replace
+
+from conversion.discounting.program import DiscountingProgram
+from conversion.discounting.results import Exposure
+from conversion.discounting.scope import INPUT_SOURCE
+from conversion.ids import new_trade_id, new_usi_and_uti
+from conversion.programs.sections import Ids
+from conversion.trade import MAX_TRADE_ID_BYTES, Trade
+from pricing.calendars import Calendars
+from pricing.days import add_tenor, day_number, to_date
+from pricing.market import OVERNIGHT
+from pricing.rolls import roll_name
+from pricing.terms import UNADJUSTED, Adjustment, Fixed, Floating, Leg, Reset, Schedule, Steps, Swap
+
+REHEDGE, OFFSET, SHOWN_TO_BIDDERS = 1, 2, 3  # the roles in trade ids
+NEW_TRADE = "NEW_TRADE"
+BIDDERS = "AUCTION"  # the firm of the portfolios that bidders are shown
+
+_DIGEST_DIGITS = 48
+
+
+class HedgeTerms:
+    """A signed notional is positive where the account receives the leg's index."""
+
+    def __init__(self, program: DiscountingProgram, calendars: Calendars) -> None:
+        self._program = program
+        transition, days = program.dates.transition, program.banking_days
+        self.cleared: date = calendars.move(transition, days, 1)
+        self._start = calendars.move(transition, days, program.rehedge.start_lag)
+
+    def basis(self, years: int, notional: int, spread: Decimal) -> Swap:
+        return Swap((self._prior_leg(years, -notional), self._successor_leg(years, notional, Steps(spread))))
+
+    def fixed_against_successor(self, years: int, notional: int, rate: Decimal) -> Swap:
+        fixed = self._leg(years, -notional, Fixed(Steps(rate)))
+        return Swap((fixed, self._successor_leg(years, notional, None)))
+
+    def fixed_against_prior(self, years: int, notional: int, rate: Decimal) -> Swap:
+        """The other of a pair, so `notional` is still signed by the successor's leg."""
+        return Swap((self._leg(years, notional, Fixed(Steps(rate))), self._prior_leg(years, -notional)))
+
+    def trade(self, swap: Swap, holder: Exposure, role: int, slot: str) -> Trade:
+        """`slot` tells the swap from the holder's others. No firm's name holds the NUL that ends it."""
+        ids = self._program.ids
+        trade_id = booked_id(ids, role, f"{slot}{holder.firm}\0{holder.account}")
+        return Trade(
+            trade_id,
+            holder.firm,
+            holder.account,
+            self._program.dates.transition,
+            self.cleared,
+            swap,
+            origin=holder.origin,
+            usi=new_usi_and_uti(ids, trade_id, None)[0],
+            input_source=INPUT_SOURCE,
+            originating_event=NEW_TRADE,
+        )
+
+    def _successor_leg(self, years: int, notional: int, spread: Steps | None) -> Leg:
+        program = self._program
+        return self._floating(
+            years, notional, program.rehedge.successor_index, program.successor.centre, spread
+        )
+
+    def _prior_leg(self, years: int, notional: int) -> Leg:
+        program = self._program
+        return self._floating(years, notional, program.rehedge.prior_index, program.prior_index.centre, None)
+
+    def _floating(self, years: int, notional: int, index: str, centre: str, spread: Steps | None) -> Leg:
+        fixing = Adjustment("PRECEDING", (centre,))
+        reset = Reset(self._program.rehedge.frequency, self._program.banking_days, 0, fixing, "end")
+        leg = self._leg(years, notional, Floating(index, reset, OVERNIGHT, spread))
+        return replace(leg, compounding="SpreadExclusive")
+
+    def _leg(self, years: int, notional: int, coupon: Fixed | Floating) -> Leg:
+        program, start = self._program, self._start
+        settings, days = program.rehedge, program.banking_days
+        end = to_date(add_tenor(np.array([day_number(start)]), f"{years}Y").item())
+        schedule = Schedule(
+            start, end, settings.frequency, roll_name(start.day), UNADJUSTED, days, days,
+            settings.frequency, days, settings.payment_lag,
+        )  # fmt: skip
+        amount = Steps(Decimal(abs(notional)))
+        return Leg(notional < 0, program.currency, schedule, coupon, amount, settings.day_count)
+
+
+def booked_id(ids: Ids, role: int, name: str) -> str:
+    """The name can be read back from the id. One too long for that gives 160 bits of its digest instead."""
+    trade_id = new_trade_id(ids, role, name)
+    if len(trade_id) <= MAX_TRADE_ID_BYTES:
+        return trade_id
+    digest = str(int.from_bytes(sha256(name.encode()).digest()))
+    return new_trade_id(ids, role, digest[-_DIGEST_DIGITS:])
+
+
+def is_rehedge(trade: Trade, program: DiscountingProgram) -> bool:
+    """An offsetting trade is made on a later day, and the bidders' portfolios belong to no firm."""
+    is_own = trade.input_source == INPUT_SOURCE and trade.firm != BIDDERS
+    return is_own and trade.trade_date == program.dates.transition
+
+
+def reversed_swap(swap: Swap) -> Swap:
+    first, second = (replace(leg, pays=not leg.pays) for leg in swap.legs)
+    return Swap((first, second))

@@ -1,0 +1,87 @@
+"""A discounting transition's program."""
+
+from decimal import Decimal
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from conversion.programs import Section
+from conversion.programs.sections import Day, Lag
+from conversion.swaps.program import CurrencyProgram
+from pricing.day_counts import day_count_number
+from pricing.indexes import OvernightIndex
+from pricing.terms import Adjustment
+
+Tenor = Annotated[str, Field(pattern=r"^[1-9][0-9]?[MY]$")]
+
+
+class Dates(Section):
+    transition: Day
+
+
+class LadderSettings(Section):
+    curve_label: str = Field(min_length=1)  # the reports' Curve Name
+    par_tenors: tuple[Tenor, ...] = Field(min_length=1)
+    bump_bp: float = Field(gt=0, le=25)
+
+
+class RehedgeSettings(Section):
+    years: tuple[Annotated[int, Field(ge=1, le=60)], ...] = Field(min_length=1, max_length=10)
+    minimum_notional: Decimal = Field(ge=1)
+    start_lag: Annotated[int, Field(ge=1, le=30)]  # business days from the transition
+    frequency: Literal["1M", "3M", "6M", "12M", "1Y"]
+    payment_lag: Lag
+    day_count: str
+    successor_index: str  # this and the next are Floating Rate Options, as confirmations spell them
+    prior_index: str
+
+    @field_validator("years")
+    @classmethod
+    def _rising(cls, years: tuple[int, ...]) -> tuple[int, ...]:
+        if any(first >= second for first, second in pairwise(years)):
+            raise ValueError("must rise")
+        return years
+
+    @field_validator("day_count")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        day_count_number(name)
+        return name
+
+
+class DiscountingProgram(CurrencyProgram):
+    kind: Literal["discounting"]
+    dates: Dates
+    prior_curve: str  # one of other_indexes. Discounting moves from it to the successor.
+    ladder: LadderSettings
+    rehedge: RehedgeSettings
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        prior = next((index for index in self.other_indexes if index.name == self.prior_curve), None)
+        if prior is None:
+            raise ValueError(f"prior_curve: {self.prior_curve} is not one of other_indexes")
+        for key, spelling, index in (
+            ("successor_index", self.rehedge.successor_index, self.successor),
+            ("prior_index", self.rehedge.prior_index, prior),
+        ):
+            if spelling not in index.compounded:
+                raise ValueError(f"rehedge.{key}: {spelling} is not a compounded spelling of {index.name}")
+        if self.calendars().move(self.dates.transition, self.banking_days) != self.dates.transition:
+            raise ValueError(
+                f"dates.transition: {self.dates.transition} is no {self.banking_centre} business day"
+            )
+        return self
+
+    @property
+    def banking_days(self) -> Adjustment:
+        return Adjustment("MODFOLLOWING", (self.banking_centre,))
+
+    @cached_property
+    def prior_index(self) -> OvernightIndex:
+        index = self.conventions.options[self.rehedge.prior_index.casefold()].index
+        if not isinstance(index, OvernightIndex):
+            raise TypeError(f"{index.name} is no overnight index")
+        return index

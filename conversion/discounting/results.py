@@ -1,0 +1,88 @@
+"""What the transition makes of a trade and of an account."""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from conversion.trade import Trade
+from pricing.terms import Terms
+from pricing.valuation import Mark
+
+Booking = Literal["basis", "fixed_float"]
+Deltas = tuple[Decimal, ...]  # the gain for a rise of one basis point, in each re-hedging tenor's bucket
+
+PORTFOLIO_NAMES = ("A", "B")
+DELTA_PLACES = 4  # the smallest swap that is booked moves by two dollars, and must be hedged to within 1%
+
+
+class Revaluation(Terms, frozen=True):
+    prior: Mark
+    new: Mark
+    curve_label: str
+    deltas: Deltas
+
+    @property
+    def adjustment(self) -> Decimal:
+        """Positive when paid to the account."""
+        return self.prior.adjusted_npv - self.new.adjusted_npv
+
+
+class Election(Terms, frozen=True):
+    account: str
+    firm: str | None = None  # needed only where two firms give an account one name
+    booking: Booking = "basis"
+    auction: bool = False
+
+
+class Exposure(Terms, frozen=True):
+    """An account's discounting risk: the sum of its trades'. It has no deltas if none of them moves."""
+
+    firm: str
+    account: str
+    origin: Literal["HOUS", "CUST"] | None = None
+    deltas: Deltas = ()
+
+
+class HedgeSwap(Terms, frozen=True):
+    years: int
+    trade: Trade
+    rate: Decimal  # the spread of a basis swap, or the fixed rate
+    mark: Mark
+
+
+class Rehedge(Terms, frozen=True):
+    exposure: Exposure
+    election: Election
+    curve_label: str
+    years: tuple[int, ...]
+    notionals: tuple[int, ...]  # positive where the account receives the successor; 0 where too small to book
+    swaps: tuple[HedgeSwap, ...]
+    fault: str | None = None  # why it has no swaps, though it needs them
+
+    @property
+    def enters_auction(self) -> bool:
+        """An account with no swap has nothing to sell."""
+        return self.election.auction and bool(self.swaps)
+
+
+class ProjectedFlow(Terms, frozen=True, array_like=True):
+    trade_id: str
+    index: str
+    start: date
+    end: date
+    payment: date
+    amount: Decimal
+    present_value: Decimal
+
+
+class Portfolio(Terms, frozen=True):
+    """The swaps that a winning bidder would take on, or their mirror."""
+
+    name: str
+    swaps: tuple[HedgeSwap, ...]
+    flows: tuple[ProjectedFlow, ...]
+
+
+def gross_dv01(deltas: Iterable[Decimal]) -> Decimal:
+    return sum(map(abs, deltas), Decimal(0))

@@ -1,0 +1,95 @@
+"""`swapover discounting`: one close of a discounting transition, from files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from swapover.options import (
+    DISCOUNTING_PROGRAM,
+    NEEDS_ATTENTION,
+    BusinessDate,
+    MarketFolder,
+    OutFolder,
+    Parties,
+    Party,
+    Previous,
+    ProgramChanges,
+    ProgramName,
+    TradePaths,
+    Workers,
+)
+from swapover.summaries import print_outcomes, print_remarks
+from swapover.terminal import progress
+
+if TYPE_CHECKING:
+    from services.discounting_files import DiscountingFiles
+    from services.files_close import Summary
+
+_CASH = {
+    "indicative_adjustments": "Indicative cash adjustments",
+    "adjustments": "Cash adjustments due at the next close",
+    "adjustments_paid": "Cash adjustments paid",
+}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(discounting)
+
+
+def discounting(
+    trades: TradePaths,
+    market: MarketFolder,
+    day: BusinessDate,
+    out: OutFolder,
+    elections: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of account, booking and auction.")
+    ] = None,
+    program: ProgramName = DISCOUNTING_PROGRAM,
+    changes: ProgramChanges = None,
+    party: Party = None,
+    parties: Parties = None,
+    previous: Previous = None,
+    workers: Workers = None,
+) -> None:
+    """Move trades to a new discount curve: cash adjustments, delta ladders and re-hedging swaps.
+
+    Before the transition date all of it is indicative. The next day's register pays the adjustments.
+
+    Example: swapover discounting trades --market market --date 2020-10-16 --out transition
+    """
+    from conversion.discounting.program import DiscountingProgram
+    from reports.discounting_files import read_elections
+    from reports.market_files import read_market
+    from reports.parties import has_reference, read_reference
+    from services.discounting_closing import DiscountingClosing
+    from services.discounting_files import DiscountingFiles, discount_files
+    from services.program_files import load_program
+
+    data = read_market(market)
+    closing = DiscountingClosing(load_program(DiscountingProgram, program, changes or ()), data, day)
+    reference = read_reference(parties or (market if has_reference(market) else None))
+    elected = read_elections(elections) if elections else []
+    job = DiscountingFiles(closing, data, out, elected, reference, party, previous, workers)
+    summary = discount_files(trades, job, progress)
+    _summarise(job, summary)
+    if summary.faults:
+        raise typer.Exit(NEEDS_ATTENTION)
+
+
+def _summarise(job: "DiscountingFiles", summary: "Summary") -> None:
+    from topics.discounting import auction_news
+
+    closing, totals = job.closing, summary.totals
+    print_outcomes(f"{closing.program.name} on {closing.business_date}", closing.is_indicative, summary)
+    for name, label in _CASH.items():
+        if name in totals.cash:
+            print(f"{label}, net to accounts: {closing.program.currency} {totals.cash[name]:,}")
+    if accounts := totals.counts.get("accounts"):
+        print(
+            f"{accounts:,} accounts have discounting risk; {totals.counts.get('new_trades', 0):,} re-hedging swaps "
+            f"are booked, and {totals.counts['auction_entrants']:,} accounts take part in the auction"
+        )
+    for news in auction_news(totals):
+        print(f"  {news}")
+    print_remarks(summary, job.party, job.out)

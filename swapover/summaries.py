@@ -1,0 +1,39 @@
+"""The summary with which a close on files ends."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from services.files_close import Summary
+
+
+def print_outcomes(title: str, is_indicative: bool, summary: "Summary") -> None:
+    counts = summary.totals.outcomes
+    outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
+    print(f"{title}{', indicative' if is_indicative else ''}: {sum(counts.values()):,} trades: {outcomes}")
+
+
+def print_remarks(summary: "Summary", party: str | None, out: Path) -> None:
+    from topics.conversions import NOTE_PREFIX
+
+    totals = summary.totals
+    for note, count in totals.counts.items():
+        if note.startswith(NOTE_PREFIX):
+            print(f"  {note} ({count:,} trades)")
+    if summary.holders:
+        accounts = ", ".join(sorted(summary.holders)[:10]) + (
+            " and others" if len(summary.holders) > 10 else ""
+        )
+        chosen_by = f"--party {party}" if party else "the party of the first partyTradeIdentifier"
+        print(f"  note: in FpML that is not CME's, the position account is {chosen_by}: {accounts}")
+    if summary.incomplete_sdr_records:
+        print(
+            f"  note: {summary.incomplete_sdr_records:,} SDR records are incomplete; the SDR file says what each lacks"
+        )
+    for fault in summary.faults:
+        print(f"  {fault}")
+    if (
+        more := totals.outcomes.get("held", 0) + totals.outcomes.get("rejected", 0) - len(summary.faults)
+    ) > 0:
+        print(f"  and {more:,} more held or rejected")
+    print(f"Written to {out}")

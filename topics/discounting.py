@@ -1,0 +1,108 @@
+"""A discounting transition's events on `conversions`, besides the one for each trade."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+from decimal import Decimal
+from typing import get_args
+
+import msgspec
+
+from conversion.discounting.auction import AuctionResult, AuctionTerms
+from conversion.discounting.results import Portfolio, Rehedge
+from conversion.trade import Trade
+from pricing.errors import InputError
+from topics.events import Totals, refuse_newer_event
+from topics.formats import refuse_newer
+
+DISCOUNTING_FORMAT = 1
+_NEWS = "auction: "  # starts the counts that are remarks for a summary
+
+
+class _Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    format: int
+    program: str
+    business_date: date
+    timestamp: datetime
+
+    @property
+    def booked(self) -> tuple[Trade, ...]:
+        """The new trades: each is confirmed, reported to the SDR, and joins the book."""
+        return ()
+
+
+class AccountRehedged(_Event, frozen=True, tag="account_rehedged"):
+    rehedge: Rehedge
+    is_indicative: bool
+
+    @property
+    def booked(self) -> tuple[Trade, ...]:
+        return () if self.is_indicative else tuple(swap.trade for swap in self.rehedge.swaps)
+
+
+class PortfoliosShown(_Event, frozen=True, tag="portfolios_shown"):
+    """What bidders are given. They are not told `auctioned`."""
+
+    portfolios: tuple[Portfolio, ...]
+    auctioned: str
+    messages: dict[str, str]  # each swap's FpML, by trade id
+
+
+class AuctionDecided(_Event, frozen=True, tag="auction_decided"):
+    terms: AuctionTerms
+    result: AuctionResult
+
+
+class AccountOffset(_Event, frozen=True, tag="account_offset"):
+    firm: str
+    account: str
+    charge: Decimal
+    trades: tuple[Trade, ...]
+
+    @property
+    def booked(self) -> tuple[Trade, ...]:
+        return self.trades
+
+
+DiscountingEvent = AccountRehedged | PortfoliosShown | AuctionDecided | AccountOffset
+_decode = msgspec.json.Decoder(DiscountingEvent).decode
+
+
+def type_of(event: DiscountingEvent) -> str:
+    """For the record's header."""
+    return str(event.__struct_config__.tag)
+
+
+EVENT_TYPES = tuple(map(type_of, get_args(DiscountingEvent)))
+
+
+def read_discounting_event(value: bytes, label: str) -> DiscountingEvent:
+    try:
+        event: DiscountingEvent = _decode(value)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        refuse_newer_event(value, label, DISCOUNTING_FORMAT)
+        raise InputError(f"{label} cannot be read: {error}") from None
+    refuse_newer(label, event.format, DISCOUNTING_FORMAT)
+    return event
+
+
+def auction_news(totals: Totals) -> list[str]:
+    return [name for name in totals.counts if name.startswith(_NEWS)]
+
+
+def discounting_totals(events: Iterable[DiscountingEvent]) -> Totals:
+    """Over all partitions, an auction's charges equal its cost."""
+    totals = Totals()
+    for event in events:
+        counts = {"new_trades": len(event.booked)} if event.booked else {}
+        cash = {}
+        if isinstance(event, AccountRehedged):
+            counts |= {"accounts": 1, "auction_entrants": int(event.rehedge.enters_auction)}
+        elif isinstance(event, AccountOffset):
+            cash["auction_charges"] = event.charge
+        elif isinstance(event, AuctionDecided):
+            counts[f"{_NEWS}{event.result}"] = 1
+            cash["auction_cost"] = event.result.cost or Decimal(0)
+        else:
+            counts[f"{_NEWS}bidders' portfolio {event.auctioned} is the one for sale"] = 1
+        totals += Totals(counts=counts, cash=cash)
+    return totals
