@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: install demo test lint kafka chaos bench
+.PHONY: install demo test lint wheel-check kafka chaos bench
 
 install: $(VENV)/.product
 
@@ -29,6 +29,16 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The product alone, from a wheel, in a new environment outside the checkout.
+wheel-check:
+	@set -e; home=$$(mktemp -d); trap 'rm -rf "$$home"' EXIT; \
+	git checkout-index --all --prefix="$$home/source/"; \
+	$(PYTHON) -m venv "$$home/env"; \
+	"$$home/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$home" "$$home/source"; \
+	rm -rf "$$home/source"; \
+	"$$home/env/bin/pip" install --quiet --constraint constraints.txt "$$home"/swapover-*.whl; \
+	cd "$$home" && env/bin/swapover demo --swaps 200
 
 kafka: $(VENV)/.product
 	$(BIN)/python -m deploy.local_kafka $(ARGS)
