@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
+from typing import Literal
 
 OVERNIGHT = "1D"
 
@@ -17,6 +19,28 @@ class Quote:
 
 
 @dataclass(frozen=True, slots=True)
+class SettlementPrice:
+    """A future's or an option's end-of-day price."""
+
+    product: str
+    month: str  # YYYYMM
+    put_call: Literal["", "P", "C"] = ""
+    strike: Decimal | None = None
+    price: Decimal | None = None
+    expiry: date | None = None
+    underlying_month: str = ""
+    fault: str = ""  # why its publisher could not read the price
+
+
+@dataclass(frozen=True, slots=True)
+class ListedMarket:
+    """All of one day's settlements, and the continuous interest rate for its options."""
+
+    settlements: tuple[SettlementPrice, ...]
+    rate: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class MarketData:
     # (value date, curve) -> date -> discount factor
     curves: Mapping[tuple[date, str], Mapping[date, float]] = field(default_factory=dict)
@@ -26,3 +50,5 @@ class MarketData:
     quotes: Mapping[tuple[date, str], tuple[Quote, ...]] = field(default_factory=dict)
     # (value date, index) -> (option expiry, swap tenor) -> normal volatility as a decimal a year
     volatilities: Mapping[tuple[date, str], Mapping[tuple[str, str], float]] = field(default_factory=dict)
+    # by value date
+    listed: Mapping[date, ListedMarket] = field(default_factory=dict)

@@ -46,14 +46,20 @@ class TradeCaptureWriter:
         self._instrument = cache(self._write_instrument)
 
     def reports(self, transfer: Transfer) -> dict[str, str]:
-        """Each report under its id. A report has one side, so a transfer both long and short has two."""
-        sides = ((_BUY, transfer.long, "B"), (_SELL, transfer.short, "S"))
-        stem = f"{self._program.name}:{transfer.id}"
+        """Each report under its id."""
         return {
-            stem + suffix: self._report(stem + suffix, transfer, side, quantity)
-            for side, quantity, suffix in sides
-            if quantity
+            name: self._report(name, transfer, side, quantity)
+            for name, side, quantity in self._sides(transfer)
         }
+
+    def report_ids(self, transfer: Transfer) -> list[str]:
+        return [name for name, _, _ in self._sides(transfer)]
+
+    def _sides(self, transfer: Transfer) -> list[tuple[str, str, int]]:
+        """A report has one side, so a transfer that is both long and short has two."""
+        stem = f"{self._program.name}:{transfer.id}"
+        sides = ((f"{stem}B", _BUY, transfer.long), (f"{stem}S", _SELL, transfer.short))
+        return [side for side in sides if side[2]]
 
     def _report(self, report_id: str, transfer: Transfer, side: str, quantity: int) -> str:
         report_id = escape(report_id)

@@ -166,7 +166,7 @@ def _refusal(path: Path, row: Row, reason: str) -> Refusal:
 
 def _source(path: Path, row: Row) -> str:
     """Without the folder, so that the output does not depend on where the file was kept."""
-    return f"{path.name}, row {row.number}"
+    return f"{path.name.encode(errors='backslashreplace').decode()}, row {row.number}"
 
 
 def _cause(error: InputError, row: Row) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
-from conversion.listed.contracts import Contract, plain
+from conversion.listed.contracts import CASH_PLACES, Contract, plain
 from conversion.listed.convert import Verdict
 from conversion.listed.prices import Prices
 from conversion.listed.results import Refusal, Result, Transfer
@@ -12,7 +12,6 @@ from reports.csv_out import Cell, safe_name
 from reports.listed_files import CONTRACT_COLUMNS, POSITION_COLUMNS, contract_cells, key_cells
 
 PRICE_PLACES = 4
-CASH_PLACES = 2
 
 TRANSFER_COLUMNS = ("firm", "account", "kind", *CONTRACT_COLUMNS, "long", "short", "price", "cash_residual")
 OUTCOME_COLUMNS = (*POSITION_COLUMNS, "outcome", "reason")
@@ -64,7 +63,6 @@ def cash_flow_rows(result: Result) -> Iterator[Row]:
 
 
 def cash(amount: Decimal) -> str:
-    """Exact, even to a fraction of a cent: rounded amounts would not add up to zero across a book."""
     return plain(amount, CASH_PLACES)
 
 

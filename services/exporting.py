@@ -10,6 +10,7 @@ from reports import sdr
 from services import output_folder
 from services.cycle_output import cycle_records, records_of
 from services.ledger import Cycle
+from services.listed_export import export_listed
 from topics import headers
 from topics.bus import Bus, Place
 from topics.catalogue import CONFIRMATIONS, SDR, Catalogue
@@ -38,6 +39,9 @@ def export_cycles(
     exported = Exported()
     if swaps := [cycle for cycle in cycles if cycle.kind == "swaps"]:
         _export_swaps(bus, catalogue, swaps, out, exported, advance, messages)
+    if listed := [cycle for cycle in cycles if cycle.kind == "listed"]:
+        folder = out if len(listed) == len(cycles) else out / "listed"  # swaps have an outcomes.csv too
+        exported.counts += export_listed(bus, catalogue, listed, folder, advance, messages=messages)
     return exported
 
 

@@ -5,17 +5,22 @@ from typing import Any
 
 from pricing.errors import InputError
 from services.jobs import Intake, Kind
+from services.listed_book import stage_position
+from services.listed_job import ListedCloses
 from services.swap_intake import TradeReader
 from services.swap_job import SwapCloses
-from topics.catalogue import TRADES, Topic
+from topics.catalogue import POSITIONS, TRADES, Topic
 
 # Each makes a topic's intake from the service's own program. Trades come first: workers share its partitions.
-INTAKES: dict[Topic, Callable[[Mapping[str, Any]], Intake]] = {TRADES: TradeReader}
+INTAKES: dict[Topic, Callable[[Mapping[str, Any]], Intake]] = {
+    TRADES: TradeReader,
+    POSITIONS: lambda _: stage_position,
+}
 
 
 def kinds() -> dict[str, Kind]:
     """By the `kind` of a program."""
-    return {"swaps": SwapCloses()}
+    return {"swaps": SwapCloses(), "listed": ListedCloses()}
 
 
 def kind_of(program: Mapping[str, object], known: Mapping[str, Kind]) -> Kind:

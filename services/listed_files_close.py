@@ -37,11 +37,11 @@ def convert_book(
 
 def write_book(book: ConvertedBook, out: Path, indicative: bool, advance: Callable[[int], None]) -> None:
     close = book.close
-    listed_output.clear_earlier_run(out, close.day, indicative=indicative)
     listed_output.write_indicative(out, close.day, close.contract_map(), book.results)
     if indicative:
         return
-    writer = TradeCaptureWriter(close.program, close.day, close.program.dates.closed_at(close.day))
+    listed_output.clear_earlier_fixml(out, close.day)
+    writer = TradeCaptureWriter(close.program, close.day, close.program.close.moment(close.day))
     for firm, results in listed_output.by_firm(book.results).items():
         if transfers := [transfer for result in results for transfer in result.transfers]:
             reports = (report for transfer in transfers for report in writer.reports(transfer).values())

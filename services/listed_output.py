@@ -29,9 +29,14 @@ def write_indicative(
 ) -> None:
     rows = listed_reports.contract_map_rows(contracts)
     write_table(out / listed_reports.cash_flow_name(day), listed_reports.CONTRACT_MAP_COLUMNS, rows)
+    _remove(out.glob(listed_reports.cash_flow_name(day).replace("flow_", "flow_*_")))
     for firm, held in by_firm(results).items():
-        rows = (row for result in held for row in listed_reports.cash_flow_rows(result))
-        write_table(out / listed_reports.cash_flow_name(day, firm), listed_reports.CASH_FLOW_COLUMNS, rows)
+        write_cash_flows(out, firm, day, held)
+
+
+def write_cash_flows(out: Path, firm: str, day: date, results: Iterable[Result]) -> None:
+    rows = (row for result in results for row in listed_reports.cash_flow_rows(result))
+    write_table(out / listed_reports.cash_flow_name(day, firm), listed_reports.CASH_FLOW_COLUMNS, rows)
 
 
 def write_outcomes(out: Path, results: Iterable[Result], refusals: Sequence[Refusal]) -> None:
@@ -53,13 +58,14 @@ def write_fixml(out: Path, firm: str, day: date, reports: Iterable[str]) -> None
         file.writelines(fixml.batch(reports))
 
 
-def clear_earlier_run(out: Path, day: date, *, indicative: bool = False) -> None:
-    """A firm's file from an earlier run of this day would otherwise pass for part of this one."""
-    stale = list(out.glob(listed_reports.cash_flow_name(day).replace("flow_", "flow_*_")))
-    if not indicative:
-        (out / "fixml").mkdir(parents=True, exist_ok=True)
-        stale += (out / "fixml").glob(_fixml_name("*", day))
-    for path in stale:
+def clear_earlier_fixml(out: Path, day: date) -> None:
+    (out / "fixml").mkdir(parents=True, exist_ok=True)
+    _remove((out / "fixml").glob(_fixml_name("*", day)))
+
+
+def _remove(stale: Iterable[Path]) -> None:
+    """A firm's file from an earlier run of the same day would otherwise pass for part of this one."""
+    for path in list(stale):
         path.unlink()
 
 

@@ -7,6 +7,7 @@ import structlog
 
 from services.cycle_output import cycle_records
 from services.ledger import Cycle
+from services.listed_export import report_listed
 from services.output_folder import firm_lines, sorted_tables
 from services.service import Service
 from services.worker import Pace, Steps
@@ -37,14 +38,20 @@ class ReportsService(Service):
                 continue
             if cycle.kind == "swaps":
                 yield from self._write(cycle, offsets)
+            elif cycle.kind == "listed":
+                yield from report_listed(self.bus, self.catalogue, cycle, offsets, self._folder)
+                self._written(cycle)
             offsets[closes] = cycle.number + 1
             writer.commit([], offsets)
             yield Pace.BUSY
 
+    @property
+    def _folder(self) -> Path:
+        return self.settings.reports or Path(f"{self.catalogue.namespace}-reports")
+
     def _write(self, cycle: Cycle, offsets: dict[Place, int]) -> Steps:
-        folder = self.settings.reports or Path(f"{self.catalogue.namespace}-reports")
         with (
-            sorted_tables(folder) as add,
+            sorted_tables(self._folder) as add,
             closing(cycle_records(self.bus, self.catalogue, cycle, offsets)) as batches,
         ):
             for batch in batches:
@@ -56,8 +63,13 @@ class ReportsService(Service):
                     ]
                 )
                 yield Pace.BUSY
+        self._written(cycle)
+
+    def _written(self, cycle: Cycle) -> None:
         self.handled += 1
-        log.info("reports_written", cycle=cycle.number, business_date=cycle.business_date, folder=folder)
+        log.info(
+            "reports_written", cycle=cycle.number, business_date=cycle.business_date, folder=self._folder
+        )
 
     def is_idle(self) -> bool:
         """A close that has not ended is the conversion service's work, not this one's."""

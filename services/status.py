@@ -13,6 +13,7 @@ from topics.catalogue import CONVERSIONS, TRADES, Catalogue
 from topics.events import CycleRefused, as_json
 
 STATUS_FORMAT = 1
+_CASH_SHOWN = ("compensation", "residual", "premium")
 _PATIENCE_S = 2.0  # a worker that died may have left a transaction open, and a status should not wait for it
 
 
@@ -94,7 +95,7 @@ def cycle_line(cycle: Cycle) -> str:
         return f"{start}: {cycle.verdict.reason}"
     totals = cycle.totals
     facts = [f"{count:,} {outcome}" for outcome, count in totals.outcomes.items()]
-    facts += [f"compensation {amount:,}" for amount in [totals.cash.get("compensation")] if amount]
+    facts += [f"{name} {totals.cash[name]:,}" for name in _CASH_SHOWN if totals.cash.get(name)]
     if cycle.state == "running":
         at_risk = ", window at risk" * cycle.window_at_risk(time.time())
         start += f", {cycle.done:,} of {cycle.total:,}{at_risk}"

@@ -16,7 +16,7 @@ from services.jobs import Chunk, Share, Staged
 from services.partition_state import DamagedStateError
 from topics import headers
 from topics.bus import Place, Record, read_batches
-from topics.catalogue import TRADES
+from topics.catalogue import TRADES, Topic
 from topics.events import CycleProgressed, Totals
 from topics.partitioner import partition_for
 
@@ -64,9 +64,9 @@ class TradeReader:
         return [_checked(notice, record.partition, partitions) for notice in notices]
 
 
-def source_name(told: Mapping[str, str], partition: int, offset: object) -> str:
-    """What users call a record on trades: its publisher's name for it, or else its place."""
-    return told.get(headers.SOURCE, "")[:_MAX_NAME_LENGTH] or f"{TRADES.name}[{partition}]@{offset}"
+def source_name(told: Mapping[str, str], partition: int, offset: object, topic: Topic = TRADES) -> str:
+    """What users call an input record: its publisher's name for it, or else its place."""
+    return told.get(headers.SOURCE, "")[:_MAX_NAME_LENGTH] or f"{topic.name}[{partition}]@{offset}"
 
 
 def _checked(notice: Notice, partition: int, partitions: int) -> Notice:

@@ -47,3 +47,14 @@ def connected(settings: "BusSettings", *, create: bool = False) -> Iterator[tupl
     catalogue = settings.catalogue
     with closing(settings.open(create=create)) as bus:
         yield bus, catalogue
+
+
+@contextmanager
+def feeding(settings: "BusSettings") -> Iterator[tuple["Bus", "Catalogue"]]:
+    """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
+    from services.feeding import create_topics
+    from services.service import check_layout
+
+    with connected(settings, create=True) as (log, catalogue):
+        (create_topics if settings.is_tape else check_layout)(log, catalogue)
+        yield log, catalogue

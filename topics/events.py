@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from datetime import date
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -21,13 +21,20 @@ from pydantic import (
 )
 from pydantic_core import to_jsonable_python
 
+from conversion.programs.sections import Day
+from pricing.days import EARLIEST, LATEST
 from pricing.errors import InputError
-from pricing.market import MarketData, Quote
+from pricing.market import ListedMarket, MarketData, Quote
 from topics.formats import refuse_newer
 
 EVENT_FORMAT = 1
 _FAULTS_SHOWN = 5
 Parsed = TypeVar("Parsed")
+
+
+_Moment = Annotated[
+    AwareDatetime, Field(ge=datetime.combine(EARLIEST, time(), UTC), le=datetime.combine(LATEST, time(), UTC))
+]
 
 
 class Part(BaseModel):
@@ -73,16 +80,15 @@ class MarketPublished(Event):
     quotes: tuple[QuotedCurve, ...] = ()
     fixings: tuple[Fixings, ...] = ()
     volatilities: tuple[Volatilities, ...] = ()
+    listed: dict[date, ListedMarket] = Field({}, description="each replaces that day's settlements")
 
 
 class DayClosed(Event):
     """The barrier: a close takes in exactly the records before its cut-offs."""
 
     type: Literal["close"] = "close"
-    business_date: date
-    timestamp: AwareDatetime | None = Field(
-        None, description="of every output; else the program's close time"
-    )
+    business_date: Day
+    timestamp: _Moment | None = Field(None, description="of every output; else the program's close time")
     cutoffs: dict[str, tuple[NonNegativeInt, ...]] = Field(
         description="by input topic, without the namespace: each partition's first offset that is left out"
     )
@@ -212,6 +218,8 @@ def market_parts(market: MarketData) -> Iterator[MarketPublished]:
     """One part for each series of fixings, and one for all that is valued on each day."""
     for (index, tenor), rates in market.fixings.items():
         yield MarketPublished(fixings=(Fixings(index=index, tenor=tenor, rates=dict(rates)),))
+    for day, listed in market.listed.items():
+        yield MarketPublished(listed={day: listed})
     for day in sorted({day for day, _ in (*market.curves, *market.quotes, *market.volatilities)}):
         yield MarketPublished(
             curves=tuple(
@@ -238,7 +246,9 @@ def merge_market(parts: Iterable[MarketPublished]) -> MarketData:
     quotes: dict[tuple[date, str], tuple[Quote, ...]] = {}
     fixings: dict[tuple[str, str], dict[date, float]] = {}
     volatilities: dict[tuple[date, str], Mapping[tuple[str, str], float]] = {}
+    listed: dict[date, ListedMarket] = {}
     for part in parts:
+        listed |= part.listed
         for quoted in part.quotes:
             quotes[quoted.value_date, quoted.curve] = quoted.quotes
             curves.pop(
@@ -250,4 +260,4 @@ def merge_market(parts: Iterable[MarketPublished]) -> MarketData:
             fixings.setdefault((series.index, series.tenor), {}).update(series.rates)
         for surface in part.volatilities:
             volatilities[surface.value_date, surface.index] = {(e, t): v for e, t, v in surface.points}
-    return MarketData(curves, fixings, quotes, volatilities)
+    return MarketData(curves, fixings, quotes, volatilities, listed)

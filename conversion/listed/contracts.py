@@ -16,6 +16,8 @@ from pricing.errors import InvalidTermsError
 PutCall = Literal["", "P", "C"]
 Origin = Literal["CUST", "HOUS"]
 
+CASH_PLACES = 2
+
 _FIRM = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}").fullmatch
 _PRODUCT = re.compile(r"[A-Z0-9]{1,16}").fullmatch
 _MONTH = re.compile(r"20[0-9]{2}(0[1-9]|1[0-2])").fullmatch
@@ -33,7 +35,14 @@ def plain(value: Decimal, places: int) -> str:
     return f"{whole}.{decimals.rstrip('0').ljust(places, '0')}"
 
 
-class Contract(Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=False):
+def exact_cash(amount: Decimal) -> Decimal:
+    """Even to a fraction of a cent: rounded amounts would not add up to zero across a book."""
+    return Decimal(plain(amount, CASH_PLACES))
+
+
+class Contract(
+    Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True, cache_hash=True, gc=False
+):
     """A future, or with `put_call` and `strike` an option on one."""
 
     product: str  # clearing code

@@ -1,13 +1,13 @@
 """What a program file of kind "listed" must say."""
 
-from datetime import date, datetime, time
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from conversion.programs import ProgramFile, Section
+from conversion.programs.sections import CloseTimes, Day
 from pricing.centres import KNOWN_CENTRES
 
 Code = Annotated[str, Field(pattern=r"^[A-Z0-9]+$")]
@@ -15,17 +15,12 @@ Places = Annotated[int, Field(ge=0, le=8)]
 
 
 class Dates(Section):
-    conversion: date
-    expiring_after: date  # a future converts, with its options, if it expires after this day
-    close_time: time
-    time_zone: ZoneInfo
+    conversion: Day
+    expiring_after: Day  # a future converts, with its options, if it expires after this day
 
     def priced_on(self, day: date) -> date:
         """A position that was held converts later at the same prices as the one that faces it."""
         return min(day, self.conversion)
-
-    def closed_at(self, day: date) -> datetime:
-        return datetime.combine(day, self.close_time, self.time_zone)
 
 
 class Clearing(Section):
@@ -74,6 +69,7 @@ class Options(Section):
 class ListedProgram(ProgramFile):
     kind: Literal["listed"]
     dates: Dates
+    close: CloseTimes
     clearing: Clearing
     futures: Futures
     options: Options | None = None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
+from swapover.listed_publishing import OptionRate
 from swapover.options import NEEDS_ATTENTION, OutFolder, ProgramChanges, ProgramName, parse_day
 from swapover.terminal import progress
 
@@ -28,9 +29,7 @@ def convert_listed(
     positions: Annotated[
         Path | None, typer.Argument(help="The positions. --indicative can do without them.")
     ] = None,
-    rate: Annotated[
-        float | None, typer.Option(metavar="R", help="Continuous interest rate for options: 0.035 is 3.5%.")
-    ] = None,
+    rate: OptionRate = None,
     instructions: Annotated[
         Path | None, typer.Option(metavar="FILE", help="How firms split positions among their customers.")
     ] = None,

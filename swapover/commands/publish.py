@@ -1,22 +1,20 @@
-"""`swapover publish`: put trades or market data on the bus."""
+"""`swapover publish`: put trades, positions or market data on the bus."""
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover import listed_publishing
+from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, feeding
 from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace, Party
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
     import topics.bus
-    from topics.catalogue import Catalogue
-    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -25,6 +23,12 @@ def register(app: typer.Typer) -> None:
     )
     group.command("trades")(trades)
     group.command("market")(market)
+    for command in (
+        listed_publishing.positions,
+        listed_publishing.instructions,
+        listed_publishing.settlements,
+    ):
+        group.command()(command)
     app.add_typer(group, name="publish")
 
 
@@ -58,7 +62,7 @@ def trades(
             yield from found
 
     settings = bus_settings(bus, namespace, kafka, client_config)
-    with _feeding(settings) as (log, catalogue), progress("Publishing") as advance:
+    with feeding(settings) as (log, catalogue), progress("Publishing") as advance:
         log.publish(messages())
     if not counts["files"]:
         raise InputError(f"no files in {', '.join(map(str, paths))}")
@@ -82,7 +86,7 @@ def market(
     from services.feeding import market_messages
 
     data = read_market_files(paths)
-    with _feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
         log.publish(market_messages(catalogue, data))
     print(
         f"Published to {namespace}.market: {len(data.curves) + len(data.quotes):,} curves, "
@@ -90,14 +94,3 @@ def market(
     )
     for folder in filter(has_reference, paths):
         print(f"LEIs and UPIs are not market data: give the SDR reporter --parties {folder}")
-
-
-@contextmanager
-def _feeding(settings: "BusSettings") -> Iterator[tuple["topics.bus.Bus", "Catalogue"]]:
-    """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
-    from services.feeding import create_topics
-    from services.service import check_layout
-
-    with connected(settings, create=True) as (log, catalogue):
-        (create_topics if settings.is_tape else check_layout)(log, catalogue)
-        yield log, catalogue

@@ -5,7 +5,7 @@ from reports import fixml
 from tests.listed_support import EURODOLLAR, convert_one, position
 
 DAY = EURODOLLAR.dates.conversion
-WRITER = fixml.TradeCaptureWriter(EURODOLLAR, DAY, EURODOLLAR.dates.closed_at(DAY))
+WRITER = fixml.TradeCaptureWriter(EURODOLLAR, DAY, EURODOLLAR.close.moment(DAY))
 
 
 def lines(result):
@@ -62,7 +62,7 @@ def test_the_parties_survive_any_account_name():
     report = reports(convert_one(held, instruction=Instruction(held.key, (Part(customer, 1, 0),))))[0]
     parties = {party.get("R"): party.get("ID") for party in report.iter("Pty")}
     assert [parties[role] for role in ("4", "17", "24", "38")] == ["998", "995", customer, "R&D <1>"]
-    assert report.get("TxnTm") == "2023-04-14T21:00:00-04:00"
+    assert report.get("TxnTm") == "2023-04-15T01:00:00+00:00"
 
 
 def test_a_message_gives_back_its_report():

@@ -214,7 +214,7 @@ def test_after_the_conversion_a_delisted_contract_is_refused(day):
     [
         ("futures.multiplier=0", "futures.multiplier"),
         ('futures.expiry_centres=["XXXX"]', "no calendar for XXXX"),
-        ("dates.time_zone=Nowhere", "dates.time_zone"),
+        ("close.timezone=Nowhere", "close.timezone"),
         ("options.products.E0.successor=SR3", "more than one product has the successor SR3"),
     ],
 )
