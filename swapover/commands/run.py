@@ -29,6 +29,7 @@ class Which(StrEnum):
     CONVERSION = "conversion"
     SDR = "sdr"
     REPORTS = "reports"
+    DASHBOARD = "dashboard"
     ALL = "all"
 
 
@@ -69,6 +70,9 @@ def run(
     With --until-idle the exit status is 2 if a close was refused and none ran, and 1 if anything was held,
     rejected or refused.
 
+    The dashboard runs apart from "all", on port 8080 unless --http-port says otherwise. On any address but
+    loopback it needs SWAPOVER_DASHBOARD_TOKEN.
+
     Example: swapover run all --until-idle
     """
     from services.running import run_services, service_types, stop_on_signals
@@ -76,6 +80,11 @@ def run(
 
     with stop_on_signals() as stop:
         connection = bus_settings(bus, namespace, kafka, client_config)
+        if which is Which.DASHBOARD:
+            from services.dashboard.server import run_dashboard
+
+            run_dashboard(connection, stop, until_idle, state=state, http_host=http_host, http_port=http_port)
+            return
         settings = ServiceSettings.load(
             program=program,
             changes=changes or None,

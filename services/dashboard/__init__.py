@@ -1,0 +1,1 @@
+"""The operations dashboard: a read-only view of the topics, as pages and as JSON."""

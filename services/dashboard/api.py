@@ -1,0 +1,96 @@
+"""The JSON API. Amounts are decimal text, so that no reader rounds them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Request
+from fastapi.responses import FileResponse, Response
+
+from services.dashboard.cycles import Summary
+from services.dashboard.dashboard import PAGE_SIZE, Dashboard, Overview, Search, Selection, Status, TradeView
+from services.dashboard.downloads import Reports
+from services.dashboard.queries import Letters, Page
+
+PREFIX = "/api/v1"
+_LARGEST = 2**62
+
+
+async def _dashboard(request: Request) -> Dashboard:
+    dashboard: Dashboard = request.app.state.dashboard
+    return dashboard
+
+
+Board = Annotated[Dashboard, Depends(_dashboard)]
+Number = Annotated[int, Path(ge=0, le=_LARGEST)]
+Cursor = Annotated[int | None, Query(ge=0, le=_LARGEST)]
+Limit = Annotated[int, Query(ge=1, le=500)]
+
+router = APIRouter(
+    prefix=PREFIX,
+    responses={
+        404: {"description": "There is no such thing"},
+        503: {"description": "The bus or the index cannot be read just now"},
+    },
+)
+
+
+@router.get("/status")
+def status(board: Board) -> Status:
+    """Whether the bus answers, the lags, and which cycle is tonight's."""
+    return board.status()
+
+
+@router.get("/cycles")
+def cycles(board: Board, limit: Limit = PAGE_SIZE, before: Cursor = None) -> list[Summary]:
+    """The cycles, the latest first."""
+    return board.cycles(limit, before)
+
+
+@router.get("/cycles/{cycle}")
+def overview(board: Board, cycle: Number) -> Overview:
+    """A cycle's progress, reconciliation, cash by firm and by size, outliers and reasons."""
+    return board.overview(cycle)
+
+
+@router.get("/cycles/{cycle}/trades")
+def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> Page:
+    """A cycle's trades or positions, the largest cash first."""
+    return board.trades(cycle, selection)
+
+
+@router.get("/cycles/{cycle}/reports")
+def reports(board: Board, cycle: Number) -> Reports:
+    """The names of a complete cycle's reports. Ask again while the state is `writing`."""
+    return board.reports(cycle)
+
+
+@router.get("/cycles/{cycle}/reports/{name}", response_class=FileResponse)
+def report(board: Board, cycle: Number, name: str) -> FileResponse:
+    """One report, as `swapover export` writes it."""
+    return FileResponse(board.report(cycle, name), filename=name)
+
+
+@router.get("/search")
+def search(board: Board, query: Annotated[Search, Query()]) -> Page:
+    """The trades with an id, USI, UTI, account or source that is or starts with `q`."""
+    return board.search(query)
+
+
+@router.get("/trades/{partition}/{offset}")
+def trade(board: Board, partition: Number, offset: Number) -> TradeView:
+    """One row in full: lineage, terms, explanation, messages and SDR records."""
+    return board.trade(partition, offset)
+
+
+@router.get("/messages/{topic}/{partition}/{offset}", response_class=Response)
+def message(board: Board, topic: str, partition: Number, offset: Number) -> Response:
+    """The bytes of a confirmation, transfer, SDR record or dead letter."""
+    record = board.message(topic, partition, offset)
+    suffix = {b"<": "xml", b"{": "json"}.get(record.value[:1], "bin")
+    disposition = f'attachment; filename="{topic}-{partition}-{offset}.{suffix}"'
+    return Response(record.value, 200, {"Content-Disposition": disposition}, "application/octet-stream")
+
+
+@router.get("/dead-letters")
+def dead_letters(board: Board, limit: Limit = PAGE_SIZE, after: Cursor = None) -> Letters:
+    """The records that were refused, the latest first."""
+    return board.dead_letters(limit, after)

@@ -1,0 +1,157 @@
+"""A cycle in brief: how far it has got, whether it will make its window, and whether it reconciles."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, tzinfo
+from decimal import Decimal
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from services.dashboard.checks import Check, Verdict, checks_of, verdict_of
+from services.dashboard.follower import Snapshot
+from services.dashboard.index import INCOMPLETE_SDR, MESSAGES
+from services.dashboard.kinds import KINDS
+from services.dashboard.queries import Index
+from services.ledger import MAIN_STAGE, Cycle
+from topics import headers
+from topics.catalogue import SDR
+from topics.events import CycleRefused
+
+STALLED_AFTER_S = 60
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """Times are in the program's time zone."""
+
+    closed_at: datetime
+    started_at: datetime | None
+    finish_at: datetime | None  # expected, while the cycle runs
+    deadline: datetime | None
+    window: str | None
+    elapsed_s: float
+    remaining_s: float | None
+    spare_s: float | None  # from the finish to the deadline: negative for an overrun
+    per_second: float
+    window_at_risk: bool
+    stalled_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class PartitionProgress:
+    partition: int
+    stage: str
+    done: int
+    total: int
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    cycle: int
+    business_date: date | None
+    state: Literal["waiting", "running", "complete", "refused"]
+    stage: str
+    reason: str | None
+    rehearsal: str | None
+    program: str | None
+    description: str
+    kind: str | None
+    noun: str
+    cash_name: str
+    currency: str
+    notes: tuple[str, ...]
+    done: int
+    total: int
+    timing: Timing
+    partitions: list[PartitionProgress]
+    outcomes: dict[str, int]
+    cash: dict[str, Decimal]
+    sdr_due: int
+    sdr_reported: int
+    sdr_incomplete: int
+    reconciliation: Verdict
+    checks: list[Check]
+
+
+def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> Summary:
+    started, totals, kind = cycle.started, cycle.totals, KINDS.get(cycle.kind or "")
+    program = started.program if started else {}
+    checks = checks_of(cycle, kind, index, snapshot) if kind else []
+    sent = index.totals(cycle.number, MESSAGES).counts
+    partitions = [_partition(cycle, number) for number in range(cycle.partitions)]
+    return Summary(
+        cycle=cycle.number,
+        business_date=cycle.business_date,
+        state=cycle.state,
+        stage=_stage(cycle, partitions),
+        reason=cycle.verdict.reason if isinstance(cycle.verdict, CycleRefused) else None,
+        rehearsal=cycle.close.headers.get(headers.REHEARSAL),
+        program=str(program["name"]) if program else None,
+        description=str(program.get("description", "")),
+        kind=cycle.kind,
+        noun=kind.noun if kind else "trade",
+        cash_name=kind.cash_name if kind else "cash",
+        currency=str(program.get("currency", "")),
+        notes=started.notes if started else (),
+        done=cycle.done,
+        total=cycle.total,
+        timing=_timing(cycle, now_s),
+        partitions=partitions,
+        outcomes=totals.outcomes,
+        cash=totals.cash,
+        sdr_due=kind.messages_due(totals).get(SDR, 0) if kind else 0,
+        sdr_reported=sent.get(SDR.name, 0),
+        sdr_incomplete=sent.get(INCOMPLETE_SDR, 0),
+        reconciliation=verdict_of(checks),
+        checks=checks,
+    )
+
+
+def _partition(cycle: Cycle, number: int) -> PartitionProgress:
+    event = cycle.progress.get(number)
+    if event is None:
+        return PartitionProgress(number, "waiting", 0, 0)
+    return PartitionProgress(
+        number, "finished" if event.type == "finished" else event.stage, event.done, event.total
+    )
+
+
+def _stage(cycle: Cycle, partitions: list[PartitionProgress]) -> str:
+    if cycle.state != "running":
+        return cycle.state
+    stages = [each.stage for each in partitions if each.stage not in ("waiting", "finished")]
+    return MAIN_STAGE if MAIN_STAGE in stages or cycle.done else stages[0] if stages else "starting"
+
+
+def _timing(cycle: Cycle, now_s: float) -> Timing:
+    zone, window = _timetable(cycle)
+
+    def moment(seconds: float | None) -> datetime | None:
+        return None if seconds is None else datetime.fromtimestamp(round(seconds), zone)
+
+    start_s = cycle.started_ms / 1000 if cycle.started and cycle.started_ms else None
+    elapsed_s, deadline_s = cycle.elapsed_s(now_s), cycle.deadline_s
+    remaining_s = 0.0 if cycle.state == "complete" else cycle.remaining_s(now_s)
+    finish_s = None if start_s is None or remaining_s is None else start_s + elapsed_s + remaining_s
+    quiet_s = now_s - (cycle.updated_ms or cycle.close.timestamp_ms) / 1000
+    return Timing(
+        closed_at=datetime.fromtimestamp(cycle.close.timestamp_ms // 1000, zone),
+        started_at=moment(start_s),
+        finish_at=moment(finish_s),
+        deadline=moment(deadline_s),
+        window=window,
+        elapsed_s=elapsed_s,
+        remaining_s=remaining_s,
+        spare_s=None if deadline_s is None or finish_s is None else deadline_s - finish_s,
+        per_second=cycle.rate(now_s),
+        window_at_risk=cycle.window_at_risk(now_s),
+        stalled_s=quiet_s if cycle.state in ("waiting", "running") and quiet_s > STALLED_AFTER_S else None,
+    )
+
+
+def _timetable(cycle: Cycle) -> tuple[tzinfo, str | None]:
+    """The conversion service checked the program before it started the cycle."""
+    times = cycle.started.program.get("close") if cycle.started else None
+    if not isinstance(times, dict):
+        return UTC, None
+    start, end = (str(times[name])[:5] for name in ("window_start", "window_end"))
+    return ZoneInfo(str(times["timezone"])), f"{start} to {end}"

@@ -1,0 +1,214 @@
+"""Every question that the pages and the JSON API ask."""
+
+import sqlite3
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from pydantic import BaseModel, Field
+
+from services.dashboard.breakdown import Breakdown, break_down
+from services.dashboard.cache import Cache
+from services.dashboard.cycles import Summary, summarise
+from services.dashboard.downloads import Downloads, Reports
+from services.dashboard.fetching import Fetcher
+from services.dashboard.follower import Follower, Snapshot
+from services.dashboard.index import HIGHEST_BAND
+from services.dashboard.items import Detail
+from services.dashboard.kinds import KINDS
+from services.dashboard.queries import Group, Index, Letter, Letters, NotFoundError, Page, Row, Sent, reading
+from services.ledger import Cycle
+from topics.bus import Place, Record
+from topics.catalogue import CONVERSIONS, DEAD_LETTERS, FIRM_TOPICS, SDR
+from topics.settings import BusSettings
+
+PAGE_SIZE = 50
+_LONGEST_WAIT_S = 5.0  # for the bus: a page should say that it is away, rather than hang
+
+
+class Paging(BaseModel):
+    after: str = Field("", max_length=4000, description="The `next` of the page before")
+    limit: int = Field(PAGE_SIZE, ge=1, le=500)
+
+
+class Selection(Paging):
+    outcome: list[str] = Field([], description="Any of these")
+    firm: str = ""
+    reason: str = Field("", description="As the cycle's breakdown gives it")
+    band: int | None = Field(
+        None, ge=-HIGHEST_BAND, le=HIGHEST_BAND, description="As the cycle's breakdown gives it"
+    )
+
+    def takes(self, group: Group) -> bool:
+        return (
+            (not any(self.outcome) or group.outcome in self.outcome)
+            and self.firm in ("", group.firm)
+            and self.reason in ("", group.reason)
+            and self.band in (None, group.band)
+        )
+
+
+class Search(Paging):
+    q: str = Field("", max_length=500, description="An id, or its start")
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """Lags are in offsets."""
+
+    namespace: str
+    rehearsal: str | None  # its name, if the namespace holds one
+    ready: bool
+    problem: str | None
+    seen_at: datetime | None
+    tonight: int | None  # the cycle that is running, or else the latest
+    input_lag: int
+    sdr_backlog: int
+    index_lag: int
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    summary: Summary
+    breakdown: Breakdown
+    dead_letters: int  # in the namespace, ever
+
+
+@dataclass(frozen=True, slots=True)
+class TradeView:
+    row: Row
+    detail: Detail
+    messages: list[Sent]
+    sdr_records: list[dict[str, Any]]
+    dead_letters: list[Letter]
+    history: list[Row]
+
+
+class Dashboard:
+    def __init__(self, settings: BusSettings, state: Path) -> None:
+        self._catalogue = settings.catalogue
+        prompt = settings.model_copy(update={"timeout_s": min(settings.timeout_s, _LONGEST_WAIT_S)})
+        self._cache = Cache(state / settings.namespace)
+        self._fetcher, self._downloads = Fetcher(prompt), Downloads(settings, self._cache.reports)
+        self.follower = Follower(prompt, self._cache)
+
+    def status(self) -> Status:
+        now = self.follower.snapshot
+        pending = [number for number, cycle in now.cycles.items() if not cycle.has_ended]
+        return Status(
+            self._catalogue.namespace,
+            now.rehearsal,
+            now.seen_s is not None and now.problem is None,
+            now.problem,
+            None if now.seen_s is None else datetime.fromtimestamp(int(now.seen_s), UTC),
+            min(pending) if pending else max(now.cycles, default=None),
+            now.input_lag,
+            now.sdr_backlog,
+            now.index_lag,
+        )
+
+    def cycles(self, limit: int = PAGE_SIZE, before: int | None = None) -> list[Summary]:
+        """The latest first."""
+        with self._reading() as (index, now):
+            numbers = sorted((n for n in now.cycles if before is None or n < before), reverse=True)
+            return [summarise(now.cycles[n], index, now, _clock(now)) for n in numbers[:limit]]
+
+    def summary(self, number: int) -> Summary:
+        with self._reading() as (index, now):
+            return summarise(_cycle(now, number), index, now, _clock(now))
+
+    def overview(self, number: int) -> Overview:
+        with self._reading() as (index, now):
+            summary = summarise(_cycle(now, number), index, now, _clock(now))
+            return Overview(summary, break_down(index, number), index.dead_letter_count())
+
+    def trades(self, number: int, selection: Selection) -> Page:
+        with self._reading() as (index, now):
+            groups = index.groups(_cycle(now, number).number)
+            return index.page([*filter(selection.takes, groups)], selection.limit, selection.after)
+
+    def firms(self, number: int) -> list[str]:
+        with self._reading() as (index, _):
+            return index.firms(number)
+
+    def search(self, search: Search) -> Page:
+        with self._reading() as (index, _):
+            return index.search(search.q, search.limit, search.after)
+
+    def trade(self, partition: int, offset: int) -> TradeView:
+        with self._reading() as (index, now):
+            history = index.history(partition, offset)
+            row = next(
+                (each for each in history if (each.partition, each.offset) == (partition, offset)), None
+            )
+            cycle = now.cycles.get(row.cycle) if row else None
+            if row is None or cycle is None or (started := cycle.started) is None:
+                raise NotFoundError(f"No trade has been read at offset {offset} of partition {partition}")
+            (event,) = self._fetcher.records(Place(self._catalogue.name(CONVERSIONS), partition), [offset])
+            detail = KINDS[str(cycle.kind)].detail(event, started, lambda: self._fetcher.market(started))
+            sent = index.sent(row.cycle, detail.message_subjects)
+            letters = index.dead_letters_from(detail.source) if row.outcome == "rejected" else []
+        return TradeView(row, detail, sent, self._sdr_records(sent), letters, history)
+
+    def _sdr_records(self, sent: list[Sent]) -> list[dict[str, Any]]:
+        offsets = defaultdict(list)
+        for each in sent:
+            if each.topic == self._catalogue.name(SDR):
+                offsets[Place(each.topic, each.partition)].append(each.offset)
+        records = (record for place in offsets for record in self._fetcher.records(place, offsets[place]))
+        return [msgspec.json.decode(record.value) for record in records]
+
+    def message(self, topic: str, partition: int, offset: int) -> Record:
+        if not any(self._catalogue.among(each, [topic]) for each in (*FIRM_TOPICS, SDR, DEAD_LETTERS)):
+            raise NotFoundError(f"{topic} is not a firm's topic, sdr or dead-letters of this namespace")
+        return self._fetcher.records(Place(topic, partition), [offset])[0]
+
+    def dead_letters(self, limit: int = PAGE_SIZE, after: int | None = None) -> Letters:
+        with self._reading() as (index, _):
+            return index.dead_letters(limit, after)
+
+    def reports(self, number: int) -> Reports:
+        return self._downloads.reports(*self._reportable(number))
+
+    def report(self, number: int, name: str) -> Path:
+        cycle, is_reported = self._reportable(number)
+        reports = self._downloads.reports(cycle, is_reported)
+        if name not in (file.name for file in reports.files):
+            raise NotFoundError(f"Cycle {number} has no report {name}. {reports.note}".strip())
+        return self._downloads.folder(cycle, is_reported) / name
+
+    def _reportable(self, number: int) -> tuple[Cycle, bool]:
+        with self._reading() as (index, now):
+            summary = summarise(_cycle(now, number), index, now, _clock(now))
+            return now.cycles[number], summary.sdr_reported >= summary.sdr_due
+
+    @contextmanager
+    def _reading(self) -> Iterator[tuple[Index, Snapshot]]:
+        snapshot = self.follower.snapshot
+        try:
+            with reading(self._cache.index) as index:
+                yield index, snapshot
+        except sqlite3.Error as error:
+            self.follower.notice(error)
+            raise OSError(f"the index cannot be read just now: {error}") from None
+
+    def close(self) -> None:
+        for part in (self._downloads, self.follower, self._fetcher, self._cache):
+            part.close()
+
+
+def _cycle(snapshot: Snapshot, number: int) -> Cycle:
+    if number not in snapshot.cycles:
+        raise NotFoundError(f"There is no cycle {number}")
+    return snapshot.cycles[number]
+
+
+def _clock(snapshot: Snapshot) -> float:
+    """Rates are as of the last look. Nothing is known of the time since, so it must not look like a stall."""
+    return snapshot.seen_s or time.time()

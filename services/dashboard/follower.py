@@ -1,0 +1,213 @@
+"""Following the topics into the index, from a thread of its own. It joins no group and writes nothing."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import structlog
+
+from pricing.errors import InputError
+from services.dashboard.cache import Cache
+from services.dashboard.index import IndexWriter
+from services.ledger import Cycle, Ledger
+from services.service import check_layout, group_lag
+from topics import headers
+from topics.bus import BATCH_RECORDS, Bus, Place, Reader, Record
+from topics.catalogue import (
+    CONVERSIONS,
+    CYCLES,
+    DEAD_LETTERS,
+    FIRM_TOPICS,
+    POSITIONS,
+    SDR,
+    TRADES,
+    Catalogue,
+    Topic,
+)
+from topics.settings import BusSettings
+
+_LOOK_EVERY_S = 0.5
+_IDLE_S = 0.1
+_RETRY_S = 1.0
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """What the bus said at the last look. Take it before reading the index, which is then no older."""
+
+    cycles: Mapping[int, Cycle] = field(default_factory=dict)
+    input_lag: int = 0  # this and the next two are in offsets
+    sdr_backlog: int = 0
+    index_lag: int = 0
+    indexed: frozenset[int] = frozenset()  # ended cycles whose own output is all in the index
+    reported: frozenset[int] = frozenset()  # those whose SDR records are, too
+    seen_s: float | None = None
+    rehearsal: str | None = None
+    problem: str | None = None
+
+
+class Follower:
+    def __init__(self, settings: BusSettings, cache: Cache) -> None:
+        self._settings, self._cache = settings, cache
+        self.snapshot = Snapshot()
+        self._stop = threading.Event()
+        self._damaged = threading.Event()
+        self._thread = threading.Thread(target=self._keep_following, name="follower", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def notice(self, error: sqlite3.Error) -> None:
+        """Build the index again, if that is what the error calls for."""
+        if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+            self._damaged.set()
+
+    def _keep_following(self) -> None:
+        while not self._stop.is_set():
+            try:
+                if self._damaged.is_set():
+                    log.warning("index_discarded", cause="it is damaged")
+                    self.snapshot = Snapshot()
+                    self._cache.clear()
+                    self._damaged.clear()
+                self._follow()
+            except (InputError, OSError, sqlite3.Error) as error:
+                if isinstance(error, sqlite3.Error):
+                    self.notice(error)
+                if str(error) != self.snapshot.problem:
+                    log.warning("following_interrupted", cause=str(error))
+                self.snapshot = replace(self.snapshot, problem=str(error))
+                self._stop.wait(_RETRY_S)
+
+    def _follow(self) -> None:
+        with ExitStack() as stack:
+            bus, catalogue = stack.enter_context(closing(self._settings.open())), self._settings.catalogue
+            check_layout(bus, catalogue)
+            incarnation = " ".join(str(bus.describe(catalogue.name(t))) for t in (CONVERSIONS, CYCLES, SDR))
+            writer = stack.enter_context(closing(self._cache.writer(incarnation)))
+            session = stack.enter_context(closing(_Session(bus, catalogue, writer)))
+            looked_at = 0.0
+            while not self._stop.is_set() and not self._damaged.is_set():
+                if time.monotonic() - looked_at > _LOOK_EVERY_S:
+                    self.snapshot, looked_at = session.look(), time.monotonic()
+                if not session.take_in():
+                    self._stop.wait(_IDLE_S)
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join(2 * self._settings.timeout_s)
+
+
+class _Lane:
+    """One topic, or all the firms' topics of one kind."""
+
+    def __init__(self, topic: Topic, store: Callable[[Sequence[Record]], None]) -> None:
+        self.topic, self._store = topic, store
+        self.places: list[Place] = []
+        self._reader: Reader | None = None
+
+    def cover(self, bus: Bus, starts: Mapping[Place, int]) -> None:
+        if list(starts) != self.places:
+            self.close()
+            self._reader, self.places = bus.reader(starts), list(starts)
+
+    def take_in(self) -> int:
+        if records := self._reader.poll() if self._reader else []:
+            self._store(records)
+        return len(records)
+
+    def positions(self) -> dict[Place, int]:
+        return {place: self._reader.position(place) for place in self.places} if self._reader else {}
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Target:
+    """Once the index reaches `ends`, it holds all that these cycles will ever publish."""
+
+    ends: Mapping[Place, int]
+    ended: frozenset[int]
+    reported: frozenset[int]
+
+
+class _Session:
+    def __init__(self, bus: Bus, catalogue: Catalogue, writer: IndexWriter) -> None:
+        self._bus, self._catalogue, self._writer = bus, catalogue, writer
+        self._ledger = Ledger(bus, catalogue)
+        self._ledger.catch_up(patience_s=1.0)
+        # In order of urgency: FpML is most of the bytes, and can wait.
+        self._lanes = [
+            _Lane(DEAD_LETTERS, writer.add_dead_letters),
+            _Lane(CONVERSIONS, writer.add_events),
+            *(_Lane(topic, partial(writer.add_messages, topic)) for topic in (SDR, *FIRM_TOPICS)),
+        ]
+        self._reached = _Target({}, frozenset(), frozenset())
+        self._target: _Target | None = None
+
+    def take_in(self) -> bool:
+        """Whether there was anything."""
+        taken = 0
+        for lane in self._lanes:
+            if (taken := taken + lane.take_in()) >= BATCH_RECORDS:
+                break
+        return bool(taken)
+
+    def look(self) -> Snapshot:
+        # The order matters: a cycle that has ended, or a reporter that is idle, has written before `ends`.
+        bus, catalogue = self._bus, self._catalogue
+        self._ledger.refresh()
+        ended = frozenset(cycle.number for cycle in self._ledger.cycles if cycle.has_ended)
+        sdr_backlog = sum(group_lag(bus, catalogue, "sdr", [CONVERSIONS]).values())
+        positions = self._cover_topics()
+        ends = bus.ends(positions)
+        now = _Target(ends, ended, self._reached.reported if sdr_backlog else ended)
+        for target in (self._target, now):
+            if target and all(positions[place] >= end for place, end in target.ends.items()):
+                self._reached, self._target = (
+                    replace(target, reported=target.reported | self._reached.reported),
+                    None,
+                )
+        self._target = self._target or now
+        return Snapshot(
+            {cycle.number: _frozen(cycle) for cycle in self._ledger.cycles},
+            sum(group_lag(bus, catalogue, "conversion", [TRADES, POSITIONS]).values()),
+            sdr_backlog,
+            sum(max(0, end - positions[place]) for place, end in ends.items()),
+            self._reached.ended,
+            self._reached.reported,
+            time.time(),
+            next(filter(None, (c.close.headers.get(headers.REHEARSAL) for c in self._ledger.cycles)), None),
+        )
+
+    def _cover_topics(self) -> dict[Place, int]:
+        """Firms' topics appear as a cycle runs."""
+        known, stored = self._bus.topics(), self._writer.positions()
+        positions: dict[Place, int] = {}
+        for lane in self._lanes:
+            names = self._catalogue.among(lane.topic, known)
+            places = (Place(name, partition) for name in names for partition in range(known[name]))
+            lane.cover(self._bus, {place: stored.get(place, 0) for place in places})
+            positions |= lane.positions()
+        return positions
+
+    def close(self) -> None:
+        self._ledger.close()
+        for lane in self._lanes:
+            lane.close()
+
+
+def _frozen(cycle: Cycle) -> Cycle:
+    """A copy that the ledger will not change under a request."""
+    return replace(cycle, latest=dict(cycle.latest), events=copy(cycle.events))

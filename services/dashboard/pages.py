@@ -1,0 +1,135 @@
+"""The pages. Templates escape everything, so text from a trade stays text."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Query
+from fastapi.responses import HTMLResponse, RedirectResponse, Response
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from services.dashboard import formatting
+from services.dashboard.api import PREFIX, Board, Cursor, Number
+from services.dashboard.breakdown import band_label
+from services.dashboard.dashboard import PAGE_SIZE, Dashboard, Search, Selection
+from topics import headers
+
+_MOST_BYTES_SHOWN = 500_000
+_RECENT_CYCLES = 5
+router = APIRouter(include_in_schema=False)
+
+
+def link(path: str, **query: object) -> str:
+    given = {name: value for name, value in query.items() if value not in (None, "", [])}
+    return f"{path}?{urlencode(given, doseq=True)}" if given else path
+
+
+def _width(part: float, whole: float, full: float = 100) -> str:
+    """Of a bar. What is there at all stays visible."""
+    return f"{max(0.4, min(full, full * abs(float(part)) / float(whole))) if part and whole else 0:.2f}"
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    for name in (
+        "number",
+        "signed",
+        "compact",
+        "share",
+        "duration",
+        "long_date",
+        "file_size",
+        "words",
+        "counted",
+    ):
+        environment.filters[name] = getattr(formatting, name)
+    environment.globals.update(
+        link=link, width=_width, band_label=band_label, api=PREFIX, page_size=PAGE_SIZE
+    )
+    return environment
+
+
+_TEMPLATES = _environment()
+
+
+def render(board: Dashboard, name: str, code: int = 200, **context: Any) -> HTMLResponse:
+    text = _TEMPLATES.get_template(f"{name}.html").render(
+        {"status": board.status(), "summary": None} | context
+    )
+    return HTMLResponse(text.encode(errors="backslashreplace"), code)
+
+
+@router.get("/")
+def tonight(board: Board) -> Response:
+    number = board.status().tonight
+    return render(board, "empty") if number is None else _overview(board, number, "tonight")
+
+
+@router.get("/cycles/{cycle}")
+def overview(board: Board, cycle: Number) -> Response:
+    return _overview(board, cycle, "cycles")
+
+
+def _overview(board: Dashboard, cycle: int, section: str) -> Response:
+    view = board.overview(cycle)
+    recent = board.cycles(_RECENT_CYCLES)
+    return render(board, "overview", view=view, summary=view.summary, section=section, recent=recent)
+
+
+@router.get("/cycles")
+def cycles(board: Board, before: Cursor = None) -> Response:
+    found = board.cycles(PAGE_SIZE + 1, before)
+    return render(board, "cycles", cycles=found[:PAGE_SIZE], has_more=len(found) > PAGE_SIZE, before=before)
+
+
+@router.get("/cycles/{cycle}/trades")
+def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> Response:
+    page, summary = board.trades(cycle, selection), board.summary(cycle)
+    return render(board, "trades", page=page, summary=summary, selection=selection, firms=board.firms(cycle))
+
+
+@router.get("/cycles/{cycle}/reports")
+def reports(board: Board, cycle: Number) -> Response:
+    return render(board, "reports", reports=board.reports(cycle), summary=board.summary(cycle))
+
+
+@router.get("/search")
+def search(board: Board, query: Annotated[Search, Query()]) -> Response:
+    page = board.search(query)
+    if len(page.rows) == 1 and not query.after and not page.next:
+        return RedirectResponse(f"/trades/{page.rows[0].partition}/{page.rows[0].offset}", 303)
+    return render(board, "search", page=page, query=query, dates=_dates(board))
+
+
+@router.get("/trades/{partition}/{offset}")
+def trade(board: Board, partition: Number, offset: Number) -> Response:
+    view = board.trade(partition, offset)
+    return render(board, "trade", view=view, summary=board.summary(view.row.cycle), dates=_dates(board))
+
+
+def _dates(board: Dashboard) -> dict[int, str]:
+    return {number: str(cycle.business_date) for number, cycle in board.follower.snapshot.cycles.items()}
+
+
+@router.get("/messages/{topic}/{partition}/{offset}")
+def message(board: Board, topic: str, partition: Number, offset: Number) -> Response:
+    record = board.message(topic, partition, offset)
+    text = record.value[:_MOST_BYTES_SHOWN].decode(errors="replace")
+    if record.headers.get(headers.TYPE) == headers.SDR_RECORD:
+        with suppress(ValueError):
+            text = json.dumps(json.loads(text), indent=2, ensure_ascii=False)
+    return render(board, "message", record=record, text=text, is_cut=len(record.value) > _MOST_BYTES_SHOWN)
+
+
+@router.get("/dead-letters")
+def dead_letters(board: Board, after: Cursor = None) -> Response:
+    return render(board, "dead_letters", page=board.dead_letters(after=after), after=after)
