@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
+from conversion.listed.contracts import Settlement
 from conversion.programs import parse_settings
 from pricing.errors import InputError
 from pricing.market import MarketData
@@ -25,16 +26,21 @@ class Changes:
     dates: Mapping[date | None, date] = field(default_factory=dict)  # None stands for the only close's
     market: MarketData | None = None
     overlay: bool = False  # the market is laid over the recorded one, rather than put in its place
+    settlements: Sequence[Settlement] = ()  # for the closes of futures and options
 
     @property
     def is_none(self) -> bool:
-        return not (self.program or self.keys or self.dates or self.market)
+        return not (self.program or self.keys or self.dates or self.market or self.settlements)
 
 
 @dataclass(frozen=True, slots=True)
 class PlannedClose:
     recorded: Record
     close: DayClosed | None  # with the recorded cut-offs. None if it cannot be read: it is sent as it was
+
+    @property
+    def is_listed(self) -> bool:
+        return bool(self.close and self.close.program and self.close.program.get("kind") == "listed")
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +72,8 @@ def plan_closes(cycles: Sequence[Cycle], changes: Changes, default_program: Prog
             close = close.model_copy(update={"program": fallback})
         closes.append(PlannedClose(cycle.close, close))
     closes = _with_dates(_with_programs(closes, changes), changes.dates)
+    if changes.settlements and not any(each.is_listed for each in closes):
+        raise InputError("--settlements: the recording has no close of futures and options")
     programs = [each.close.program for each in closes if each.close and each.close.program]
     of_own_kind = [program for program in programs if program.get("kind") == fallback.get("kind")]
     return Plan(closes, (of_own_kind or programs or [fallback])[0], notes)

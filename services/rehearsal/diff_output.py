@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain, islice
 
+from services.printable import printable
 from services.rehearsal.comparison import RecordDifference
 
 DIFF_FORMAT = 1
@@ -70,7 +71,7 @@ def table_lines(
     shown = (
         each for each in tally.counting(differences) if most_trades is None or tally.trades <= most_trades
     )
-    rows = (tuple(map(_printable, row)) for each in shown for row in _rows(each, in_full))
+    rows = (tuple(map(printable, row)) for each in shown for row in _rows(each, in_full))
     if first := list(islice(rows, _ROWS_MEASURED)):
         widths = [
             min(max(map(len, column)), _LONGEST_COLUMN) for column in zip(_HEADINGS, *first, strict=True)
@@ -80,7 +81,7 @@ def table_lines(
         if most_trades is not None and tally.trades > most_trades:
             yield f"and {tally.trades - most_trades:,} more trades, which --all shows"
         yield ""
-    yield from (f"note: {note}" for note in tally.notes)
+    yield from (printable(f"note: {note}") for note in tally.notes)
     yield from _summary(tally)
 
 
@@ -97,10 +98,6 @@ def _rows(difference: RecordDifference, in_full: bool) -> Iterator[tuple[str, ..
         yield trade, record, "", f"and {more:,} more, which --all shows", "", "", ""
 
 
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)
-
-
 def _summary(tally: Tally) -> Iterator[str]:
     beyond = f" beyond a cash tolerance of {tally.tolerance:f}" if tally.tolerance else ""
     compared = "A has {:,} records and B has {:,}".format(*tally.records)
@@ -111,4 +108,4 @@ def _summary(tally: Tally) -> Iterator[str]:
     yield f"{trades}{beyond}, in {tally.fields:,} field{'s' * (tally.fields != 1)}. {compared}."
     if tally.largest:
         cash, trade, name = tally.largest
-        yield f"The largest cash difference is {cash:+,f}, in {name} of {_printable(trade)}."
+        yield f"The largest cash difference is {cash:+,f}, in {name} of {printable(trade)}."

@@ -9,14 +9,19 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from pricing.errors import InputError
-from pricing.market import MarketData
 from services.feeding import close_day, market_messages
+from services.listed_feeding import settlement_messages
+from services.listed_job import listed_program
 from services.rehearsal.changes import Changes, PlannedClose
 from services.rehearsal.namespaces import places_in
 from services.swap_intake import source_name
+from services.verdicts import Markets
 from topics import headers
 from topics.bus import Bus, BusError, BusInterruptedError, Message, Place, Record
 from topics.catalogue import CUT_OFF_TOPICS, EOD_CLOSE, MARKET, TRADES, Catalogue
@@ -121,12 +126,11 @@ class Feeder:
         )
 
     def _in_order(self, closes: Sequence[PlannedClose]) -> Iterator[_Due]:
-        market, overlay = self._changes.market, self._changes.overlay
         for number, planned in enumerate(closes):
             yield from self._inputs_before(planned.close.cutoffs if planned.close else {})
             at_ms = planned.recorded.timestamp_ms
-            if market and (overlay or number == 0):  # an overlay comes last each time, so that it wins
-                yield from (_Due(at_ms, message) for message in self._market_messages(market))
+            for message in self._new_market(planned, is_first=number == 0):
+                yield _Due(at_ms, replace(message, headers=self._mark))
             yield _Due(at_ms, planned)
         yield from self._inputs_until(self._ends)
 
@@ -159,6 +163,21 @@ class Feeder:
             told[headers.SOURCE] = source_name(told, record.partition, record.offset)
         return Message(self._catalogue.name(topic), value, record.key, told, record.partition)
 
-    def _market_messages(self, market: MarketData) -> Iterator[Message]:
-        for message in market_messages(self._catalogue, market):
-            yield Message(message.topic, message.value, message.key, self._mark, message.partition)
+    def _new_market(self, planned: PlannedClose, *, is_first: bool) -> Iterator[Message]:
+        """It comes just before a close, so that it corrects whatever was recorded."""
+        changes, close = self._changes, planned.close
+        if changes.market and (changes.overlay or is_first):
+            yield from market_messages(self._catalogue, changes.market)
+        if changes.settlements and close and planned.is_listed:
+            day = listed_program(close.program or {}).dates.priced_on(close.business_date)
+            yield from settlement_messages(
+                self._catalogue, day, changes.settlements, self._recorded_rate(day)
+            )
+
+    def _recorded_rate(self, day: date) -> float | None:
+        """The options' interest rate: that day's, or for a close that was moved, the latest day's."""
+        tape, catalogue = self._recording.tape, self._recording.catalogue
+        listed = (
+            Markets(tape, catalogue).before(self._positions[Place(catalogue.name(MARKET), 0)]).data.listed
+        )
+        return listed[day if day in listed else max(listed)].rate if listed else None

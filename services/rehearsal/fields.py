@@ -15,7 +15,7 @@ _MOST_PAIRS_TRIED = 100
 
 _CASH = re.compile(
     r"npv|amount|amt|compensation|accrued|variation|alignment|banking|premium|residual|cash|adjustment"
-    r"|fee$|payment$|charge",
+    r"|fee$|payment$|charge|cost|present.?value",
     re.I,
 ).search
 _NOT_CASH = re.compile(r"notional|ntnl", re.I).search

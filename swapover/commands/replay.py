@@ -25,6 +25,7 @@ from swapover.options import (
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
+    from conversion.listed.contracts import Settlement
     from services.rehearsal.replay import Replayed
 
 
@@ -46,6 +47,9 @@ def replay(
     overlay: Annotated[
         bool, typer.Option("--overlay", help="Keep the recorded market, and lay --market over it.")
     ] = False,
+    settlements: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Other settlement prices, for futures and options.")
+    ] = None,
     dates: Annotated[
         list[str] | None,
         typer.Option("--date", metavar="[OLD=]NEW", help="Move a close. With only one, NEW is enough."),
@@ -95,6 +99,7 @@ def replay(
         dict(map(_parse_move, dates or ())),
         read_market_files(market) if market else None,
         overlay,
+        _settlements_in(settlements) if settlements else (),
     )
     with closing(Tape(Path(path))) as source, stop_on_signals() as stop:
         recording = Recording(source, namespace_on_tape(source, path, named))
@@ -128,6 +133,14 @@ def _check_flags(tape: Path, bus: str, pace: float | None, *, lone_overlay: bool
         raise InputError(f"--pace {pace:g}: give a multiple above zero, such as 1 or 60")
     if lone_overlay:
         raise InputError("--overlay needs --market")
+
+
+def _settlements_in(path: Path) -> "list[Settlement]":
+    from reports.listed_files import read_settlements
+
+    if not (settlements := read_settlements(path)):
+        raise InputError(f"{path} holds no settlements")
+    return settlements
 
 
 def _parse_move(text: str) -> tuple[date | None, date]:

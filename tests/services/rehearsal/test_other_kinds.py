@@ -1,0 +1,42 @@
+"""Rehearsing the closes that are not of swaps."""
+
+from pathlib import Path
+
+from tests.listed_support import POSITIONS, SETTLEMENTS
+from tests.services.rehearsal.nights import desk_at
+from topics.catalogue import CONVERSIONS, TRANSFERS
+
+
+def values(tape, *topics):
+    with desk_at(tape) as desk:
+        return {place: [value for _, value in records] for place, records in desk.output(topics).items()}
+
+
+def test_a_night_of_futures_and_options(command, differences):
+    command("topics", "create", "--partitions", 2)
+    command("publish", "positions", POSITIONS)
+    command("publish", "settlements", SETTLEMENTS, "--date", "2023-04-14", "--rate", "0.035")
+    command("close", "2023-04-14")
+    command("run", "all", "--until-idle", "--program", "eurodollar")
+    command("record", "night.tape")
+
+    command("replay", "night.tape", "--bus", "again.tape")
+    assert values("again.tape", TRANSFERS, CONVERSIONS) == values("night.tape", TRANSFERS, CONVERSIONS)
+    assert values("again.tape", TRANSFERS)
+    command("diff", "night.tape", "again.tape")
+    on_files = "convert-listed", POSITIONS, "--program", "eurodollar", "--rate", "0.035", "--settlements"
+    command(*on_files, SETTLEMENTS, "--out", "files")
+    command("diff", "again.tape", "files")
+
+    Path("moved.csv").write_text(SETTLEMENTS.read_text().replace("99.4500", "99.4550"))
+    command("replay", "night.tape", "--bus", "moved.tape", "--settlements", "moved.csv")
+    found = differences("night.tape", "moved.tape")
+    assert {each["trade"] for each in found} == {"998:C:998A1:ED:202309", "010:H:010H1:ED:202309"}
+    assert {(each["a"], each["b"]) for each in found if each["field"].endswith("LastPx")} == {
+        ("99.4500", "99.4550"),
+        ("99.7116", "99.7166"),
+    }
+    assert {each["record"] for each in differences("files", "moved.tape")} >= {
+        "transfers.csv",
+        "fixml/transfers_998.xml",
+    }
