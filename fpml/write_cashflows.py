@@ -32,7 +32,8 @@ class Cashflows:
     def __init__(self, flows: Flows) -> None:
         self._flows = flows
         periods, rates = flows.periods, flows.rates
-        parts: Texts = np.full((len(periods.leg), len(_PARTS)), "", dtype=object)
+        parts: Texts = np.empty((len(periods.leg), len(_PARTS)), dtype=object)
+        parts.fill("")
         opens = np.flatnonzero(np.roll(periods.ends_payment, 1))
         parts[opens, _OPENS_PAYMENT] = _for_every_day(_PAYMENT)[periods.payment[opens]]
         parts[:, _START] = _for_every_day("<calculationPeriod><adjustedStartDate>{}</adjustedStartDate>")[

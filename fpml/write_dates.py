@@ -28,9 +28,7 @@ def _business_days(count: int) -> str:
 
 
 def adjustable_date(day: date, adjustment: Adjustment) -> str:
-    return (
-        f"<unadjustedDate>{day}</unadjustedDate><dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
-    )
+    return f"<unadjustedDate>{day!s}</unadjustedDate><dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
 
 
 @lru_cache(_CACHED)

@@ -1,5 +1,7 @@
 """The swap element, which is the same in every dialect."""
 
+from functools import lru_cache
+
 from fpml.write_dates import adjustable_date, period, reset_dates, schedule_dates
 from fpml.write_text import escape, number, optional
 from pricing.terms import Fee, Fixed, Floating, KnownAmount, Leg, Steps, StubRate, Swap
@@ -68,6 +70,7 @@ def _floating(coupon: Floating) -> str:
     )
 
 
+@lru_cache(maxsize=256)
 def _index(index: str, tenor: str | None) -> str:
     return f"<floatingRateIndex>{escape(index)}</floatingRateIndex>{optional('indexTenor', tenor and period(tenor))}"
 
@@ -75,7 +78,7 @@ def _index(index: str, tenor: str | None) -> str:
 def _steps(steps: Steps) -> str:
     text = f"<initialValue>{number(steps.initial)}</initialValue>"
     for day, value in steps.steps:
-        text += f"<step><stepDate>{day}</stepDate><stepValue>{number(value)}</stepValue></step>"
+        text += f"<step><stepDate>{day!s}</stepDate><stepValue>{number(value)}</stepValue></step>"
     return text
 
 

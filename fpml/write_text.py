@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 _SPECIAL = re.compile(r'[&<>"\t\n\r]')
 _ENTITIES = {
@@ -15,6 +16,7 @@ _ENTITIES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def escape(text: str) -> str:
     """Safe in an element or a double-quoted attribute."""
     return text if text.isalnum() else _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
@@ -27,4 +29,4 @@ def number(value: Decimal) -> str:
 
 def optional(name: str, value: object) -> str:
     """An element for a date or a code, or nothing."""
-    return "" if value is None else f"<{name}>{value}</{name}>"
+    return "" if value is None else f"<{name}>{value!s}</{name}>"

@@ -1,6 +1,7 @@
 """Dates as day numbers, so that a rule about dates is an array looked up by date."""
 
 import re
+from collections.abc import Callable
 from datetime import date
 from functools import cache
 
@@ -27,13 +28,15 @@ MONTH_OF: Days = np.repeat(np.arange(MONTH_COUNT), np.diff(MONTH_START))
 DAY_OF_MONTH: Days = ALL_DAYS - MONTH_START[MONTH_OF] + 1
 WEEKDAY: Days = (ALL_DAYS + 3) % 7  # Monday is 0
 
+# Lists serve one day at a time several times faster than arrays do.
+_DATES: list[date] = ALL_DAYS.astype("datetime64[D]").tolist()
+_MONTHS: list[int] = MONTH_OF.tolist()
+to_date: Callable[[int], date] = _DATES.__getitem__
+month_of: Callable[[int], int] = _MONTHS.__getitem__
+
 
 def day_number(day: date) -> int:
     return day.toordinal() - _EPOCH
-
-
-def to_date(number: int) -> date:
-    return date.fromordinal(number + _EPOCH)
 
 
 def checked_day(day: date, name: str) -> int:

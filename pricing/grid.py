@@ -1,16 +1,17 @@
 """A schedule's terms checked and reduced to a few integers, from which every period follows by arithmetic."""
 
 from datetime import date
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from pricing.calendars import Calendars
-from pricing.days import MONTH_OF, checked_day, tenor_length, to_date
+from pricing.days import checked_day, month_of, tenor_length, to_date
 from pricing.errors import InvalidTermsError, UnpriceableError
-from pricing.rolls import ROLL_DATES, roll_month, roll_number
-from pricing.terms import TERM, Schedule
+from pricing.rolls import ROLL_LISTS, roll_month, roll_number
+from pricing.terms import TERM, Adjustment, Schedule
 
 MAX_PAYMENT_LAG = 60
+_SCHEDULES_KEPT = 50_000  # about 50 MB
 _PAYMENT_DATE_SLACK_DAYS = 7  # firstPaymentDate is often stated adjusted, or with its lag
 
 
@@ -34,24 +35,52 @@ class Grid(NamedTuple):
     payment_rule: int
 
 
-def lay_out(schedule: Schedule, calendars: Calendars) -> Grid:
-    """Raises InvalidTermsError if the dates do not fit together, UnpriceableError if we lack a rule for them."""
+class _Conventions(NamedTuple):
+    months: int  # in a period; this and the next are 0 for the whole term
+    periods_per_payment: int
+    rules: tuple[int, int, int, int]  # a Grid's last four fields
+
+
+class Layouts:
+    """Lays schedules out. Trades share schedules, and nearly all share conventions, so both are remembered."""
+
+    def __init__(self, calendars: Calendars) -> None:
+        self._calendars = calendars
+        self.grid = lru_cache(_SCHEDULES_KEPT)(self._grid)
+        self._conventions = lru_cache(_SCHEDULES_KEPT)(self._new_conventions)
+
+    def _grid(self, schedule: Schedule) -> Grid:
+        """Raises InvalidTermsError if the dates do not fit together, UnpriceableError if we lack a rule for them."""
+        conventions = self._conventions(
+            schedule.frequency,
+            schedule.payment_frequency,
+            schedule.payment_lag,
+            schedule.effective_adjustment,
+            schedule.period_adjustment,
+            schedule.termination_adjustment,
+            schedule.payment_adjustment,
+        )
+        return _lay_out(schedule, conventions, self._calendars)
+
+    def _new_conventions(
+        self, frequency: str, paying: str, lag: int, *adjustments: Adjustment
+    ) -> _Conventions:
+        if not 0 <= lag <= MAX_PAYMENT_LAG:
+            raise UnpriceableError(f"paymentDaysOffset {lag} is outside 0 to {MAX_PAYMENT_LAG} days")
+        first, period, last, payment = map(self._calendars.rule, adjustments, (0, 0, 0, lag))
+        return _Conventions(*_frequencies(frequency, paying), (first, period, last, payment))
+
+
+def _lay_out(schedule: Schedule, conventions: _Conventions, calendars: Calendars) -> Grid:
     first = checked_day(schedule.effective, "effectiveDate")
     last = checked_day(schedule.termination, "terminationDate")
-    if not 0 <= schedule.payment_lag <= MAX_PAYMENT_LAG:
-        raise UnpriceableError(
-            f"paymentDaysOffset {schedule.payment_lag} is outside 0 to {MAX_PAYMENT_LAG} days"
-        )
-    rule, adjust = calendars.rule, calendars.apply_one
-    first_rule, last_rule = rule(schedule.effective_adjustment), rule(schedule.termination_adjustment)
-    period_rule = rule(schedule.period_adjustment)
-    payment_rule = rule(schedule.payment_adjustment, schedule.payment_lag)
+    months, per_payment, (first_rule, period_rule, last_rule, payment_rule) = conventions
+    adjust = calendars.apply_one
     start, end = adjust(first_rule, first), adjust(last_rule, last)
     if last <= first or end <= start:
         raise InvalidTermsError(
             f"terminationDate {schedule.termination} is not after effectiveDate {schedule.effective} once adjusted"
         )
-    months, per_payment = _frequencies(schedule.frequency, schedule.payment_frequency)
     span = _regular_span(schedule, first, last, months, period_rule, calendars) if months else None
     if span is None:
         only_stub = bool(months)  # a frequency longer than the swap
@@ -74,9 +103,9 @@ def lay_out(schedule: Schedule, calendars: Calendars) -> Grid:
         )
     roll, from_month, to_month, initial_stub, final_stub = span
     # A stub that adjustment shrinks to no days is dropped.
-    if initial_stub and adjust(period_rule, regular_start := ROLL_DATES.item(roll, from_month)) <= start:
+    if initial_stub and adjust(period_rule, regular_start := ROLL_LISTS[roll][from_month]) <= start:
         initial_stub, first, first_rule = False, regular_start, period_rule
-    if final_stub and adjust(period_rule, ROLL_DATES.item(roll, to_month)) >= end:
+    if final_stub and adjust(period_rule, ROLL_LISTS[roll][to_month]) >= end:
         final_stub = False
     periods = (to_month - from_month) // months + initial_stub + final_stub
     if not periods:
@@ -93,9 +122,7 @@ def lay_out(schedule: Schedule, calendars: Calendars) -> Grid:
     return grid
 
 
-@cache
 def _frequencies(frequency: str, payment_frequency: str) -> tuple[int, int]:
-    """Months in a period and periods in a payment. Either is 0 for the whole term."""
     months, days = tenor_length(frequency)
     payment_months, payment_days = tenor_length(payment_frequency)
     if days:
@@ -135,14 +162,14 @@ def _regular_span(
         return roll, from_month, to_month, start > first, end < last
     extra = stub_type.startswith("Long")
     if finds_start and to_month is not None:
-        after_start = MONTH_OF.item(start) + (ROLL_DATES.item(roll, MONTH_OF.item(start)) <= start)
+        after_start = month_of(start) + (ROLL_LISTS[roll][month_of(start)] <= start)
         regular = max((to_month - after_start) // months - extra, 0)
         return roll, to_month - regular * months, to_month, True, end < last
     if finds_end and from_month is not None:
-        before_end = MONTH_OF.item(end) - (ROLL_DATES.item(roll, MONTH_OF.item(end)) >= end)
+        before_end = month_of(end) - (ROLL_LISTS[roll][month_of(end)] >= end)
         regular = max((before_end - from_month) // months - extra, 0)
         return roll, from_month, from_month + regular * months, start > first, True
-    if (start, end) == (first, last) and MONTH_OF.item(last) - MONTH_OF.item(first) < months:
+    if (start, end) == (first, last) and month_of(last) - month_of(first) < months:
         return None
     raise InvalidTermsError(
         f"calculationPeriodDates: {to_date(start)} to {to_date(end)} is not a whole number of "
@@ -166,9 +193,9 @@ def _place_payments(grid: Grid, schedule: Schedule) -> Grid:
 
 def _boundary_near(grid: Grid, payment: date, name: str) -> int:
     day = checked_day(payment, name)
-    nearest = round((MONTH_OF.item(day) - grid.month_zero) / grid.months)
+    nearest = round((month_of(day) - grid.month_zero) / grid.months)
     candidates = [(abs(day - grid.last), grid.periods)] + [
-        (abs(day - ROLL_DATES.item(grid.roll, grid.month_zero + boundary * grid.months)), boundary)
+        (abs(day - ROLL_LISTS[grid.roll][grid.month_zero + boundary * grid.months]), boundary)
         for boundary in (nearest - 1, nearest, nearest + 1)
         if 0 < boundary < grid.periods
     ]

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from pricing.calendars import Calendars
-from pricing.days import DAY_COUNT, MONTH_COUNT, Days, Flags, Floats, day_number
+from pricing.days import DAY_COUNT, EARLIEST, LATEST, MONTH_COUNT, Days, Flags, Floats, day_number
 from pricing.grid import Grid
 from pricing.rolls import ROLL_DATES
 from pricing.terms import Steps
@@ -39,7 +39,7 @@ class Periods:
             steps = steps_by_leg[leg]
             keys += [
                 leg * DAY_COUNT,
-                *(leg * DAY_COUNT + _clipped(day_number(day)) for day, _ in steps.steps),
+                *(leg * DAY_COUNT + day_number(min(max(day, EARLIEST), LATEST)) for day, _ in steps.steps),
             ]
             amounts += [float(steps.initial), *(float(value) for _, value in steps.steps)]
         is_stepped = np.zeros(len(steps_by_leg), dtype=np.bool_)
@@ -48,10 +48,6 @@ class Periods:
         found = np.searchsorted(keys, self.leg[rows] * DAY_COUNT + self.unadjusted_start[rows], side="right")
         values[rows] = np.array(amounts)[found - 1]
         return values
-
-
-def _clipped(day: int) -> int:
-    return min(max(day, 0), DAY_COUNT - 1)
 
 
 def expand(grids: Sequence[Grid], calendars: Calendars) -> Periods:

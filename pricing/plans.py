@@ -1,17 +1,19 @@
 """Checking that a swap can be priced, and reducing each leg to what the batch arithmetic needs."""
 
 from decimal import Decimal
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from pricing.calendars import Calendars
 from pricing.day_counts import ONCE, day_count_number
 from pricing.days import checked_day, standard_tenor, tenor_length
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.fallback import OBSERVATION_LAG_DAYS
-from pricing.grid import Grid, lay_out
+from pricing.grid import Grid, Layouts
 from pricing.indexes import Conventions, OvernightIndex, RateOption
 from pricing.terms import (
     Adjustment,
+    Fee,
     Fixed,
     Floating,
     KnownAmount,
@@ -29,7 +31,7 @@ _LEGS_OWN_TENOR = StubRate()
 _MAX_OFFSET_DAYS = 30
 
 
-class RateSource(NamedTuple):
+class RateSource(Struct, frozen=True, cache_hash=True):
     """Legs that share one of these have their rates found together."""
 
     option: RateOption
@@ -40,7 +42,7 @@ class RateSource(NamedTuple):
     observation_rule: int
 
 
-class LegPlan(NamedTuple):
+class LegPlan(Struct, frozen=True, gc=False):
     """Interest is notional x (index rate + margin) x year fraction. A known amount is the margin on 1 for 1/1."""
 
     leg: Leg
@@ -52,8 +54,12 @@ class LegPlan(NamedTuple):
     initial_stub: StubRate | None = None  # set when the first period is priced as a stub
     final_stub: StubRate | None = None
 
+    @property
+    def is_on_term_rate(self) -> bool:
+        return self.source is not None and self.source.tenor != ""
 
-class SwapPlan(NamedTuple):
+
+class SwapPlan(Struct, frozen=True, gc=False):
     swap: Swap
     legs: tuple[LegPlan, LegPlan]
     fee_days: tuple[int, ...]  # adjusted
@@ -63,25 +69,26 @@ class Planner:
     def __init__(self, conventions: Conventions, calendars: Calendars) -> None:
         self._conventions = conventions
         self._calendars = calendars
+        self._grid = Layouts(calendars).grid
         self._sources: dict[tuple[object, ...], RateSource] = {}
 
     def plan(self, swap: Swap) -> SwapPlan:
         """Raises InvalidTermsError for terms that contradict each other, UnpriceableError for ones beyond us."""
         first, second = swap.legs
-        fee_days = tuple(
-            self._calendars.apply_one(
-                self._calendars.rule(fee.adjustment), checked_day(fee.day, "paymentDate")
-            )
-            for fee in swap.fees
-        )
+        fee_days = tuple(map(self._fee_day, swap.fees)) if swap.fees else ()
         return SwapPlan(swap, (self._plan_leg(first), self._plan_leg(second)), fee_days)
+
+    def _fee_day(self, fee: Fee) -> int:
+        return self._calendars.apply_one(
+            self._calendars.rule(fee.adjustment), checked_day(fee.day, "paymentDate")
+        )
 
     def _plan_leg(self, leg: Leg) -> LegPlan:
         if leg.currency != self._conventions.currency:
             raise UnpriceableError(
                 f"currency {leg.currency} has no curve: the program is for {self._conventions.currency}"
             )
-        grid = lay_out(leg.schedule, self._calendars)
+        grid = self._grid(leg.schedule)
         coupon = leg.coupon
         if isinstance(coupon, KnownAmount):
             return LegPlan(leg, grid, _UNIT, coupon.amount, ONCE, None)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricing.calendars import Calendars
-from pricing.days import DAY_OF_MONTH, MONTH_OF, MONTH_START, WEEKDAY, Days
+from pricing.days import DAY_OF_MONTH, MONTH_START, WEEKDAY, Days, month_of
 from pricing.errors import UnpriceableError
 
 _END_OF_MONTH, _IMM = 31, 32
@@ -20,6 +20,7 @@ def _roll_dates() -> Days:
 
 
 ROLL_DATES = _roll_dates()  # by roll number and month
+ROLL_LISTS: list[list[int]] = ROLL_DATES.tolist()
 
 
 def roll_number(roll: str, regular_day: int) -> int:
@@ -40,12 +41,12 @@ def roll_month(day: int, roll: int, period_rule: int, calendars: Calendars) -> i
 
     Confirmations often state the first or last date already adjusted, and end February on the 28th.
     """
-    month = MONTH_OF.item(day)
-    if ROLL_DATES.item(roll, month) == day:
+    month = month_of(day)
+    if ROLL_LISTS[roll][month] == day:
         return month
     if _END_OF_MONTH >= roll > DAY_OF_MONTH.item(day) == 28 and month % 12 == 1:
         return month
     for candidate in (month, month - 1, month + 1):
-        if calendars.apply_one(period_rule, ROLL_DATES.item(roll, candidate)) == day:
+        if calendars.apply_one(period_rule, ROLL_LISTS[roll][candidate]) == day:
             return candidate
     return None

@@ -44,7 +44,7 @@ class Steps(Terms, frozen=True):
         return self.steps[taken - 1][1] if taken else self.initial
 
 
-class Schedule(Terms, frozen=True):
+class Schedule(Terms, frozen=True, cache_hash=True):
     """A leg's calculation period dates and payment dates, unadjusted."""
 
     effective: date

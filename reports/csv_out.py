@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,8 +17,7 @@ Cell = str | int | float | Decimal | date | None
 MAX_NAME_LENGTH = 200  # leaves room for a prefix and a suffix in a file system's 255
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-# All text that needs care, and little else. Most cells cost this one search.
-_SPECIAL = re.compile(r'^[\s=+\-@]|[,;\t"\r\n]').search
+_SPECIAL_START = re.compile(r",(?:[\s=+@]|-(?![0-9]+(?:\.[0-9]+)?(?:,|\Z)))").search
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]').search
 _NEGATIVE_NUMBER = re.compile(r"-\d+(?:\.\d+)?", re.A).fullmatch
 _UNSAFE_IN_NAME = re.compile(r"^-|[^A-Za-z0-9_-]|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)\Z).")
@@ -25,14 +25,15 @@ _UNSAFE_IN_NAME = re.compile(r"^-|[^A-Za-z0-9_-]|^(?=(?i:con|prn|aux|nul|com\d|l
 
 def csv_line(cells: Iterable[Cell]) -> str:
     """One row, with its newline. Text that a spreadsheet would run gets a leading apostrophe."""
-    return ",".join([c if type(c) is str and not _SPECIAL(c) else _cell(c) for c in cells]) + "\n"
+    texts = [cell if type(cell) is str else "" if cell is None else _plain(cell) for cell in cells]
+    line = ",".join(texts)
+    # Few rows have a cell that needs care, so the row is searched as a whole.
+    if line.count(",") >= len(texts) or _SPECIAL_START("," + line) or any(map(line.__contains__, ';\t"\r\n')):
+        line = ",".join(map(_text, texts))
+    return line + "\n"
 
 
-def _cell(value: Cell) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, str):
-        return _text(value)
+def _plain(value: Cell) -> str:
     if isinstance(value, float):
         value = Decimal(str(value))
     if isinstance(value, Decimal):
@@ -70,6 +71,7 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]
         file.writelines(csv_line(row).encode(errors="backslashreplace") for row in rows)
 
 
+@lru_cache(maxsize=2**15)
 def us_date(day: date) -> str:
     return f"{day.month:02}/{day.day:02}/{day.year:04}"
 

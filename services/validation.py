@@ -7,7 +7,7 @@ from fpml.read import Unreadable, read_document
 from fpml.schemas import SchemaSet
 from pricing.calendars import Calendars
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
-from pricing.grid import lay_out
+from pricing.grid import Layouts
 from pricing.terms import Swap, Swaption
 from services.sources import Source
 
@@ -44,7 +44,7 @@ def _check_terms(trade: Trade, calendars: Calendars, findings: Findings) -> None
         findings.unsupported.append(_about(trade.trade_id, product.reason))
     for number, leg in enumerate(product.legs if isinstance(product, Swap) else (), 1):
         try:
-            lay_out(leg.schedule, calendars)
+            Layouts(calendars).grid(leg.schedule)
         except (InvalidTermsError, UnpriceableError) as fault:
             found = findings.faults if isinstance(fault, InvalidTermsError) else findings.unsupported
             found.append(_about(trade.trade_id, f"swapStream[{number}]: {fault}"))

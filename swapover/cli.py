@@ -1,5 +1,6 @@
 """The `swapover` command."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -37,6 +38,7 @@ def _share_options(bus: Bus = "", namespace: Namespace = "", program: ProgramNam
 def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):  # users' text may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(50_000)  # a close makes millions of objects and no cycles; the default is 700
     try:
         build_app()(prog_name="swapover")
     except (InputError, OSError) as error:

@@ -12,7 +12,7 @@ from conversion.swaps.close import Converter
 from conversion.trade import Trade, Usi
 from pricing.calendars import Calendars
 from pricing.days import to_date
-from pricing.grid import lay_out
+from pricing.grid import Layouts
 from pricing.periods import expand
 from pricing.terms import UNADJUSTED, Adjustment, Fixed, Floating, Leg, Reset, Schedule, Steps, Swap
 from services.synthetic_market import synthetic_market
@@ -92,7 +92,7 @@ def close(one, on=PRIMARY):
 
 def dated(dates):
     """(start, end, payment) of each period, adjusted."""
-    periods = expand([lay_out(dates, CALENDARS)], CALENDARS)
+    periods = expand([Layouts(CALENDARS).grid(dates)], CALENDARS)
     columns = periods.start, periods.end, periods.payment
     return [tuple(str(to_date(int(each))) for each in row) for row in zip(*columns, strict=True)]
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
-from typing import NamedTuple
 
+from msgspec import Struct
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, dated_leg
+from conversion.swaps.cutting import Cutter
 from conversion.swaps.ledger import Ledger
-from conversion.swaps.original import Original, representative_periods
+from conversion.swaps.original import Original, Originals
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.replacing import Replacer
 from conversion.swaps.results import (
@@ -26,7 +26,6 @@ from conversion.swaps.split import split_all
 from conversion.trade import Trade, Unsupported
 from pricing.claims import Claim
 from pricing.day_market import DayMarket
-from pricing.days import day_number
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
 from pricing.market import MarketData
 from pricing.other_products import claims_among
@@ -37,7 +36,7 @@ from pricing.valuation import Flows, Mark, Pricer
 _SPLIT_ROLES: tuple[Role, Role] = ("longer_leg", "shorter_leg")
 
 
-class _Due(NamedTuple):
+class _Due(Struct, frozen=True, gc=False):
     """A swap in scope and priced, whose replacements are now worked out, to be booked or only reported."""
 
     position: int
@@ -55,8 +54,7 @@ class Converter:
         calendars = program.calendars()
         self.pricer = Pricer(DayMarket(market, business_date, program.conventions, calendars))
         self._cutter = Cutter(calendars, program.cash_places)
-        self._replacer = Replacer(program, self.scope, self.pricer, self._cutter)
-        self._last_fixing = day_number(program.legacy.last_fixing)
+        self._replacer = Replacer(program, self.pricer, self._cutter)
 
     def convert(self, trades: Sequence[Trade]) -> tuple[list[TradeResult], Ledger]:
         """A result for each trade, in order. None depends on the others."""
@@ -76,15 +74,16 @@ class Converter:
                 results[position] = self._without_flows(trade, cleared[position], fault)
         self._mark_other_products(results)
         flows = self.pricer.flows(list(plans.values()))
+        originals = Originals(flows, self.program.legacy.last_fixing)
         to_replace: list[_Due] = []
         to_split: list[_Due] = []
         for number, (position, mark) in enumerate(zip(plans, self.pricer.marks(flows), strict=True)):
             trade = trades[position]
             ledger[trade.trade_id] = flows, number
-            if settled := self._untouched(trade, mark, flows, number):
-                results[position] = settled
+            if not originals.fixes_after_cessation(number) or self._has_ended(plans[position]):
+                results[position] = self._untouched(trade, mark, flows, number)
                 continue
-            splits = self.scope.needs_split(plans[position].swap)
+            splits = self.scope.needs_split(plans[position])
             due = (
                 self.scope.split_date(trade)
                 if splits
@@ -93,7 +92,7 @@ class Converter:
             if mark is None:
                 results[position] = self._stuck(trade, None, due, self.pricer.why_unpriced(flows, number))
             else:
-                original = self._original(trade, mark, flows, number, max(due, self.today))
+                original = originals.original(trade, mark, number, max(due, self.today))
                 (to_split if splits else to_replace).append(_Due(position, original, due))
         if to_replace:
             self._replace(to_replace, ledger, results)
@@ -145,20 +144,18 @@ class Converter:
             return TradeResult(trade, "left_to_mature", reason, matured=matured)
         return self._stuck(trade, None, self.scope.conversion_date(trade, cleared), str(fault))
 
-    def _untouched(self, trade: Trade, mark: Mark | None, flows: Flows, number: int) -> TradeResult | None:
+    def _has_ended(self, plan: SwapPlan) -> bool:
+        today = self.pricer.market.today
+        return plan.legs[0].grid.last <= today and plan.legs[1].grid.last <= today
+
+    def _untouched(self, trade: Trade, mark: Mark | None, flows: Flows, number: int) -> TradeResult:
         """The result of a swap that no close will convert."""
         plan, periods, today = flows.plans[number], flows.periods, self.pricer.market.today
         outcome: Outcome = "left_to_mature"
         if reason := self.scope.why_out_of_scope(trade):
             outcome = "out_of_scope"
-        elif max(plan.legs[0].grid.last, plan.legs[1].grid.last) <= today:
+        elif self._has_ended(plan):
             reason = f"terminationDate is {maturity(trade)}"
-        elif any(
-            self.scope.is_legacy(leg.leg)
-            and representative_periods(flows, 2 * number + side, self._last_fixing) < leg.grid.periods
-            for side, leg in enumerate(plan.legs)
-        ):
-            return None
         else:
             reason = f"no {self.program.legacy.name} fixing after {self.program.legacy.last_fixing}"
         last_payments = periods.payment[periods.first_row[2 * number + 1 : 2 * number + 3] - 1].tolist()
@@ -173,16 +170,10 @@ class Converter:
             )
         return TradeResult(trade, "held", cause, mark)
 
-    def _original(self, trade: Trade, mark: Mark, flows: Flows, number: int, day: date) -> Original:
-        plan, on = flows.plans[number], day_number(day)
-        legs = dated_leg(flows, 2 * number, on), dated_leg(flows, 2 * number + 1, on)
-        fees = tuple(fee for fee, paid in zip(plan.swap.fees, plan.fee_days, strict=True) if paid > on)
-        return Original(trade, mark, flows, number, day, legs, fees)
-
     def _replace(self, swaps: list[_Due], ledger: Ledger, results: dict[int, TradeResult]) -> None:
         conversions = self._replacer.replace_all([swap.original for swap in swaps], ledger)
-        for (position, original, due), conversion in zip(swaps, conversions, strict=True):
-            trade, mark = original.trade, original.mark
+        for swap, conversion in zip(swaps, conversions, strict=True):
+            position, due, trade, mark = swap.position, swap.due, swap.original.trade, swap.original.mark
             if isinstance(conversion, str):
                 results[position] = self._stuck(trade, mark, due, conversion)
             elif due > self.today:
@@ -210,8 +201,8 @@ class Converter:
         parts = self._convert(
             halves, [swap.original.trade.cleared_date for swap in done for _ in _SPLIT_ROLES], ledger
         )
-        for number, (position, original, due) in enumerate(done):
-            results[position] = self._split_result(original, due, tuple(parts[2 * number : 2 * number + 2]))
+        for swap, *both in zip(done, parts[0::2], parts[1::2], strict=True):
+            results[swap.position] = self._split_result(swap.original, swap.due, tuple(both))
 
     def _split_result(self, original: Original, due: date, parts: tuple[TradeResult, ...]) -> TradeResult:
         trade, mark = original.trade, original.mark

@@ -3,38 +3,15 @@
 from bisect import bisect_left, bisect_right
 from decimal import Decimal
 from itertools import pairwise
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from conversion.swaps.original import DatedLeg
 from pricing.calendars import Calendars
-from pricing.days import tenor_length, to_date
-from pricing.plans import LegPlan
-from pricing.rolls import ROLL_DATES, roll_month, roll_name
+from pricing.days import day_number, tenor_length, to_date
+from pricing.rolls import ROLL_LISTS, roll_month, roll_name
 from pricing.rounding import round_decimal
 from pricing.terms import TERM, Fixed, Floating, KnownAmount, Leg, Schedule, Steps, StubType
-from pricing.valuation import Flows
-
-
-class DatedLeg(NamedTuple):
-    """A leg with its unadjusted boundaries as day numbers, both ends included."""
-
-    plan: LegPlan
-    periods: list[int]
-    payments: list[int]  # those at which a payment period starts or ends
-    first_row: int  # in the batch's arrays
-    unpaid_from: int  # the boundary that starts the first payment period paid after the conversion
-
-
-def dated_leg(flows: Flows, number: int, conversion_day: int) -> DatedLeg:
-    plan, rows = flows.legs[number], flows.periods.rows(number)
-    grid = plan.grid
-    periods = payments = [*flows.periods.unadjusted_start[rows].tolist(), grid.last]
-    if grid.periods_per_payment > 1 or grid.first_payment > 1 or grid.last_regular_payment < grid.periods:
-        until = min(grid.last_regular_payment + 1, grid.periods)
-        payments = [periods[0], *periods[grid.first_payment : until : grid.periods_per_payment], grid.last]
-    paid = bisect_right(flows.periods.payment.data[rows], conversion_day)
-    return DatedLeg(plan, periods, payments, rows.start, periods[paid])
 
 
 def between(boundaries: list[int], start: int, end: int) -> list[int]:
@@ -117,20 +94,23 @@ class Cutter:
         self, periods: list[int], months: int, roll: int, rule: int
     ) -> tuple[StubType | None, StubType | None] | None:
         """The stub at each end, or None for a single period that is on the roll at neither."""
-        first = roll_month(periods[0], roll, rule, self._calendars)
-        last = roll_month(periods[-1], roll, rule, self._calendars)
-        second = roll_month(periods[1], roll, rule, self._calendars)
-        next_to_last = roll_month(periods[-2], roll, rule, self._calendars)
+        calendars = self._calendars
+        first, second = (
+            roll_month(periods[0], roll, rule, calendars),
+            roll_month(periods[1], roll, rule, calendars),
+        )
+        next_to_last, last = first, second
+        if len(periods) > 2:
+            next_to_last = roll_month(periods[-2], roll, rule, calendars)
+            last = roll_month(periods[-1], roll, rule, calendars)
         initial: StubType | None = None
         final: StubType | None = None
         if second is not None and first != second - months:
-            initial = "LongInitial" if periods[0] < ROLL_DATES.item(roll, second - months) else "ShortInitial"
+            initial = "LongInitial" if periods[0] < ROLL_LISTS[roll][second - months] else "ShortInitial"
             if len(periods) == 2:
                 return initial, None
         if next_to_last is not None and last != next_to_last + months:
-            final = (
-                "LongFinal" if periods[-1] > ROLL_DATES.item(roll, next_to_last + months) else "ShortFinal"
-            )
+            final = "LongFinal" if periods[-1] > ROLL_LISTS[roll][next_to_last + months] else "ShortFinal"
         return None if second is None and next_to_last is None else (initial, final)
 
     def _shares(self, amounts: Steps, leg: DatedLeg, periods: list[int]) -> Steps:
@@ -166,8 +146,12 @@ def cut_steps(steps: Steps, leg: DatedLeg, periods: list[int]) -> Steps:
     """Each new period takes the value that the original leg had on its first day."""
     if not steps.steps:
         return steps
-    starts = [leg.periods[bisect_right(leg.periods, day) - 1] for day in periods[:-1]]
-    return _as_steps(periods, [steps.on(to_date(start)) for start in starts])
+    by_new_period = {0: steps.initial}
+    for day, value in steps.steps:
+        old = bisect_left(leg.periods, day_number(day))  # the first of the original's periods to have it
+        if old < len(leg.periods) and (new := bisect_left(periods, leg.periods[old])) < len(periods) - 1:
+            by_new_period[new] = value
+    return _as_steps([periods[new] for new in by_new_period], list(by_new_period.values()))
 
 
 def _as_steps(periods: list[int], values: list[Decimal]) -> Steps:
@@ -176,13 +160,17 @@ def _as_steps(periods: list[int], values: list[Decimal]) -> Steps:
 
 
 def _cut_floating(coupon: Floating, leg: DatedLeg, periods: list[int], frequency: str) -> Floating:
-    resets_daily = leg.plan.source is not None and leg.plan.source.option.method == "averaged"
+    reset = coupon.reset
+    if reset.frequency != frequency and not (leg.plan.source and leg.plan.source.option.method == "averaged"):
+        reset = replace(reset, frequency=frequency)
     keeps_first, keeps_last = periods[0] == leg.periods[0], periods[-1] == leg.periods[-1]
-    return replace(
-        coupon,
-        reset=coupon.reset if resets_daily else replace(coupon.reset, frequency=frequency),
-        spread=coupon.spread and cut_steps(coupon.spread, leg, periods),
-        initial_rate=coupon.initial_rate if keeps_first else None,
-        initial_stub=coupon.initial_stub if keeps_first and leg.plan.initial_stub else None,
-        final_stub=coupon.final_stub if keeps_last and leg.plan.final_stub else None,
+    return Floating(
+        coupon.index,
+        reset,
+        coupon.tenor,
+        coupon.spread and cut_steps(coupon.spread, leg, periods),
+        coupon.averaging,
+        coupon.initial_rate if keeps_first else None,
+        coupon.initial_stub if keeps_first and leg.plan.initial_stub else None,
+        coupon.final_stub if keeps_last and leg.plan.final_stub else None,
     )

@@ -1,18 +1,17 @@
 """Replacing legacy swaps, and the cash compensation that keeps each one's value where it was."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from conversion.swaps.coupon_fees import coupons_as_fees
 from conversion.swaps.cutting import Cutter
 from conversion.swaps.ledger import Ledger
-from conversion.swaps.original import Original, representative_periods
+from conversion.swaps.original import Original
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import UPFRONT_FEE, Conversion, Replacement, replacement_trade
-from conversion.swaps.scope import Scope
 from conversion.swaps.short_swap import short_swap
 from conversion.swaps.successor import SuccessorLegs
 from conversion.swaps.zero_coupon import ZeroCoupons
@@ -24,8 +23,7 @@ from pricing.terms import TERM, Adjustment, Fee, Swap
 from pricing.valuation import Flows, Mark, Pricer
 
 
-@dataclass(slots=True)
-class _Draft:
+class _Draft(Struct, gc=False):
     """One swap's replacements while they are worked out."""
 
     position: int
@@ -40,14 +38,12 @@ class _Draft:
 
 
 class Replacer:
-    def __init__(self, program: SwapProgram, scope: Scope, pricer: Pricer, cutter: Cutter) -> None:
+    def __init__(self, program: SwapProgram, pricer: Pricer, cutter: Cutter) -> None:
         self._program = program
-        self._scope = scope
         self._pricer = pricer
         self._cutter = cutter
         self._successor = SuccessorLegs(program, cutter)
         self._zero_coupons = ZeroCoupons(program, cutter, self._successor, pricer.market.calendars)
-        self._last_fixing = day_number(program.legacy.last_fixing)
         self._fee_adjustment = Adjustment("FOLLOWING", (program.banking_centre,))
         self._next_banking_day = pricer.market.calendars.table((program.banking_centre,), offset=1)
 
@@ -74,9 +70,9 @@ class Replacer:
         return [results[position] for position in range(len(originals))]
 
     def _draft(self, position: int, original: Original) -> _Draft:
-        side = 0 if self._scope.is_legacy(original.legs[0].plan.leg) else 1
+        side = 0 if original.legs[0].plan.is_on_term_rate else 1
         legacy, other = original.legs[side], original.legs[1 - side]
-        representative = representative_periods(original.flows, 2 * original.number + side, self._last_fixing)
+        representative = legacy.representative
         boundary = legacy.periods[representative]
         short: Swap | None = None
         fees: tuple[Fee, ...] = ()

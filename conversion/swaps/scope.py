@@ -5,6 +5,7 @@ from datetime import date
 from conversion.ids import is_reserved
 from conversion.swaps.program import SwapProgram
 from conversion.trade import INDEX_CONVERSION, Trade, Unsupported
+from pricing.plans import SwapPlan
 from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
 
 
@@ -13,8 +14,7 @@ class Scope:
         self._program = program
         self._dates = program.dates
         self._legacy = {spelling.casefold() for spelling in program.legacy.spellings}
-        successor = program.successor
-        self._successor = {spelling.casefold() for spelling in successor.compounded + successor.averaged}
+        self._both_indexes = {program.legacy_index, program.legacy_index.successor}
 
     def is_legacy(self, leg: Leg) -> bool:
         return isinstance(leg.coupon, Floating) and leg.coupon.index.casefold() in self._legacy
@@ -59,16 +59,16 @@ class Scope:
                 )
         return None
 
-    def needs_split(self, swap: Swap) -> bool:
+    def needs_split(self, plan: SwapPlan) -> bool:
         """Whether converting it whole would leave the successor on both legs."""
-        return all(
-            self.is_legacy(leg)
-            or (isinstance(leg.coupon, Floating) and leg.coupon.index.casefold() in self._successor)
-            for leg in swap.legs
-        )
+        first, second = plan.legs[0].source, plan.legs[1].source
+        return bool(first and second and {first.option.index, second.option.index} <= self._both_indexes)
 
     def is_zero_coupon(self, swap: Swap) -> bool:
-        return any(leg.schedule.payment_frequency == TERM and self.is_legacy(leg) for leg in swap.legs)
+        first, second = swap.legs
+        return (first.schedule.payment_frequency == TERM and self.is_legacy(first)) or (
+            second.schedule.payment_frequency == TERM and self.is_legacy(second)
+        )
 
     def conversion_date(self, trade: Trade, cleared: date) -> date:
         swap = trade.product

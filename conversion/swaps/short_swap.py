@@ -5,8 +5,8 @@ from math import isnan
 
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, DatedLeg, between
-from conversion.swaps.original import Original
+from conversion.swaps.cutting import Cutter, between
+from conversion.swaps.original import DatedLeg, Original
 from pricing.days import day_number, tenor_length
 from pricing.rounding import RATE_PLACES, to_decimal
 from pricing.term_rates import Basis

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, DatedLeg, cut_steps
-from conversion.swaps.original import Original
+from conversion.swaps.cutting import Cutter, cut_steps
+from conversion.swaps.original import DatedLeg, Original
 from pricing.days import tenor_length
 from pricing.errors import InputError
 from pricing.rounding import RATE_PLACES, to_decimal

@@ -4,7 +4,8 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, DatedLeg, between, cut_steps
+from conversion.swaps.cutting import Cutter, between, cut_steps
+from conversion.swaps.original import DatedLeg
 from conversion.swaps.program import SwapProgram
 from pricing.errors import UnpriceableError
 from pricing.market import OVERNIGHT

@@ -6,8 +6,8 @@ from math import fsum
 from msgspec.structs import replace
 
 from conversion.swaps.coupon_fees import coupon_fee
-from conversion.swaps.cutting import Cutter, DatedLeg
-from conversion.swaps.original import Original
+from conversion.swaps.cutting import Cutter
+from conversion.swaps.original import DatedLeg, Original
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.successor import SuccessorLegs
 from pricing.calendars import Calendars
