@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from pricing.bootstrap import CurveError, OisConventions, OisSwap, ois_swap
+from pricing.bootstrap import CurveError, OisConventions, ois_swap
 from pricing.calendars import Calendars
 from pricing.days import EARLIEST, LATEST, MONTH_OF, MONTH_START, Days, Floats, day_number, to_date
 from pricing.indexes import OvernightIndex
@@ -45,17 +45,23 @@ class BasisSwap:
     """The index plus a spread against another index, both compounded, discounted on the curve being built."""
 
     name: str
-    own_leg: OisSwap
+    days: Days  # for each bound of a period its fixing day, then for each the next one, then the payment days
+    bounds: Days
+    fractions: Floats
     other_interest: Floats  # by period
 
-    @property
-    def days(self) -> Days:
-        return self.own_leg.days
-
     def implied_rate(self, factors: Floats) -> Floats:
-        fractions = self.own_leg.fractions
-        paid = factors[:, -len(fractions) :]
-        return (paid @ self.other_interest) / (paid @ fractions) - self.own_leg.implied_rate(factors)
+        # The swap's calendar is not the index's, so a bound may fall within one fixing's simple interest.
+        parts = [len(self.bounds), 2 * len(self.bounds)]
+        (fixed_on, fixed_to, _), (before, after, paid) = (
+            np.split(self.days, parts),
+            np.split(factors, parts, axis=1),
+        )
+        per_day = (before / after - 1) / (fixed_to - fixed_on)
+        from_start = (1 + per_day * (fixed_to - self.bounds)) * after
+        to_end = (1 + per_day * (self.bounds - fixed_on)) / before
+        own_interest = from_start[:, :-1] * to_end[:, 1:] - 1
+        return ((self.other_interest - own_interest) * paid).sum(axis=1) / (paid @ self.fractions)
 
 
 def convexity(volatility: float, start: float, end: float, compounded: bool) -> float:
@@ -123,5 +129,9 @@ def basis_swap(
         centre, index.spot_lag, index.payment_lag, index.day_basis, _MONTHS_A_QUARTER
     )
     leg = ois_swap(quote.tenor, value_date, conventions, calendars)
-    bounds = other[leg.days[: -len(leg.fractions)]]
-    return BasisSwap(name, leg, bounds[:-1] / bounds[1:] - 1), quote.value
+    bounds, paid = np.split(leg.days, [-len(leg.fractions)])
+    fixed_on = calendars.table((index.centre,), "PRECEDING")[bounds]
+    days = np.concatenate([fixed_on, calendars.table((index.centre,), offset=1)[fixed_on], paid])
+    return BasisSwap(
+        name, days, bounds, leg.fractions, other[bounds[:-1]] / other[bounds[1:]] - 1
+    ), quote.value

@@ -90,11 +90,11 @@ class Book:
             [(str(npv), None if due is None else str(due), key) for key, npv, due in marks],
         )
 
-    def add(self, trades: Iterable[Trade], booked_on: date, source: str) -> None:
-        """New trades with no margin yet, for the closes after `booked_on`."""
+    def add(self, trades: Iterable[Trade], source: str) -> None:
+        """New trades with no margin yet. Add them once the close has been through the book."""
         self._sql.executemany(
-            "INSERT OR REPLACE INTO entries (key, booked, account, source, content) VALUES (?, ?, ?, ?, ?)",
-            [(each.trade_id, str(booked_on), each.account, source, encode_trade(each)) for each in trades],
+            "INSERT OR REPLACE INTO entries (key, account, source, content) VALUES (?, ?, ?, ?)",
+            [(each.trade_id, each.account, source, encode_trade(each)) for each in trades],
         )
 
     def record(self, events: Iterable[TradeClosed]) -> None:

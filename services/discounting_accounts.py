@@ -45,9 +45,11 @@ class Accounts:
         key = rehedge.exposure.firm, rehedge.exposure.account
         self._sql.execute("INSERT OR REPLACE INTO entrants VALUES (?, ?, ?)", (*key, _encode(rehedge)))
 
-    def entrants(self) -> Iterator[Rehedge]:
+    def entrants(self, limit: int = -1) -> Iterator[Rehedge]:
         """Those whose swaps await the auction, in order."""
-        rows = self._sql.execute("SELECT content FROM entrants ORDER BY firm, account").fetchall()
+        rows = self._sql.execute(
+            "SELECT content FROM entrants ORDER BY firm, account LIMIT ?", (limit,)
+        ).fetchall()
         return (_decode_rehedge(content) for (content,) in rows)
 
     def leave(self, key: AccountKey) -> None:

@@ -19,10 +19,11 @@ from pricing.terms import Fee, Swap
 from reports.parties import Reference
 from reports.sdr import SdrRecord, sdr_records
 from services.book import Entry
-from services.closing import rejection_event
+from services.closing import Closed, rejection_event
 from services.intake import decode_trade
 from topics.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 from topics.discounting import (
+    ACCOUNT_KEY,
     DISCOUNTING_FORMAT,
     AccountOffset,
     AccountRehedged,
@@ -55,7 +56,7 @@ class DiscountingEvents:
         self, source: str, firm: str | None, account: str, outcome: Outcome, reason: str
     ) -> TradeClosed:
         """A row of the outcomes for something about an account, rather than a trade."""
-        key = f"\x01{source}-{firm or ''}-{account}"
+        key = f"{ACCOUNT_KEY}{source}/{firm or ''}/{account}"
         return TradeClosed(*self._trade_head, key, source, None, firm, account, outcome, reason)
 
     def offset(self, hedges: Sequence[Trade], charge: Decimal) -> Booked:
@@ -83,14 +84,19 @@ class DiscountingClosing(DiscountingEvents):
         self._on_prior = PriceAlignment(self._revaluer.pricer, program.prior_index)
         self._on_successor = PriceAlignment(self._revaluer.pricer, program.legacy_index.successor)
 
-    def close(self, entries: Sequence[Entry]) -> list[TradeClosed]:
+    def close(self, entries: Sequence[Entry]) -> list[Closed]:
         """One for each entry, in order. The result does not depend on how the book is chunked."""
         rejections = [entry.rejection for entry in entries]
         held = [entry for entry, rejected in zip(entries, rejections, strict=True) if not rejected]
         trades = [decode_trade(entry.content) for entry in held]
         results = iter(self._revaluer.revalue(trades, [entry.adjustment is None for entry in held]))
         return [
-            rejection_event(self._trade_head, entry, notice) if notice else self._event(entry, next(results))
+            Closed(
+                rejection_event(self._trade_head, entry, notice)
+                if notice
+                else self._event(entry, next(results)),
+                [],
+            )
             for entry, notice in zip(entries, rejections, strict=True)
         ]
 

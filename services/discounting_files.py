@@ -81,13 +81,13 @@ def _carry_last_close(book: Book, job: DiscountingFiles) -> None:
         for entries in book.pages(day, CHUNK_SIZE):
             book.carry_marks(
                 (event.key, result.mark.adjusted_npv if result.mark else ZERO, event.adjustment_due)
-                for event in last.close(entries)
+                for event, _ in last.close(entries)
                 if (result := event.result) and result.trade.cleared_date <= transition
             )
 
 
 def _close_chunk(job: DiscountingFiles, entries: list[Entry]) -> tuple[_Part, list[Exposure]]:
-    events = job.closing.close(entries)
+    events = [event for event, _ in job.closing.close(entries)]
     return _outcomes(events), exposures_of(events)
 
 
@@ -97,7 +97,7 @@ def _outcomes(events: Sequence[TradeClosed]) -> _Part:
     for event in events:
         summary.note_fault(event)
         lines.append(output_folder.outcome_line(event))
-        lines += output_folder.firm_lines(event) + discounting_output.trade_lines(event)
+        lines += discounting_output.report_lines(event)
     return lines, summary
 
 
@@ -130,7 +130,7 @@ def write_booked(booked: Sequence[Booked], out: Path, reference: Reference) -> _
     summary = Summary(discounting_totals(event for event, _ in booked))
     lines: list[Line] = []
     for event, confirmations in booked:
-        lines += discounting_output.account_lines(event)
+        lines += discounting_output.report_lines(event)
         discounting_output.write_whole_files(out, event)
         for trade, _, content in confirmations:
             output_folder.write_confirmation(out, trade.trade_id, trade.status, content)

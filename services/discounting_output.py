@@ -8,7 +8,7 @@ from conversion.swaps.margin import ZERO, Position
 from reports import discounting_reports as reports
 from reports import register
 from reports.csv_out import Cell, csv_line, write_table
-from services.output_folder import HEADER_KEY, Line, write_confirmation
+from services.output_folder import HEADER_KEY, Line, firm_lines, write_confirmation
 from topics.conversions import TradeClosed
 from topics.discounting import AccountRehedged, AuctionDecided, DiscountingEvent, PortfoliosShown
 
@@ -16,7 +16,7 @@ ENTRANTS = "auction/accounts.csv"
 BIDDERS_FOLDER = "auction/bidders"
 
 
-def trade_lines(event: TradeClosed) -> list[Line]:
+def _trade_lines(event: TradeClosed) -> list[Line]:
     """The trade's rows in the transition report and the trade-level delta report."""
     if event.result is None or event.revaluation is None:
         return []
@@ -27,7 +27,14 @@ def trade_lines(event: TradeClosed) -> list[Line]:
     return [_line(reports.file_name(name, trade.firm, day), event.key, [row]) for name, row in rows.items()]
 
 
-def account_lines(event: DiscountingEvent) -> list[Line]:
+def report_lines(event: TradeClosed | DiscountingEvent) -> list[Line]:
+    """The event's rows in every firm's report that it has any in."""
+    return (
+        firm_lines(event) + _trade_lines(event) if isinstance(event, TradeClosed) else _account_lines(event)
+    )
+
+
+def _account_lines(event: DiscountingEvent) -> list[Line]:
     """An account's rows in its firm's reports. It brings the delta reports' headers, which the program sets."""
     if not isinstance(event, AccountRehedged):
         return []
@@ -54,7 +61,7 @@ def _line(file: str, key: str, rows: Iterable[Iterable[Cell]]) -> Line:
     return file, key, "".join(map(csv_line, rows)).encode()
 
 
-def write_whole_files(folder: Path, event: DiscountingEvent) -> None:
+def write_whole_files(folder: Path, event: TradeClosed | DiscountingEvent) -> None:
     """Those that one event fills: the bidders' portfolios, and the auction's result."""
     if isinstance(event, AuctionDecided):
         write_auction(folder, event.result)

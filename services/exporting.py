@@ -8,13 +8,16 @@ from pathlib import Path
 
 from reports import sdr
 from services import output_folder
-from services.cycle_output import cycle_records, records_of
-from services.ledger import Cycle
+from services.cycle_output import cycle_records, records_of, swap_event
+from services.discounting_output import report_lines, write_whole_files
+from services.ledger import SWAP_KINDS, Cycle
 from services.listed_export import export_listed
 from topics import headers
 from topics.bus import Bus, Place
 from topics.catalogue import CONFIRMATIONS, SDR, Catalogue
-from topics.conversions import read_trade_closed
+from topics.conversions import TradeClosed
+
+_REPORTED = ("terminations", "replacements", "new_trades")  # the counts of trades with an SDR record
 
 
 @dataclass(slots=True)
@@ -37,7 +40,7 @@ def export_cycles(
     Without `messages`, only the tables are written.
     """
     exported = Exported()
-    if swaps := [cycle for cycle in cycles if cycle.kind == "swaps"]:
+    if swaps := [cycle for cycle in cycles if cycle.kind in SWAP_KINDS]:
         _export_swaps(bus, catalogue, swaps, out, exported, advance, messages)
     if listed := [cycle for cycle in cycles if cycle.kind == "listed"]:
         folder = out if len(listed) == len(cycles) else out / "listed"  # swaps have an outcomes.csv too
@@ -58,10 +61,15 @@ def _export_swaps(
     with output_folder.sorted_tables(out) as add:
         for cycle in cycles:
             for batch in cycle_records(bus, catalogue, cycle, offsets):
-                events = [read_trade_closed(record.value, record.address) for record in batch]
-                add(map(output_folder.outcome_line, events))
-                add(line for event in events for line in output_folder.firm_lines(event))
-                exported.counts["outcomes"] += len(batch)
+                events = list(map(swap_event, batch))
+                outcomes = [
+                    output_folder.outcome_line(each) for each in events if isinstance(each, TradeClosed)
+                ]
+                add(outcomes)
+                add(line for event in events for line in report_lines(event))
+                for event in events:
+                    write_whole_files(out, event)
+                exported.counts["outcomes"] += len(outcomes)
                 advance(len(batch))
         for record in records_of(bus, catalogue, CONFIRMATIONS, cycles if messages else ()):
             told = record.headers
@@ -78,7 +86,7 @@ def _sdr_lines(
     found = Counter(record.headers[headers.CYCLE] for record in records_of(bus, catalogue, SDR, cycles))
     for cycle in cycles:
         counts = cycle.totals.counts
-        if found[str(cycle.number)] < counts.get("terminations", 0) + counts.get("replacements", 0):
+        if found[str(cycle.number)] < sum(counts.get(name, 0) for name in _REPORTED):
             exported.unreported.append(cycle)
     for record in records_of(bus, catalogue, SDR, [c for c in cycles if c not in exported.unreported]):
         exported.counts["SDR records"] += 1

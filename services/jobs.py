@@ -7,7 +7,7 @@ a partition's state into chunks of output. All of it must be deterministic: no c
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from pydantic import JsonValue
 
@@ -96,3 +96,21 @@ class Kind(Protocol):
         """Raises InputError, saying what is wrong or missing, to refuse the close."""
 
     def job(self, share: Share) -> Job: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    close: DayClosed
+    program: Mapping[str, Any]
+    cutoffs: Mapping[str, Sequence[int]]
+    accepted: Sequence[CycleStarted]  # the closes before it
+    bus: Bus
+    catalogue: Catalogue
+
+
+@runtime_checkable
+class Vetting(Protocol):
+    """A kind whose close also depends on earlier closes, or on inputs besides the market."""
+
+    def vet(self, proposal: Proposal) -> None:
+        """Raises InputError to refuse the close."""

@@ -4,7 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pricing.errors import InputError
+from services.auction_job import Auctions
+from services.discounting_job import DiscountingCloses
 from services.jobs import Intake, Kind
+from services.ledger import AUCTION_KIND
 from services.listed_book import stage_position
 from services.listed_job import ListedCloses
 from services.swap_intake import TradeReader
@@ -20,7 +23,12 @@ INTAKES: dict[Topic, Callable[[Mapping[str, Any]], Intake]] = {
 
 def kinds() -> dict[str, Kind]:
     """By the `kind` of a program."""
-    return {"swaps": SwapCloses(), "listed": ListedCloses()}
+    return {
+        "swaps": SwapCloses(),
+        "listed": ListedCloses(),
+        "discounting": DiscountingCloses(),
+        AUCTION_KIND: Auctions(),
+    }
 
 
 def kind_of(program: Mapping[str, object], known: Mapping[str, Kind]) -> Kind:

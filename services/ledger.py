@@ -25,6 +25,9 @@ from topics.formats import NewerFormatError
 
 DECIDING_PARTITION = 0  # its verdict on a close binds the others
 MAIN_STAGE = "converting"  # the stage whose count measures a cycle
+BOOK_KINDS = ("swaps", "discounting")  # each is a day's close of the one book of trades
+AUCTION_KIND = "auction"
+SWAP_KINDS = (*BOOK_KINDS, AUCTION_KIND)  # all that book swaps
 _SAME_NIGHT_S = 12 * 3600
 log = structlog.get_logger()
 
@@ -94,7 +97,7 @@ class Cycle:
 
     @property
     def done(self) -> int:
-        return sum(event.done for event in self.progress.values() if event.stage == MAIN_STAGE)
+        return sum(event.done for event in self.progress.values() if event.stage.startswith(MAIN_STAGE))
 
     @property
     def total(self) -> int:

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import structlog
 
-from services.cycle_output import cycle_records
-from services.ledger import Cycle
+from services.cycle_output import cycle_records, swap_event
+from services.discounting_output import report_lines, write_whole_files
+from services.ledger import SWAP_KINDS, Cycle
 from services.listed_export import report_listed
-from services.output_folder import firm_lines, sorted_tables
+from services.output_folder import sorted_tables
 from services.service import Service
 from services.worker import Pace, Steps
 from topics.bus import Place, Writer, places_of
 from topics.catalogue import CONVERSIONS, EOD_CLOSE
-from topics.conversions import read_trade_closed
 
 log = structlog.get_logger()
 
@@ -36,7 +36,7 @@ class ReportsService(Service):
             if cycle is None or not cycle.has_ended:
                 yield Pace.IDLE
                 continue
-            if cycle.kind == "swaps":
+            if cycle.kind in SWAP_KINDS:
                 yield from self._write(cycle, offsets)
             elif cycle.kind == "listed":
                 yield from report_listed(self.bus, self.catalogue, cycle, offsets, self._folder)
@@ -55,13 +55,9 @@ class ReportsService(Service):
             closing(cycle_records(self.bus, self.catalogue, cycle, offsets)) as batches,
         ):
             for batch in batches:
-                add(
-                    [
-                        line
-                        for record in batch
-                        for line in firm_lines(read_trade_closed(record.value, record.address))
-                    ]
-                )
+                for event in map(swap_event, batch):
+                    add(report_lines(event))
+                    write_whole_files(self._folder, event)
                 yield Pace.BUSY
         self._written(cycle)
 

@@ -7,13 +7,16 @@ from pricing.errors import InputError
 from reports.parties import read_reference
 from reports.sdr import to_json
 from services.closing import sdr_records_of
+from services.cycle_output import swap_event
 from services.dead_letters import dead_letter
+from services.discounting_closing import sdr_records_of_new
 from services.service import Service, ServiceSettings
 from services.worker import Pace, Steps
 from topics import headers
 from topics.bus import Bus, BusError, Message, Place, Record, Writer, read_batches
 from topics.catalogue import CONVERSIONS, SDR, Catalogue
-from topics.conversions import read_trade_closed
+from topics.conversions import TradeClosed
+from topics.discounting import EVENT_TYPES
 from topics.formats import NewerFormatError
 
 _COPIED_HEADERS = (headers.CYCLE, headers.BUSINESS_DATE)
@@ -48,13 +51,17 @@ class SdrService(Service):
         self.count_dead_letters(messages)
 
     def _messages(self, record: Record) -> list[Message]:
-        if record.headers.get(headers.TYPE, headers.TRADE_CLOSED) != headers.TRADE_CLOSED:
+        if record.headers.get(headers.TYPE, headers.TRADE_CLOSED) not in (headers.TRADE_CLOSED, *EVENT_TYPES):
             return []
         if headers.REHEARSAL in record.headers and not self.settings.rehearsal:
             reason = "it belongs to a rehearsal, and this SDR reporter was not started with --rehearsal"
             return [dead_letter(self.catalogue, record, reason, record.headers.get(headers.TRADE_ID, ""))]
         try:
-            reports = sdr_records_of(read_trade_closed(record.value, record.address), self._reference)
+            event = swap_event(record)
+            if isinstance(event, TradeClosed):
+                reports = sdr_records_of(event, self._reference)
+            else:
+                reports = sdr_records_of_new(event, self._reference)
         except NewerFormatError:
             raise  # a real conversion, which a newer reporter must report
         except InputError as error:

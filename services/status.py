@@ -10,10 +10,11 @@ from services.ledger import Cycle, Ledger
 from services.service import group_lag
 from topics.bus import Bus
 from topics.catalogue import CONVERSIONS, TRADES, Catalogue
+from topics.discounting import auction_news
 from topics.events import CycleRefused, as_json
 
 STATUS_FORMAT = 1
-_CASH_SHOWN = ("compensation", "residual", "premium")
+_CASH_SHOWN = ("compensation", "residual", "premium", "adjustments", "adjustments_paid")
 _PATIENCE_S = 2.0  # a worker that died may have left a transaction open, and a status should not wait for it
 
 
@@ -96,6 +97,8 @@ def cycle_line(cycle: Cycle) -> str:
     totals = cycle.totals
     facts = [f"{count:,} {outcome}" for outcome, count in totals.outcomes.items()]
     facts += [f"{name} {totals.cash[name]:,}" for name in _CASH_SHOWN if totals.cash.get(name)]
+    facts += [f"{count:,} new trades" for count in [totals.counts.get("new_trades")] if count]
+    facts += auction_news(totals)
     if cycle.state == "running":
         at_risk = ", window at risk" * cycle.window_at_risk(time.time())
         start += f", {cycle.done:,} of {cycle.total:,}{at_risk}"

@@ -7,12 +7,14 @@ from typing import Any
 
 import msgspec
 
+from conversion.discounting.program import DiscountingProgram
 from conversion.programs import check_settings
 from conversion.swaps.program import SwapProgram
 from services.book import Book
 from services.dead_letters import dead_letter, lettered_offsets
 from services.intake import Intake, Notice
 from services.jobs import Chunk, Share, Staged
+from services.ledger import BOOK_KINDS
 from services.partition_state import DamagedStateError
 from topics import headers
 from topics.bus import Place, Record, read_batches
@@ -43,10 +45,13 @@ class TradeReader:
 
     @cached_property
     def _intake(self) -> Intake:
-        return Intake(check_settings(SwapProgram, self._program, str(self._program.get("name"))))
+        name = str(self._program.get("name"))
+        if self._program.get("kind") == "discounting":
+            return Intake(check_settings(DiscountingProgram, self._program, name))
+        return Intake(check_settings(SwapProgram, self._program, name))
 
     def __call__(self, record: Record, partitions: int) -> Staged:
-        if self._program.get("kind") != "swaps":
+        if self._program.get("kind") not in BOOK_KINDS:
             return Staged(_encode(_Read(b"", [])))
         notices = self.notices(record, partitions)
         data = _encode(_Read(self.digest, notices))

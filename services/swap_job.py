@@ -1,14 +1,15 @@
 """A close of swaps in the conversion service: book what has arrived, then convert the book in chunks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from msgspec.structs import replace
 
 from conversion.programs import check_settings
 from conversion.swaps.program import SwapProgram
+from fpml.write import Confirmation
 from pricing.market import MarketData
-from services.book import Book
+from services.book import Book, Entry
 from services.closing import Closed, Closing
 from services.jobs import Acceptance, Chunk, Share, acceptance
 from services.ledger import MAIN_STAGE
@@ -17,7 +18,7 @@ from services.swap_intake import BOOKING, Booking, TradeReader
 from topics import headers
 from topics.bus import MAX_RECORD_BYTES, Message, Record
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, Catalogue
-from topics.conversions import encode_event, read_trade_closed, totals_of
+from topics.conversions import TradeClosed, encode_event, read_trade_closed, totals_of
 from topics.events import CycleProgressed, DayClosed
 
 
@@ -47,10 +48,20 @@ class SwapCloses:
         return self._latest[1]
 
 
+class _Closes(Protocol):
+    def close(self, entries: Sequence[Entry]) -> list[Closed]: ...
+
+
 class SwapJob:
-    def __init__(self, share: Share, closing: Callable[[], Closing]) -> None:
-        self._share, self._make_closing = share, closing
-        self._closing: Closing | None = None  # a replay never needs one
+    def __init__(
+        self,
+        share: Share,
+        closing: Callable[[], _Closes],
+        watch: Callable[[Sequence[TradeClosed], bool], None] = lambda events, is_first: None,
+    ) -> None:
+        """`watch` is shown each chunk's events, in a replay too."""
+        self._share, self._make_closing, self._watch = share, closing, watch
+        self._closing: _Closes | None = None  # a replay never needs one
         self._book = Book(share.state.connection)
         self._booking = Booking(share, self._book, TradeReader(share.started.program))
 
@@ -63,7 +74,9 @@ class SwapJob:
         if progress.stage == BOOKING:
             self._booking.replay(progress)
         else:
-            self._book.record(read_trade_closed(record.value, record.address) for record in events)
+            closed = [read_trade_closed(record.value, record.address) for record in events]
+            self._book.record(closed)
+            self._watch(closed, progress.done == len(closed))
 
     def _convert(self, last: CycleProgressed | None) -> Chunk:
         share, day = self._share, self._share.started.business_date
@@ -76,7 +89,8 @@ class SwapJob:
         closed = [_sendable(each) for each in self._closing.close(entries)] if entries else []
         events = [event for event, _ in closed]
         self._book.record(events)
-        messages = [message for each in closed for message in _messages(share.catalogue, each)]
+        self._watch(events, not done)
+        messages = [message for each in closed for message in closed_messages(share.catalogue, each)]
         done += len(entries)
         cursor = entries[-1].key if entries else after
         return Chunk(messages, MAIN_STAGE, done, total, {"after": cursor}, totals_of(events), done == total)
@@ -92,7 +106,7 @@ def _sendable(closed: Closed) -> Closed:
     return Closed(replace(event, outcome="held", reason=reason, result=result), [])
 
 
-def _messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
+def closed_messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
     event, confirmations = closed
     key = event.account.encode() if event.account else None
     name = f"trade-{event.key}" if event.key == event.trade_id else f"rejected-{event.key[1:]}"
@@ -103,7 +117,12 @@ def _messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
         headers.TRADE_ID: event.trade_id or "",
     }
     yield Message(catalogue.name(CONVERSIONS), encode_event(event), key, told)
-    topic = catalogue.firm_topic(CONFIRMATIONS, event.firm or "") if confirmations else ""
+    yield from confirmation_messages(catalogue, confirmations)
+
+
+def confirmation_messages(catalogue: Catalogue, confirmations: Sequence[Confirmation]) -> Iterator[Message]:
+    """They are all one account's."""
+    topic = catalogue.firm_topic(CONFIRMATIONS, confirmations[0].trade.firm) if confirmations else ""
     for trade, message_id, content in confirmations:
         told = {
             headers.MESSAGE_ID: message_id,
@@ -112,4 +131,4 @@ def _messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
             headers.TRADE_ID: trade.trade_id,
             headers.ORIGINAL_TRADE_ID: trade.original_id or "",
         }
-        yield Message(topic, content, key, told)
+        yield Message(topic, content, trade.account.encode(), told)

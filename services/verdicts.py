@@ -8,11 +8,11 @@ from pydantic import JsonValue
 from pricing.errors import InputError
 from pricing.market import MarketData
 from services.dead_letters import dead_letter
-from services.jobs import Kind
+from services.jobs import Kind, Proposal, Vetting
 from services.kinds import kind_of
-from services.ledger import DECIDING_PARTITION, Cycle
+from services.ledger import BOOK_KINDS, DECIDING_PARTITION, Cycle
 from topics.bus import Bus, BusError, Message, Place, Record, read_batches
-from topics.catalogue import CUT_OFF_TOPICS, MARKET, Catalogue, Topic
+from topics.catalogue import CUT_OFF_TOPICS, MARKET, REHEDGING, Catalogue, Layout, Topic
 from topics.events import CycleRefused, CycleStarted, DayClosed, merge_market, read_close, read_market_part
 from topics.formats import NewerFormatError
 
@@ -78,7 +78,10 @@ class Judge:
                     fault, NewerFormatError
                 ):  # real data, perhaps a correction: do not go without it
                     raise fault
-            acceptance = self.kind(program).accept(close, program, market.data)
+            kind = self.kind(program)
+            if isinstance(kind, Vetting):
+                kind.vet(Proposal(close, program, cutoffs, accepted, self.bus, self.catalogue))
+            acceptance = kind.accept(close, program, market.data)
         except BusError:
             raise
         except InputError as error:
@@ -115,14 +118,16 @@ class Judge:
     def _cutoffs(self, close: DayClosed, accepted: Sequence[CycleStarted]) -> dict[str, tuple[int, ...]]:
         cutoffs = {}
         for topic in CUT_OFF_TOPICS:
-            offsets = cutoffs[topic.name] = close.cutoffs.get(topic.name, ())
             floors = accepted[-1].cutoffs[topic.name] if accepted else ()
+            unnamed = (floors or (0,)) if topic is REHEDGING else ()  # most closes have no use for it
+            offsets = cutoffs[topic.name] = close.cutoffs.get(topic.name, unnamed)
             self._check_cutoffs(topic, offsets, floors)
         return cutoffs
 
     def _check_cutoffs(self, topic: Topic, offsets: Sequence[int], floors: Sequence[int]) -> None:
         places = [
-            Place(self.catalogue.name(topic), p) for p in range(1 if topic is MARKET else self.partitions)
+            Place(self.catalogue.name(topic), p)
+            for p in range(1 if topic.layout is Layout.SINGLE else self.partitions)
         ]
         if len(offsets) != len(places):
             raise InputError(
@@ -139,7 +144,8 @@ class Judge:
 def _check_order(
     close: DayClosed, program: Mapping[str, JsonValue], accepted: Sequence[CycleStarted]
 ) -> None:
-    days = [started.business_date for started in accepted if started.program["kind"] == program.get("kind")]
+    alike = BOOK_KINDS if program.get("kind") in BOOK_KINDS else (program.get("kind"),)
+    days = [started.business_date for started in accepted if started.program["kind"] in alike]
     if close.business_date in days:
         raise InputError(f"{close.business_date} is already closed: a repeated close does nothing")
     if days and close.business_date < days[-1]:

@@ -1,10 +1,13 @@
 """The terms of an auction, on files and on the bus."""
 
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from swapover.options import parse_day
 
 if TYPE_CHECKING:
     from conversion.discounting.auction import AuctionTerms
@@ -25,6 +28,10 @@ def _parse_number(text: str) -> Decimal:
 Style = Annotated[
     AuctionStyle,
     typer.Option(help="dutch: all winners get the last price filled. single: the best bid takes all."),
+]
+AuctionDay = Annotated[
+    date | None,
+    typer.Option("--date", parser=parse_day, metavar="DAY", help="By default, the day after the transition."),
 ]
 Slices = Annotated[int, typer.Option(metavar="N", help="How many equal slices the portfolio is cut into.")]
 LossLimit = Annotated[

@@ -14,6 +14,7 @@ from topics.catalogue import (
     INPUTS,
     MARKET,
     POSITIONS,
+    REHEDGING,
     SDR,
     SHARED_TOPICS,
     TOPICS,
@@ -47,7 +48,7 @@ ROLES = {
     ),
     "sdr": Role((*_PROGRESS, CONVERSIONS, SDR, DEAD_LETTERS), (SDR, DEAD_LETTERS), True),
     "reports": Role((*_PROGRESS, CONVERSIONS), (), True),
-    "feed": Role((), (TRADES, POSITIONS, MARKET)),
+    "feed": Role((), (TRADES, POSITIONS, MARKET, REHEDGING)),
     "operator": Role(TOPICS, INPUTS),
     "viewer": Role(TOPICS),
 }

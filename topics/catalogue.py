@@ -31,6 +31,7 @@ POSITIONS = Topic("positions", Layout.BY_ACCOUNT, "Futures and options positions
 MARKET = Topic(
     "market", Layout.SINGLE, "Curves, quotes, fixings and volatilities; later parts correct earlier"
 )
+REHEDGING = Topic("rehedging", Layout.SINGLE, "Elections and bids in a discounting transition")
 EOD_CLOSE = Topic("eod-close", Layout.SINGLE, "Closes, each naming the cut-off of every input partition")
 CONFIRMATIONS = Topic("confirmations", Layout.PER_FIRM, "TERMINATED and CLEARED FpML")
 TRANSFERS = Topic("transfers", Layout.PER_FIRM, "FIXML for futures and options")
@@ -41,7 +42,7 @@ CYCLES = Topic(
 DEAD_LETTERS = Topic("dead-letters", Layout.BY_ACCOUNT, "The bytes of every record that was refused")
 SDR = Topic("sdr", Layout.BY_ACCOUNT, "Records for the swap data repository")
 
-CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET)
+CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING)
 INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 TOPICS = INPUTS + OUTPUTS

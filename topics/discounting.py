@@ -11,10 +11,12 @@ from conversion.discounting.auction import AuctionResult, AuctionTerms
 from conversion.discounting.results import Portfolio, Rehedge
 from conversion.trade import Trade
 from pricing.errors import InputError
+from topics.conversions import TradeClosed
 from topics.events import Totals, refuse_newer_event
 from topics.formats import refuse_newer
 
 DISCOUNTING_FORMAT = 1
+ACCOUNT_KEY = "\x01account-"
 _NEWS = "auction: "  # starts the counts that are remarks for a summary
 
 
@@ -73,6 +75,18 @@ def type_of(event: DiscountingEvent) -> str:
 
 
 EVENT_TYPES = tuple(map(type_of, get_args(DiscountingEvent)))
+
+
+def holder_of(event: DiscountingEvent) -> tuple[str, str] | None:
+    """The firm and the account, if the event is about one."""
+    if isinstance(event, AccountRehedged):
+        return event.rehedge.exposure.firm, event.rehedge.exposure.account
+    return (event.firm, event.account) if isinstance(event, AccountOffset) else None
+
+
+def is_about_an_account(event: TradeClosed) -> bool:
+    """A refused election or a held re-hedge has a row in the outcomes, though it is no trade."""
+    return event.key.startswith(ACCOUNT_KEY)
 
 
 def read_discounting_event(value: bytes, label: str) -> DiscountingEvent:

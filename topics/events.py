@@ -177,15 +177,15 @@ CYCLE_EVENTS: TypeAdapter[CycleEvent] = TypeAdapter(Annotated[CycleEvent, Field(
 
 
 def read_market_part(value: bytes, label: str) -> MarketPublished:
-    return _read(_MARKET, value, label)
+    return read_event(_MARKET, value, label)
 
 
 def read_close(value: bytes, label: str) -> DayClosed:
-    return _read(_CLOSE, value, label)
+    return read_event(_CLOSE, value, label)
 
 
 def read_cycle_event(value: bytes, label: str) -> CycleEvent:
-    return _read(CYCLE_EVENTS, value, label)
+    return read_event(CYCLE_EVENTS, value, label)
 
 
 def as_json(settings: Mapping[str, Any]) -> dict[str, JsonValue]:
@@ -202,7 +202,7 @@ def refuse_newer_event(value: bytes, label: str, supported: int = EVENT_FORMAT) 
         refuse_newer(label, msgspec.json.decode(value, type=_Envelope).format, supported)
 
 
-def _read(model: TypeAdapter[Parsed], value: bytes, label: str) -> Parsed:
+def read_event(model: TypeAdapter[Parsed], value: bytes, label: str) -> Parsed:
     try:
         return model.validate_json(value)
     except ValidationError as error:

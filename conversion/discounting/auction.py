@@ -53,16 +53,16 @@ class Bid(Terms, frozen=True):
     price: Decimal  # the NPV of one slice, negative when the clearing house pays
     portfolio: str | None = None  # where bidders price the mirror too
 
-    def fault(self, terms: AuctionTerms, cash_places: int) -> str | None:
-        if not 1 <= self.slices <= terms.slices:
-            return f"bidder {self.bidder} bids for {self.slices} slices, and the portfolio has 1 to {terms.slices}"
+    def fault(self, slices: int, cash_places: int | None = None) -> str | None:
+        if not 1 <= self.slices <= slices:
+            return f"bidder {self.bidder} bids for {self.slices} slices, and may bid for 1 to {slices}"
         if self.portfolio not in (None, *PORTFOLIO_NAMES):
             return (
                 f"bidder {self.bidder} names portfolio {self.portfolio}: give {' or '.join(PORTFOLIO_NAMES)}"
             )
         if not self.price.is_finite() or abs(self.price) > MAX_PRICE:
             return f"bidder {self.bidder} bids {self.price}, which is beyond {MAX_PRICE:,} a slice"
-        if self.price != round_decimal(self.price, cash_places):
+        if cash_places is not None and self.price != round_decimal(self.price, cash_places):
             return f"bidder {self.bidder} bids {self.price}, which has more than {cash_places} decimals"
         return None
 

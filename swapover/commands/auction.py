@@ -1,13 +1,12 @@
 """`swapover auction`: the auction of a discounting transition's re-hedging swaps, from files."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from swapover.auction_options import LossLimit, Slices, Style, auction_terms
-from swapover.options import DISCOUNTING_PROGRAM, OutFolder, ProgramChanges, ProgramName, parse_day
+from swapover.auction_options import AuctionDay, LossLimit, Slices, Style, auction_terms
+from swapover.options import DISCOUNTING_PROGRAM, OutFolder, ProgramChanges, ProgramName
 
 
 def register(app: typer.Typer) -> None:
@@ -29,12 +28,7 @@ def auction(
     rehedges: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The transition's output: its swaps are then offset.")
     ] = None,
-    day: Annotated[
-        date | None,
-        typer.Option(
-            "--date", parser=parse_day, metavar="DAY", help="By default, the day after the transition."
-        ),
-    ] = None,
+    day: AuctionDay = None,
     program: ProgramName = DISCOUNTING_PROGRAM,
     changes: ProgramChanges = None,
     parties: Annotated[Path | None, typer.Option(metavar="PATH", help="LEIs and UPIs for the SDR.")] = None,
@@ -55,7 +49,7 @@ def auction(
     settings = load_program(DiscountingProgram, program, changes or ())
     terms, places = auction_terms(style, slices, loss_limit_bp), settings.cash_places
     entrants = read_entrants(accounts, settings.rehedge.years)
-    offers = bids_for(portfolio and portfolio.upper(), read_bids(bids, lambda bid: bid.fault(terms, places)))
+    offers = bids_for(portfolio and portfolio.upper(), read_bids(bids, lambda bid: bid.fault(slices, places)))
     events, reference = DiscountingEvents(settings, auction_day(settings, day)), read_reference(parties)
     hedges = read_rehedges(rehedges, entrants, events) if rehedges else None
     result = run_auction(entrants, offers, terms, places)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover import listed_publishing
+from swapover import auction_publishing, listed_publishing
 from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, feeding
 from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace, Party
 from swapover.terminal import progress
@@ -27,6 +27,8 @@ def register(app: typer.Typer) -> None:
         listed_publishing.positions,
         listed_publishing.instructions,
         listed_publishing.settlements,
+        auction_publishing.elections,
+        auction_publishing.bids,
     ):
         group.command()(command)
     app.add_typer(group, name="publish")

@@ -1,0 +1,49 @@
+"""`swapover close-auction`: tell the services that bidding has ended."""
+
+import typer
+
+from swapover.auction_options import AuctionDay, LossLimit, Slices, Style, auction_terms
+from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.options import (
+    DEFAULT_BUS,
+    DEFAULT_NAMESPACE,
+    DISCOUNTING_PROGRAM,
+    Bus,
+    Namespace,
+    ProgramChanges,
+    ProgramName,
+)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("close-auction")(close_auction)
+
+
+def close_auction(
+    style: Style,
+    slices: Slices,
+    loss_limit_bp: LossLimit,
+    day: AuctionDay = None,
+    program: ProgramName = DISCOUNTING_PROGRAM,
+    changes: ProgramChanges = None,
+    bus: Bus = DEFAULT_BUS,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+    kafka: KafkaOptions = None,
+    client_config: ClientConfig = None,
+) -> None:
+    """Run the re-hedge auction on the bids published so far, between the transition's close and the next.
+
+    Example: swapover close-auction --style dutch --slices 4 --loss-limit-bp 2
+    """
+    from conversion.discounting.auction import auction_day
+    from services.auction_job import auction_close
+    from services.discounting_job import discounting_program
+    from services.feeding import close_day
+    from services.program_files import program_settings
+
+    settings = program_settings(program, changes or ())
+    day = auction_day(discounting_program(settings), day)
+    close = auction_close(settings, auction_terms(style, slices, loss_limit_bp))
+    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+        close_day(log, catalogue, day, **close)
+    print(f"The auction of {day} is sent. `swapover status` shows what comes of it.")
