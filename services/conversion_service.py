@@ -43,7 +43,6 @@ class ConversionService(Service):
         self._firm_prefixes = tuple(map(catalogue.firm_prefix, FIRM_TOPICS))
         self._firm_topics: set[str] = set()
         self._ended_before: set[int] | None = None
-        self._verified: set[int] = set()
         self._rebuilding: set[int] = set()
 
     def prepare(self) -> None:
@@ -57,8 +56,7 @@ class ConversionService(Service):
 
     def serve(self, partition: int, writer: Writer) -> Steps:
         folder = self.settings.state / self.catalogue.namespace
-        state = PartitionState(folder, partition, self._incarnation, verify=partition not in self._verified)
-        self._verified.add(partition)
+        state = PartitionState(folder, partition, self._incarnation)
         try:
             with closing(state), closing(PartitionTask(self, partition, writer, state).run()) as steps:
                 for pace in steps:

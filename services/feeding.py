@@ -1,5 +1,6 @@
 """Feeding the bus: topics, trades, market data and closes."""
 
+import json
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from typing import Any
@@ -12,7 +13,7 @@ from services.sources import Source
 from topics import headers
 from topics.bus import Bus, Message, places_of
 from topics.catalogue import CUT_OFF_TOPICS, DEFAULT_PARTITIONS, EOD_CLOSE, MARKET, TRADES, Catalogue
-from topics.events import DayClosed, as_json, market_parts
+from topics.events import DayClosed, as_json, market_parts, read_close
 
 
 def create_topics(bus: Bus, catalogue: Catalogue, partitions: int | None = None) -> int:
@@ -74,12 +75,7 @@ def close_day(
     for topic in CUT_OFF_TOPICS:
         ends = bus.ends(places_of(bus, catalogue.name(topic)))
         cutoffs[topic.name] = tuple(end for _, end in sorted(ends.items()))
-    close = DayClosed(
-        business_date=day,
-        timestamp=timestamp,
-        cutoffs=cutoffs,
-        program=None if program is None else as_json(program),
-        parameters=as_json(parameters or {}),
-    )
+    fields = {"business_date": day, "timestamp": timestamp, "cutoffs": cutoffs, "program": program}
+    close = read_close(json.dumps(as_json(fields | {"parameters": parameters or {}})).encode(), "the close")
     bus.publish([Message(catalogue.name(EOD_CLOSE), close.encode(), None, told or {}, partition=0)])
     return close

@@ -1,6 +1,8 @@
 """A partition's local state: a SQLite cache of what its topics say, which can always be built again."""
 
 import sqlite3
+import zlib
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -28,23 +30,26 @@ class DamagedStateError(Exception):
 class PartitionState:
     """Changes last only once `commit` is called, which must follow the commit on the bus that they mirror."""
 
-    def __init__(self, folder: Path, partition: int, incarnation: str, *, verify: bool = True) -> None:
+    def __init__(self, folder: Path, partition: int, incarnation: str) -> None:
         """`incarnation` names the topics that it mirrors. State of other topics, or damaged, is started anew."""
         folder.mkdir(parents=True, exist_ok=True)
         # Workers may share a folder, and a frozen one may still hold a file: then the next name is used.
         for spare in count():
             self.path = folder / f"partition-{partition}{f'.{spare}' if spare else ''}.sqlite"
             try:
-                if self._open(incarnation, verify):
+                if self._open(incarnation):
                     return
             except (sqlite3.DatabaseError, DamagedStateError, UnicodeDecodeError) as error:
                 if not is_damage(error):
                     raise OSError(f"state {self.path} cannot be used: {error}") from None
                 self.discard(error)
-                if self._open(incarnation, verify):
+                if self._open(incarnation):
                     return
 
-    def _open(self, incarnation: str, verify: bool) -> bool:
+    def _open(self, incarnation: str) -> bool:
+        is_intact = None  # unknown, if its last owner did not close it
+        with suppress(FileNotFoundError):
+            is_intact = self._seal.read_bytes() == self._checksum()
         connection = open_alone(self.path)
         if connection is None:
             return False
@@ -55,6 +60,9 @@ class PartitionState:
         except ValueError:
             connection.close()
             raise
+        self._seal.unlink(missing_ok=True)
+        if is_intact is False:
+            raise DamagedStateError("it has changed since it was closed")
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
         if not version:
             connection.executescript(_SCHEMA)
@@ -62,7 +70,7 @@ class PartitionState:
             self.commit()
         elif self._get("incarnation") != incarnation:
             raise DamagedStateError("it belongs to other topics of the same name")
-        elif verify and (fault := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        elif not is_intact and (fault := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise DamagedStateError(fault)
         return True
 
@@ -111,13 +119,28 @@ class PartitionState:
         self.connection.commit()
 
     def close(self) -> None:
-        """Whatever was not committed is dropped."""
+        """Whatever was not committed is dropped. A checksum is left, since SQLite cannot tell a changed byte."""
         self.connection.close()
+        with suppress(OSError):  # without it, the next owner has SQLite check what it can
+            self._seal.write_bytes(self._checksum())
+
+    @property
+    def _seal(self) -> Path:
+        return self.path.with_suffix(".crc")
+
+    def _checksum(self) -> bytes:
+        """Never while the file is open here: closing any handle on it would give up SQLite's lock."""
+        checksum = 0
+        with self.path.open("rb") as file:
+            while block := file.read(2**20):
+                checksum = zlib.crc32(block, checksum)
+        return b"%08x" % checksum
 
     def discard(self, cause: Exception) -> None:
         log.warning("state_discarded", path=str(self.path), cause=str(cause))
         if hasattr(self, "connection"):
-            self.close()
+            self.connection.close()
+        self._seal.unlink(missing_ok=True)
         for suffix in ("-wal", "-journal", ""):
             Path(f"{self.path}{suffix}").unlink(missing_ok=True)
 

@@ -3,6 +3,7 @@
 import os
 import uuid
 from contextlib import ExitStack, closing
+from itertools import count
 
 import pytest
 
@@ -71,3 +72,24 @@ def namespace():
 def bus_url(request, tmp_path):
     """A value for --bus: the test runs once on a tape and once on Kafka."""
     return request.getfixturevalue("kafka_url") if request.param == "kafka" else str(tmp_path / "test.tape")
+
+
+@pytest.fixture
+def make_desk(tmp_path, namespace):
+    """Makes a Desk in a namespace of its own, on the bus given or else on a tape."""
+    from tests.bus_support import Desk
+
+    numbers = count()
+
+    def make(url=None, **options):
+        folder = tmp_path / f"desk-{next(numbers)}"
+        desk = Desk(url or folder / "bus.tape", f"{namespace}-{folder.name}", folder, **options)
+        return stack.enter_context(closing(desk))
+
+    with ExitStack() as stack:
+        yield make
+
+
+@pytest.fixture
+def desk(make_desk):
+    return make_desk()

@@ -20,7 +20,7 @@ class ServiceProcess:
         self._log_start = self.log.stat().st_size if self.log.exists() else 0
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", module, "run", *map(str, arguments)],
+                [sys.executable, "-X", "faulthandler", "-m", module, "run", *map(str, arguments)],
                 cwd=folder,
                 env={**os.environ, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1", **(env or {})},
                 stdout=subprocess.DEVNULL,
@@ -29,6 +29,9 @@ class ServiceProcess:
 
     def text(self):
         return self.log.read_bytes()[self._log_start :].decode()
+
+    def ending(self):
+        return f"exit status {self.process.returncode}, after {self.text()[-3000:]}"
 
     def events(self, name):
         lines = (line for line in self.text().split("\n")[:-1] if line.startswith("{"))

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
+    Consumer,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -46,6 +46,7 @@ class Kafka:
         self.timeout_s = clients.timeout_s
         self._admin = clients.admin()
         self._clients, self._replicas = clients, replicas
+        self._askers: dict[tuple[str, bool], Consumer] = {}
         self._known: set[str] = set()
 
     def topics(self) -> dict[str, int]:
@@ -114,19 +115,23 @@ class Kafka:
         return self._insist(lambda: self._committed(group, wanted, settled))
 
     def _committed(self, group: str, places: list[Place], settled: bool) -> dict[Place, int]:
-        request = ConsumerGroupTopicPartitions(group, [TopicPartition(*place) for place in places])
-        asked = self._admin.list_consumer_group_offsets(
-            [request], require_stable=settled, request_timeout=self.timeout_s
-        )
-        doing = f"reading the offsets of {group}"
-        found: Any = self._answer(doing, asked[group])
-        for partition in found.topic_partitions:
+        # A consumer asks, without joining: librdkafka's admin request crashes the process when the group's
+        # coordinator has just moved.
+        if (group, settled) not in self._askers:
+            self._askers[group, settled] = self._clients.consumer(group, read_committed=settled)
+        asker, doing = self._askers[group, settled], f"reading the offsets of {group}"
+        asker.poll(0)
+        try:
+            found = asker.committed([TopicPartition(*place) for place in places], self.timeout_s)
+        except KafkaException as error:
+            raise self._clients.failure(doing, error.args[0]) from None
+        for partition in found:
             if partition.error:
                 raise self._clients.failure(doing, partition.error)
         # An offset that a tool has reset lacks the mark, and says nothing of what was sent.
         return {
             Place(partition.topic, partition.partition): partition.offset
-            for partition in found.topic_partitions
+            for partition in found
             if partition.metadata == OFFSET_MARK
         }
 
@@ -161,6 +166,8 @@ class Kafka:
             self._answer("writing ACLs", future)
 
     def close(self) -> None:
+        while self._askers:
+            self._askers.popitem()[1].close()
         self._admin.poll(0)
         del self._admin
 

@@ -33,7 +33,7 @@ _COMMON_TUNING = {
     "reconnect.backoff.max.ms": 2000,
     "enable.metrics.push": False,
 }
-_PRODUCER_TUNING = {
+PRODUCER_TUNING = {
     "compression.type": "zstd",
     "compression.level": 1,
     "linger.ms": 20,
@@ -97,15 +97,16 @@ class Clients:
     def producer(self, transactional_id: str | None = None) -> Producer:
         if transactional_id:
             return self._make(
-                Producer, _PRODUCER_TUNING, _PRODUCER_RULES | {"transactional.id": transactional_id}
+                Producer, PRODUCER_TUNING, _PRODUCER_RULES | {"transactional.id": transactional_id}
             )
         patience = {"message.timeout.ms": max(1000, int(self.timeout_s * 1000))}
-        return self._make(Producer, _PRODUCER_TUNING | patience, _PRODUCER_RULES)
+        return self._make(Producer, PRODUCER_TUNING | patience, _PRODUCER_RULES)
 
-    def consumer(self, group: str | None = None) -> Consumer:
-        return self._make(
-            Consumer, _CONSUMER_TUNING, _CONSUMER_RULES | {"group.id": group or self._reader_group}
-        )
+    def consumer(self, group: str | None = None, *, read_committed: bool = True) -> Consumer:
+        rules = _CONSUMER_RULES | {"group.id": group or self._reader_group}
+        if not read_committed:
+            rules["isolation.level"] = "read_uncommitted"
+        return self._make(Consumer, _CONSUMER_TUNING, rules)
 
     def _make(
         self, kind: Callable[..., Client], tuning: Mapping[str, Any], rules: Mapping[str, Any]

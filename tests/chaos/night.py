@@ -119,7 +119,7 @@ class Night:
             while time.monotonic() < deadline:
                 self._healing = [fault for fault in self._healing if next(fault, "healed") != "healed"]
                 if crashed := self._fleet.crashes():
-                    return f"{crashed[0].folder.name} crashed: {crashed[0].text()[-1500:]}"
+                    return f"{crashed[0].folder.name} crashed: {crashed[0].ending()}"
                 with suppress(BusInterruptedError):
                     ledger.refresh()
                     self._strike(due, ledger.cycles)
@@ -159,7 +159,7 @@ class Night:
     def _stop(self):
         for process in self._fleet.processes.values():
             if process.events("service_started") and process.terminate():
-                return f"{process.folder.name} did not end cleanly: {process.text()[-1500:]}"
+                return f"{process.folder.name} did not end cleanly: {process.ending()}"
         return ""
 
     def close(self):

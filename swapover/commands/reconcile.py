@@ -1,0 +1,59 @@
+"""`swapover reconcile`: prove from the topics that nothing was lost or doubled."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import gettempdir
+
+import typer
+
+from pricing.errors import InputError
+from services.printable import printable
+from swapover.bus_options import AsJson, ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, NEEDS_ATTENTION, Bus, Namespace
+from swapover.terminal import progress
+
+
+def register(app: typer.Typer) -> None:
+    app.command("reconcile")(reconcile)
+
+
+def reconcile(
+    as_json: AsJson = False,
+    bus: Bus = DEFAULT_BUS,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+    kafka: KafkaOptions = None,
+    client_config: ClientConfig = None,
+) -> None:
+    """Check every complete cycle: trades against outcomes, messages, SDR records and control totals.
+
+    It only reads. The exit status is 1 if there is a break.
+
+    Example: swapover reconcile --bus kafka://127.0.0.1:9092
+    """
+    from services import reconciling
+    from services.scratch import scratch_database
+    from services.status import STATUS_FORMAT, cycle_line, read_status
+
+    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+        status = read_status(log, catalogue)
+        complete = [cycle for cycle in status.cycles if cycle.state == "complete"]
+        if not complete:
+            raise InputError(f"no cycle is complete in {namespace}, so there is nothing to reconcile")
+        with scratch_database(Path(gettempdir())) as sql, progress("Reconciling") as advance:
+            findings = reconciling.reconcile(log, catalogue, complete, sql, advance)
+    breaks = sum(finding.breaks for finding in findings)
+    notes = [f"Not checked: {cycle_line(cycle)}" for cycle in status.cycles if not cycle.has_ended]
+    if breaks and status.sdr_backlog:
+        notes.append(f"The SDR reporter is {status.sdr_backlog:,} offsets behind, so records may yet come.")
+    if as_json:
+        found = {"cycles": [cycle.number for cycle in complete], "breaks": breaks, "notes": notes}
+        print(json.dumps({"format": STATUS_FORMAT, **found, "checks": list(map(asdict, findings))}, indent=2))
+    else:
+        for finding in findings:
+            verdict = f"{finding.breaks:,} BREAKS" if finding.breaks else "ok"
+            print(f"{finding.check:<56} {finding.items:>11,}  {verdict}")
+            print("".join(f"    {printable(example)}\n" for example in finding.examples), end="")
+        print(*notes, f"Cycles checked: {len(complete)}. Breaks: {breaks:,}.", sep="\n")
+    if breaks:
+        raise typer.Exit(NEEDS_ATTENTION)

@@ -1,0 +1,171 @@
+"""On a broker with TLS, logins and ACLs, each service and firm can do its own work and no more."""
+
+import json
+import secrets
+import subprocess
+from contextlib import ExitStack, closing
+
+import pytest
+from confluent_kafka import Consumer, Producer, TopicPartition
+
+from deploy.local_kafka import ADMIN, jars
+from tests.brokers import start_local
+from tests.bus_support import example
+from tests.plain_kafka import consume, headers_of
+from tests.processes import ServiceProcess
+from tests.support import EXAMPLES, swapover
+from tests.waiting import eventually
+from topics.acls import ROLES
+
+pytestmark = pytest.mark.kafka
+OURS, THEIRS = "998", "010"
+USERS = [ADMIN, *(f"swapover-{name}" for name in (*ROLES, f"firm-{OURS}", f"firm-{THEIRS}"))]
+
+
+class Secured:
+    def __init__(self, kafka, folder):
+        self.kafka, self.folder, self.said = kafka, folder, ""
+
+    def options(self, name):
+        return self.kafka.client_options(name if name == ADMIN else f"swapover-{name}")
+
+    def env(self, name):
+        options = {f"SWAPOVER_KAFKA_{k.upper().replace('.', '_')}": v for k, v in self.options(name).items()}
+        loud = {"SWAPOVER_LOG_LEVEL": "debug", "SWAPOVER_KAFKA_DEBUG": "security,conf"}
+        return {"SWAPOVER_BUS": f"kafka://{self.kafka.servers}", **options, **loud}
+
+    def command(self, name, *arguments, status=0, **env):
+        done = swapover(*arguments, status=status, env=self.env(name) | env, cwd=self.folder)
+        self.said += done.stdout + done.stderr
+        return done
+
+    def confirmations(self, firm):
+        return list(consume(self.kafka.servers, f"swapover.confirmations.{firm}", **self.options(ADMIN)))
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    """A whole night has run, each step under its own login."""
+    folder = tmp_path_factory.mktemp("secured")
+    with ExitStack() as stack:
+        users = {user: secrets.token_hex(12) for user in USERS}
+        secured = Secured(start_local(stack, folder / "kafka", users=users), folder)
+        swapover("generate", "--swaps", 1, "--seed", 1, "--out", folder / "book")
+        other_firms = example("ex03-forward-starting").replace(f">{OURS}<".encode(), f">{THEIRS}<".encode())
+        (folder / "theirs.xml").write_bytes(other_firms)
+        ours = [EXAMPLES / f"primary/{name}.xml" for name in ("ex05-seasoned", "ex06-multi-period")]
+        secured.command(ADMIN, "topics", "create", "--partitions", 2)
+        secured.command(ADMIN, "topics", "acls", "--firm", OURS, "--firm", THEIRS)
+        secured.command("feed", "publish", "trades", "theirs.xml", *ours)
+        secured.command("feed", "publish", "market", "book/market")
+        secured.command("operator", "close", "2023-04-21")
+        for service in "conversion", "sdr", "reports":
+            secured.command(service, "run", service, "--until-idle")
+        yield secured
+
+
+def test_the_night_reconciles_for_a_viewer_and_no_password_was_shown(secured):
+    assert json.loads(secured.command("viewer", "reconcile", "--json").stdout)["breaks"] == 0
+    assert list(secured.folder.glob(f"swapover-reports/IRSTR_{OURS}_*"))
+    assert "sasl.password" in secured.said, "librdkafka's own debug lines are in the log"
+    assert not any(password in secured.said for password in secured.kafka.users.values())
+
+
+def first_answer(secured, firm, topic):
+    settings = {"bootstrap.servers": secured.kafka.servers, "group.id": f"swapover.firm.{firm}.booking"}
+    with closing(Consumer(settings | secured.options(f"firm-{firm}"))) as consumer:
+        consumer.assign([TopicPartition(topic, 0, 0)])
+        return eventually(lambda: consumer.consume(1, 0.1))[0]
+
+
+def test_a_firm_reads_its_own_topic(secured):
+    assert headers_of(first_answer(secured, OURS, f"swapover.confirmations.{OURS}"))["status"] == "TERMINATED"
+
+
+@pytest.mark.parametrize("topic", [f"confirmations.{THEIRS}", "trades", "conversions", "sdr"])
+def test_a_firm_reads_nothing_of_anothers(secured, topic):
+    assert len(secured.confirmations(THEIRS)) == 2
+    assert first_answer(secured, OURS, f"swapover.{topic}").error().name() == "TOPIC_AUTHORIZATION_FAILED"
+
+
+def test_a_firm_cannot_publish_a_close(secured):
+    refused = secured.command(f"firm-{OURS}", "close", "2023-04-24", status=2)
+    assert "TOPIC_AUTHORIZATION_FAILED" in refused.stderr
+    errors = []
+    settings = {"bootstrap.servers": secured.kafka.servers, "message.timeout.ms": 20_000}
+    producer = Producer(settings | secured.options(f"firm-{OURS}"))
+    producer.produce("swapover.eod-close", b"{}", on_delivery=lambda error, _: errors.append(error.name()))
+    producer.flush(30)
+    assert errors == ["TOPIC_AUTHORIZATION_FAILED"]
+
+
+def test_the_trade_feed_cannot_publish_a_close_either(secured):
+    assert "TOPIC_AUTHORIZATION_FAILED" in secured.command("feed", "close", "2023-04-24", status=2).stderr
+
+
+@pytest.mark.parametrize("command", [("status",), ("run", "sdr")])
+def test_a_wrong_password_is_an_error_not_a_wait(secured, command):
+    refused = secured.command("sdr", *command, status=2, SWAPOVER_KAFKA_SASL_PASSWORD="not-the-password")
+    assert "authentication" in refused.stderr.splitlines()[-1].lower()
+    assert "not-the-password" not in refused.stderr
+
+
+def test_the_java_consumer_books_a_firms_confirmations_exactly_once(secured, tmp_path):
+    options = secured.options(f"firm-{OURS}")
+    login = f'username="{options["sasl.username"]}" password="{options["sasl.password"]}"'
+    (tmp_path / "client.properties").write_text(
+        f"bootstrap.servers={secured.kafka.servers}\nsecurity.protocol=SASL_SSL\nsasl.mechanism=SCRAM-SHA-512\n"
+        f"ssl.truststore.type=PEM\nssl.truststore.location={secured.kafka.certificate}\n"
+        f"sasl.jaas.config=org.apache.kafka.common.security.scram.ScramLoginModule required {login};\n"
+    )
+    topic = f"swapover.confirmations.{OURS}"
+    abandoned = Producer(
+        {"bootstrap.servers": secured.kafka.servers, "transactional.id": "x", **secured.options(ADMIN)}
+    )
+    abandoned.init_transactions(30)
+    abandoned.begin_transaction()
+    abandoned.produce(topic, b"<abandoned/>", headers=secured.confirmations(OURS)[0].headers())
+    abandoned.flush(30)
+    abandoned.abort_transaction(30)
+
+    def book():
+        source = EXAMPLES / "java-consumer/src/main/java/ConfirmationConsumer.java"
+        command = [
+            "java",
+            "-XX:TieredStopAtLevel=1",
+            "-cp",
+            jars() / "*",
+            source,
+            "client.properties",
+            topic,
+            "out",
+        ]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=180)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    assert "Booked 6 " in book()
+    journal = tmp_path / "out/booked.tsv"
+    whole = journal.read_text()
+    journal.write_text(
+        "".join(whole.splitlines(keepends=True)[:3])[:-5]
+    )  # as a crash in the third write leaves it
+    assert "Booked 4 " in book()
+    assert journal.read_text() == whole
+    sent = {f"{headers_of(m)['message-id']}.xml": m.value() for m in secured.confirmations(OURS)}
+    assert {path.name: path.read_bytes() for path in tmp_path.glob("out/*.xml")} == sent
+
+
+def test_a_service_waits_while_its_broker_is_away_and_then_carries_on(secured, tmp_path):
+    with closing(ServiceProcess(tmp_path, "conversion", env=secured.env("conversion"))) as service:
+        eventually(lambda: len(service.events("state_restored")) == 2)
+        secured.kafka.kill(0)
+        try:
+            eventually(lambda: service.events("waiting_for_broker"))
+        finally:
+            secured.kafka.start(0)
+            secured.kafka.wait_for(0)
+        eventually(lambda: service.events("broker_back"))
+        secured.command("operator", "close", "2023-04-24")
+        eventually(lambda: len(service.events("cycle_finished")) == 2, timeout_s=120)
+        assert service.terminate() == 0
