@@ -10,6 +10,7 @@ from services.dashboard.formatting import compact
 from services.dashboard.index import HIGHEST_BAND
 from services.dashboard.items import INDICATIVE, NEEDS_ATTENTION
 from services.dashboard.queries import Group, Index, Row
+from topics.discounting import EVENT_TYPES
 
 _OUTLIERS = 8
 Key = TypeVar("Key", bound=Hashable)
@@ -43,6 +44,7 @@ class Reason:
 @dataclass(frozen=True, slots=True)
 class Breakdown:
     indicative: bool  # the close paid nothing, so these are the deferred trades' figures
+    others: dict[str, int]  # by type, the events that are about no trade or position
     outcomes: list[str]  # those whose cash this is
     firms: list[FirmCash]
     bands: list[Band]
@@ -57,6 +59,9 @@ def break_down(index: Index, cycle: int) -> Breakdown:
     shown = booked or with_cash
     return Breakdown(
         indicative=bool(shown) and not booked,
+        others={
+            name: _size(own) for name, own in _by(groups, lambda g: g.outcome).items() if name in EVENT_TYPES
+        },
         outcomes=sorted({group.outcome for group in shown}),
         firms=_firms(shown),
         bands=_bands(shown),

@@ -8,7 +8,8 @@ from typing import Literal
 from services.dashboard.follower import Snapshot
 from services.dashboard.formatting import words
 from services.dashboard.index import EVENTS, MESSAGES
-from services.dashboard.items import Equation, Kind
+from services.dashboard.items import Equation
+from services.dashboard.kinds import Kind
 from services.dashboard.queries import Index
 from services.ledger import Cycle
 from topics.catalogue import SDR
@@ -35,22 +36,25 @@ def checks_of(cycle: Cycle, kind: Kind, index: Index, snapshot: Snapshot) -> lis
         return Check(equation.name, Decimal(equation.expected), Decimal(equation.found), verdict)
 
     control, is_indexed = cycle.totals, cycle.number in snapshot.indexed
-    sent = index.totals(cycle.number, MESSAGES).counts
-    checks = [check(each, is_indexed) for each in _events(control, index.totals(cycle.number, EVENTS), kind)]
+    read, sent = index.totals(cycle.number, EVENTS), index.totals(cycle.number, MESSAGES).counts
+    checks = [check(each, is_indexed) for each in _events(control, read, kind)]
     checks += [check(each, cycle.has_ended) for each in kind.equations(control)]
-    for topic, due in kind.messages_due(control).items():
+    for topic, due in kind.messages_due(Totals(counts=read.counts | control.counts)).items():
         name = "SDR records" if topic is SDR else words(topic.name)
-        is_final = cycle.number in snapshot.reported if topic is SDR else is_indexed
-        checks.append(check(Equation(name, due, sent.get(topic.name, 0)), is_final))
+        found = sent.get(topic.name, 0)
+        may_follow = topic is SDR and found < due and cycle.number not in snapshot.reported
+        checks.append(check(Equation(name, due, found), is_indexed and not may_follow))
     return checks
 
 
 def _events(control: Totals, read: Totals, kind: Kind) -> Iterator[Equation]:
-    yield Equation(
-        f"An outcome for every {kind.noun}", sum(control.outcomes.values()), sum(read.outcomes.values())
-    )
-    cash = {name: (amount, read.cash.get(name, Decimal(0))) for name, amount in control.cash.items()}
-    yield from (Equation(words(name), *amounts) for name, amounts in cash.items())
+    if control.outcomes or read.outcomes or not control.counts:
+        counts = sum(control.outcomes.values()), sum(read.outcomes.values())
+        yield Equation(f"An outcome for every {kind.noun}", *counts)
+    for name in control.cash | read.cash:
+        amounts = control.cash.get(name, Decimal(0)), read.cash.get(name, Decimal(0))
+        if any(amounts):
+            yield Equation(words(name), *amounts)
 
 
 def verdict_of(checks: list[Check]) -> Verdict:

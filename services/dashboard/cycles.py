@@ -57,6 +57,7 @@ class Summary:
     kind: str | None
     noun: str
     cash_name: str
+    main_step: str
     currency: str
     notes: tuple[str, ...]
     done: int
@@ -64,6 +65,7 @@ class Summary:
     timing: Timing
     partitions: list[PartitionProgress]
     outcomes: dict[str, int]
+    counts: dict[str, int]
     cash: dict[str, Decimal]
     sdr_due: int
     sdr_reported: int
@@ -75,6 +77,7 @@ class Summary:
 def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> Summary:
     started, totals, kind = cycle.started, cycle.totals, KINDS.get(cycle.kind or "")
     program = started.program if started else {}
+    clearing = program.get("clearing")
     checks = checks_of(cycle, kind, index, snapshot) if kind else []
     sent = index.totals(cycle.number, MESSAGES).counts
     partitions = [_partition(cycle, number) for number in range(cycle.partitions)]
@@ -90,13 +93,15 @@ def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> S
         kind=cycle.kind,
         noun=kind.noun if kind else "trade",
         cash_name=kind.cash_name if kind else "cash",
-        currency=str(program.get("currency", "")),
+        main_step=kind.main_step if kind else "Converted",
+        currency=str((clearing if isinstance(clearing, dict) else program).get("currency", "")),
         notes=started.notes if started else (),
         done=cycle.done,
         total=cycle.total,
         timing=_timing(cycle, now_s),
         partitions=partitions,
         outcomes=totals.outcomes,
+        counts=totals.counts,
         cash=totals.cash,
         sdr_due=kind.messages_due(totals).get(SDR, 0) if kind else 0,
         sdr_reported=sent.get(SDR.name, 0),
@@ -110,8 +115,9 @@ def _partition(cycle: Cycle, number: int) -> PartitionProgress:
     event = cycle.progress.get(number)
     if event is None:
         return PartitionProgress(number, "waiting", 0, 0)
+    stage = event.stage.partition("-")[0]  # the rest is a count
     return PartitionProgress(
-        number, "finished" if event.type == "finished" else event.stage, event.done, event.total
+        number, "finished" if event.type == "finished" else stage, event.done, event.total
     )
 
 

@@ -21,8 +21,19 @@ from services.dashboard.fetching import Fetcher
 from services.dashboard.follower import Follower, Snapshot
 from services.dashboard.index import HIGHEST_BAND
 from services.dashboard.items import Detail
-from services.dashboard.kinds import KINDS
-from services.dashboard.queries import Group, Index, Letter, Letters, NotFoundError, Page, Row, Sent, reading
+from services.dashboard.kinds import reader_of
+from services.dashboard.queries import (
+    Choices,
+    Group,
+    Index,
+    Letter,
+    Letters,
+    NotFoundError,
+    Page,
+    Row,
+    Sent,
+    reading,
+)
 from services.ledger import Cycle
 from topics.bus import Place, Record
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, FIRM_TOPICS, SDR
@@ -63,7 +74,7 @@ class Status:
     """Lags are in offsets."""
 
     namespace: str
-    rehearsal: str | None  # its name, if the namespace holds one
+    rehearsal: str | None  # if this namespace holds one, the namespace that it replays
     ready: bool
     problem: str | None
     seen_at: datetime | None
@@ -133,9 +144,9 @@ class Dashboard:
             groups = index.groups(_cycle(now, number).number)
             return index.page([*filter(selection.takes, groups)], selection.limit, selection.after)
 
-    def firms(self, number: int) -> list[str]:
+    def choices(self, number: int) -> Choices:
         with self._reading() as (index, _):
-            return index.firms(number)
+            return index.choices(number)
 
     def search(self, search: Search) -> Page:
         with self._reading() as (index, _):
@@ -151,7 +162,7 @@ class Dashboard:
             if row is None or cycle is None or (started := cycle.started) is None:
                 raise NotFoundError(f"No trade has been read at offset {offset} of partition {partition}")
             (event,) = self._fetcher.records(Place(self._catalogue.name(CONVERSIONS), partition), [offset])
-            detail = KINDS[str(cycle.kind)].detail(event, started, lambda: self._fetcher.market(started))
+            detail = reader_of(event).detail(event, started, lambda: self._fetcher.market(started))
             sent = index.sent(row.cycle, detail.message_subjects)
             letters = index.dead_letters_from(detail.source) if row.outcome == "rejected" else []
         return TradeView(row, detail, sent, self._sdr_records(sent), letters, history)

@@ -8,6 +8,7 @@ from pricing.rounding import round_decimal, to_decimal
 ABSENT = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
 _UNITS = ((10**12, "tn"), (10**9, "bn"), (10**6, "m"), (10**3, "k"))
+_ROUNDS_UP = Decimal("0.99995")  # so that nothing is shown as 1,000k
 _SPELLINGS = {"npv": "NPV", "sdr": "SDR", "id": "id", "dv01": "DV01", "usi": "USI", "fpml": "FpML"}
 
 
@@ -28,7 +29,7 @@ def signed(value: Decimal | None) -> str:
 
 def compact(value: Decimal | int) -> str:
     """Such as 12.5m: for labels, never for a figure that is reconciled."""
-    unit, suffix = next((each for each in _UNITS if abs(Decimal(value)) >= each[0]), (1, ""))
+    unit, suffix = next((each for each in _UNITS if abs(Decimal(value)) >= each[0] * _ROUNDS_UP), (1, ""))
     return number(round_decimal(Decimal(value) / unit, 1).normalize()) + suffix
 
 

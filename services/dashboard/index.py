@@ -17,11 +17,11 @@ import structlog
 
 from pricing.errors import InputError
 from reports.sdr import from_json
-from services.dashboard.items import NEEDS_ATTENTION, Item
-from services.dashboard.kinds import BY_EVENT_TYPE, KINDS
+from services.dashboard.items import NEEDS_ATTENTION, EventReader, Item
+from services.dashboard.kinds import reader_of
 from topics import headers
 from topics.bus import Place, Record
-from topics.catalogue import SDR, Topic
+from topics.catalogue import SDR, TRANSFERS, Topic
 from topics.events import Totals
 from topics.formats import NewerFormatError, refuse_newer
 
@@ -32,9 +32,7 @@ EVENTS, MESSAGES = "events", "messages"  # the two totals that are kept of a cyc
 
 _MOST_REASONS = 100  # in a cycle; garbage could otherwise make a group of every message
 _OTHER_REASONS = "Other reasons"
-_PARTICULARS = re.compile(
-    r"(?<![\w.\[-])-?\d(?:[\d,.:-]*\d)?(?![\w\]-])"
-)  # ids, amounts and dates, but no tenor
+_PARTICULARS = re.compile(r"(?<![\w./\[-])-?\d(?:[\d,.:-]*\d)?(?![\w\]-])")
 _LONGEST_NAME = 200
 _LAST_RANK = 2**64 - 1
 _SCHEMA = f"""
@@ -51,7 +49,7 @@ _SCHEMA = f"""
     CREATE INDEX items_by_key ON items (key);
     CREATE TABLE names (name TEXT, key TEXT, PRIMARY KEY (name, key)) WITHOUT ROWID;
     CREATE TABLE messages (subject TEXT, cycle INTEGER, topic TEXT, part INTEGER, position INTEGER,
-        status TEXT, PRIMARY KEY (subject, cycle, topic, part, position)) WITHOUT ROWID;
+        id TEXT, status TEXT, PRIMARY KEY (subject, cycle, topic, part, position)) WITHOUT ROWID;
     CREATE TABLE dead_letters (id INTEGER PRIMARY KEY, part INTEGER, position INTEGER, timestamp_ms INTEGER,
         message_id TEXT, source TEXT, trade_id TEXT, reason TEXT);
     CREATE INDEX dead_letters_by_source ON dead_letters (source);
@@ -74,6 +72,11 @@ def band_of(cash: Decimal | None) -> int | None:
         return None if cash is None else 0
     band = min(max(cash.adjusted(), 0) + 1, HIGHEST_BAND)
     return band if cash > 0 else -band
+
+
+def reason_pattern(reason: str) -> str:
+    """Without its ids, amounts and dates, so that trades with one cause share it."""
+    return _PARTICULARS.sub("\N{HORIZONTAL ELLIPSIS}", reason[:300])
 
 
 def searchable(name: str) -> str:
@@ -109,38 +112,38 @@ class IndexWriter:
 
     def adopt(self, incarnation: str) -> bool:
         """Whether the index is new, or already mirrors these very topics."""
-        with self._db:
+        with self.transaction():
             self._db.execute(
                 "INSERT INTO source SELECT ? WHERE NOT EXISTS (SELECT 1 FROM source)", [incarnation]
             )
         return bool(self._db.execute("SELECT incarnation = ? FROM source", [incarnation]).fetchone()[0])
+
+    def transaction(self) -> sqlite3.Connection:
+        return self._db
 
     def positions(self) -> dict[Place, int]:
         return {Place(topic, part): at for topic, part, at in self._db.execute("SELECT * FROM positions")}
 
     def add_events(self, records: Sequence[Record]) -> None:
         items: dict[int, list[tuple[Record, Item]]] = defaultdict(list)
-        events: dict[tuple[int, str], list[Any]] = defaultdict(list)
+        events: dict[tuple[int, EventReader], list[Any]] = defaultdict(list)
         for cycle, record in _with_cycles(records):
             try:
-                kind = BY_EVENT_TYPE.get(record.headers.get(headers.TYPE, ""))
-                if kind is None:
-                    raise InputError(f"{record.address} has no type that is known")
-                item, event = kind.read(record)
+                reader = reader_of(record)
+                item, event = reader.read(record)
             except InputError as error:
                 _skip(error)
                 continue
-            events[cycle, kind.name].append(event)
-            if item:
-                items[cycle].append((record, item))
-        with self._db:
+            events[cycle, reader].append(event)
+            items[cycle].append((record, item))
+        with self.transaction():
             for cycle, found in items.items():
-                self._add_items(cycle, found)
-            for (cycle, name), each in events.items():
-                self._add_totals(cycle, EVENTS, KINDS[name].totals(each))
+                self.add_items(cycle, found)
+            for (cycle, reader), each in events.items():
+                self._add_totals(cycle, EVENTS, reader.totals(each))
             self._move_past(records)
 
-    def _add_items(self, cycle: int, items: Sequence[tuple[Record, Item]]) -> None:
+    def add_items(self, cycle: int, items: Sequence[tuple[Record, Item]]) -> None:
         rows, changed = [], {}
         for record, item in items:
             group = self._group(cycle, item)
@@ -172,7 +175,7 @@ class IndexWriter:
     def _reason(self, cycle: int, item: Item) -> str:
         if item.outcome not in NEEDS_ATTENTION:
             return ""
-        reason, known = _PARTICULARS.sub("\N{HORIZONTAL ELLIPSIS}", item.reason[:300]), self._reasons[cycle]
+        reason, known = reason_pattern(item.reason), self._reasons[cycle]
         if reason not in known and len(known) >= _MOST_REASONS:
             return _OTHER_REASONS
         known.add(reason)
@@ -180,7 +183,7 @@ class IndexWriter:
 
     def add_messages(self, topic: Topic, records: Sequence[Record]) -> None:
         """Records of the sdr topic, or of firms' topics of one kind."""
-        rows = []
+        rows, names = [], []
         counts: dict[int, Counter[str]] = defaultdict(Counter)
         for cycle, record in _with_cycles(records):
             try:
@@ -189,11 +192,15 @@ class IndexWriter:
             except InputError as error:
                 _skip(error)
                 continue
+            own_id, status = (record.headers.get(name, "") for name in (headers.TRADE_ID, headers.STATUS))
+            subject = record.headers.get(headers.ORIGINAL_TRADE_ID, "") if topic is TRANSFERS else own_id
+            rows.append((subject, cycle, record.topic, record.partition, record.offset, own_id, status))
+            if topic is TRANSFERS:
+                names.append((searchable(own_id), subject))
             counts[cycle][topic.name] += 1
-            subject, status = (record.headers.get(name, "") for name in (headers.TRADE_ID, headers.STATUS))
-            rows.append((subject, cycle, record.topic, record.partition, record.offset, status))
-        with self._db:
-            self._db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?)", rows)
+        with self.transaction():
+            self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", names)
+            self._db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
             for cycle, found in counts.items():
                 self._add_totals(cycle, MESSAGES, Totals(counts=found))
             self._move_past(records)
@@ -204,7 +211,7 @@ class IndexWriter:
             (each.partition, each.offset, each.timestamp_ms, *(each.headers.get(name, "") for name in names))
             for each in sorted(records, key=lambda each: each.timestamp_ms)
         ]
-        with self._db:
+        with self.transaction():
             self._db.executemany("INSERT INTO dead_letters VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._move_past(records)
 

@@ -1,5 +1,6 @@
-"""What the dashboard needs of a kind of close. An item is one trade or position in one cycle."""
+"""What the dashboard makes of an event. An item is one trade, position or account in one cycle."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -7,11 +8,11 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from pricing.market import MarketData
 from topics.bus import Record
-from topics.catalogue import Topic
 from topics.events import CycleStarted, Totals
 
 NEEDS_ATTENTION = ("held", "rejected")
 INDICATIVE = "deferred"  # the outcome whose cash is only an indication
+_FIGURE = re.compile("[\N{MINUS SIGN}+<]?[0-9,.]+%?|\N{EN DASH}|missing")
 
 
 class Item(NamedTuple):
@@ -56,6 +57,11 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     style: Literal["comparison", "figures"] = "figures"  # a comparison marks what differs from the first
 
+    def figure_columns(self) -> set[int]:
+        columns = list(zip(*(row for row in self.rows if len(row) > 1), strict=True))
+        figures = {at for at, cells in enumerate(columns) if at and all(map(_FIGURE.fullmatch, cells))}
+        return figures if self.style == "figures" else set()
+
 
 @dataclass(frozen=True, slots=True)
 class Cause:
@@ -78,20 +84,13 @@ class Detail:
     explanation: dict[str, Any] | None = None  # as `swapover explain --json` prints it
 
 
-class Kind(Protocol):
-    name: str  # the `kind` of its programs
-    event_types: tuple[str, ...]  # the type headers of its records on conversions
-    noun: str
-    cash_name: str
+class EventReader(Protocol):
+    types: tuple[str, ...]  # the type headers of its records on conversions
 
-    def read(self, record: Record) -> tuple[Item | None, Any]:
-        """The item, if the event is about one, and the event. Raises InputError."""
+    def read(self, record: Record) -> tuple[Item, Any]:
+        """The item and the event. Raises InputError."""
 
     def totals(self, events: Sequence[Any]) -> Totals:
         """What these events add to their cycle's control totals."""
-
-    def messages_due(self, totals: Totals) -> dict[Topic, int]: ...
-
-    def equations(self, totals: Totals) -> list[Equation]: ...
 
     def detail(self, record: Record, started: CycleStarted, market: Callable[[], MarketData]) -> Detail: ...

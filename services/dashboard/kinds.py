@@ -1,7 +1,69 @@
-"""The kinds of close that the dashboard shows. A new one is added here."""
+"""The kinds of close that the dashboard shows, and the events that it reads. A new one is added here."""
 
-from services.dashboard.items import Kind
-from services.dashboard.swaps import Swaps
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
 
-KINDS: dict[str, Kind] = {kind.name: kind for kind in (Swaps(),)}
-BY_EVENT_TYPE = {event_type: kind for kind in KINDS.values() for event_type in kind.event_types}
+from pricing.errors import InputError
+from services.dashboard.discounting import AccountEvents
+from services.dashboard.items import Equation, EventReader
+from services.dashboard.listed import TRANSFER_MESSAGES, PositionEvents
+from services.dashboard.swaps import TradeEvents
+from services.ledger import AUCTION_KIND
+from topics import headers
+from topics.bus import Record
+from topics.catalogue import CONFIRMATIONS, SDR, TRANSFERS, Topic
+from topics.events import Totals
+
+_READERS: tuple[EventReader, ...] = (TradeEvents(), PositionEvents(), AccountEvents())
+_BY_TYPE = {name: reader for reader in _READERS for name in reader.types}
+
+
+def reader_of(record: Record) -> EventReader:
+    reader = _BY_TYPE.get(record.headers.get(headers.TYPE, ""))
+    if reader is None:
+        raise InputError(f"{record.address} has no type that is known")
+    return reader
+
+
+def _swap_messages(totals: Totals) -> dict[Topic, int]:
+    booked = sum(totals.counts.get(name, 0) for name in ("terminations", "replacements", "new_trades"))
+    return {CONFIRMATIONS: booked, SDR: booked}
+
+
+def _transfers(totals: Totals) -> dict[Topic, int]:
+    return {TRANSFERS: totals.counts.get(TRANSFER_MESSAGES, 0)}
+
+
+def _cash(totals: Totals, *names: str) -> Decimal:
+    return sum((totals.cash.get(name, Decimal(0)) for name in names), Decimal(0))
+
+
+def _value_is_kept(totals: Totals) -> list[Equation]:
+    before, after = _cash(totals, "original_npv"), _cash(totals, "replacement_npv", "compensation")
+    return [Equation("NPV before = NPV after + compensation", before, after)]
+
+
+def _cost_is_shared(totals: Totals) -> list[Equation]:
+    return [
+        Equation(
+            "Cost = the accounts' charges", _cash(totals, "auction_cost"), _cash(totals, "auction_charges")
+        )
+    ]
+
+
+@dataclass(frozen=True, slots=True)
+class Kind:
+    noun: str
+    cash_name: str
+    main_step: str
+    messages_due: Callable[[Totals], dict[Topic, int]]
+    equations: Callable[[Totals], list[Equation]] = lambda _: []
+
+
+KINDS = {
+    "swaps": Kind("trade", "compensation", "Converted", _swap_messages, _value_is_kept),
+    "listed": Kind("position", "residual and premium", "Converted", _transfers),
+    "discounting": Kind("trade", "cash adjustment", "Revalued and re-hedged", _swap_messages),
+    AUCTION_KIND: Kind("account", "auction cash", "Auctioned", _swap_messages, _cost_is_shared),
+}

@@ -94,7 +94,9 @@ def cycles(board: Board, before: Cursor = None) -> Response:
 @router.get("/cycles/{cycle}/trades")
 def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> Response:
     page, summary = board.trades(cycle, selection), board.summary(cycle)
-    return render(board, "trades", page=page, summary=summary, selection=selection, firms=board.firms(cycle))
+    return render(
+        board, "trades", page=page, summary=summary, selection=selection, choices=board.choices(cycle)
+    )
 
 
 @router.get("/cycles/{cycle}/reports")

@@ -29,6 +29,11 @@ class BadCursorError(InputError):
         super().__init__("`after` is not the `next` of an earlier page")
 
 
+class Choices(NamedTuple):
+    outcomes: list[str]
+    firms: list[str]
+
+
 class Group(NamedTuple):
     id: int
     outcome: str
@@ -110,9 +115,10 @@ class Index:
         (rows,) = self._db.execute(f"{sql} WHERE cycle = ?", [cycle]).fetchone()
         return [Group._make((*row[:-1], Decimal(row[-1]))) for row in json.loads(rows)]
 
-    def firms(self, cycle: int) -> list[str]:
-        sql = "SELECT json_group_array(DISTINCT firm) FROM groups WHERE cycle = ? AND firm != ''"
-        return sorted(json.loads(self._db.execute(sql, [cycle]).fetchone()[0]))
+    def choices(self, cycle: int) -> Choices:
+        sql = "SELECT json_group_array(DISTINCT outcome), json_group_array(DISTINCT firm) FROM groups WHERE cycle = ?"
+        lists = self._db.execute(sql, [cycle]).fetchone()
+        return Choices(*(sorted(filter(None, json.loads(each))) for each in lists))
 
     def page(self, groups: Sequence[Group], limit: int, after: str = "") -> Page:
         """The largest cash first."""
@@ -150,7 +156,7 @@ class Index:
         return [_row(row) for row in self._db.execute(sql, (partition, offset))]
 
     def sent(self, cycle: int, subjects: Sequence[str]) -> list[Sent]:
-        sql = "SELECT topic, part, position, subject, status FROM messages WHERE subject = ? AND cycle = ?"
+        sql = "SELECT topic, part, position, id, status FROM messages WHERE subject = ? AND cycle = ?"
         found = [Sent(*row) for subject in set(subjects) for row in self._db.execute(sql, (subject, cycle))]
         return sorted(found, key=lambda each: (each.topic, each.partition, each.offset))
 

@@ -1,5 +1,6 @@
 """Serving the dashboard."""
 
+import gc
 import socket
 import sys
 import threading
@@ -42,6 +43,7 @@ def serving(connection: BusSettings, settings: DashboardSettings) -> Iterator[tu
         closing(Dashboard(connection, settings.state)) as dashboard,
     ):
         app = build_app(dashboard, token)
+        gc.freeze()  # or a full collection, through everything imported, stalls a request for 100 ms
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, server_header=False, timeout_graceful_shutdown=5
         )

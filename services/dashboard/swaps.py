@@ -1,4 +1,4 @@
-"""A close of swaps, as the dashboard shows it."""
+"""A swap at a close, as the dashboard shows it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
@@ -12,21 +12,18 @@ from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import TradeResult
 from conversion.trade import Trade
 from pricing.market import MarketData
-from services.dashboard.formatting import number
-from services.dashboard.items import Cause, Detail, Equation, Item, Node
+from services.dashboard.discounting import revaluation_tables
+from services.dashboard.formatting import number, signed
+from services.dashboard.items import Cause, Detail, Item, Node
 from services.dashboard.trade_terms import flows_table, product_summary, terms_table, trade_facts, trade_names
 from topics import headers
 from topics.bus import Record
-from topics.catalogue import CONFIRMATIONS, SDR, Topic
 from topics.conversions import TradeClosed, read_trade_closed, totals_of
 from topics.events import CycleStarted, Totals
 
 
-class Swaps:
-    name = "swaps"
-    event_types: tuple[str, ...] = (headers.TRADE_CLOSED,)
-    noun = "trade"
-    cash_name = "compensation"
+class TradeEvents:
+    types: tuple[str, ...] = (headers.TRADE_CLOSED,)
 
     def read(self, record: Record) -> tuple[Item, TradeClosed]:
         event = read_trade_closed(record.value, record.address)
@@ -45,7 +42,11 @@ class Swaps:
             product=product_summary(result.trade) if result else "",
             outcome=event.outcome,
             reason=event.reason,
-            cash=_compensation(result) if result else None,
+            cash=event.revaluation.adjustment
+            if event.revaluation
+            else _compensation(result)
+            if result
+            else None,
             names=names,
         )
         return item, event
@@ -53,27 +54,24 @@ class Swaps:
     def totals(self, events: Sequence[TradeClosed]) -> Totals:
         return totals_of(events)
 
-    def messages_due(self, totals: Totals) -> dict[Topic, int]:
-        bookings = totals.counts.get("terminations", 0) + totals.counts.get("replacements", 0)
-        return {CONFIRMATIONS: bookings, SDR: bookings}
-
-    def equations(self, totals: Totals) -> list[Equation]:
-        before, after, paid = (
-            totals.cash.get(name, Decimal(0)) for name in ("original_npv", "replacement_npv", "compensation")
-        )
-        return [Equation("NPV before = NPV after + compensation", before, after + paid)]
-
     def detail(self, record: Record, started: CycleStarted, market: Callable[[], MarketData]) -> Detail:
         event = read_trade_closed(record.value, record.address)
         result = event.result
         if result is None:
             return Detail({"Source": event.source}, source=event.source)
+        facts = {**trade_facts(result.trade), "Source": event.source}
+        if started.program["kind"] != "swaps":
+            tables = revaluation_tables(event.revaluation, started) if event.revaluation else ()
+            facts["Adjustment paid at this close"] = (
+                signed(event.cash_adjustment) if event.cash_adjustment else ""
+            )
+            return Detail(facts, terms=(*tables, terms_table([("trade", result.trade)])), notes=result.notes)
         program = check_settings(SwapProgram, started.program, event.program)
         explanation = explain(Converter(program, market(), event.business_date), result.trade)
         steps = [explanation, *explanation.parts]
         trades = list(_trades("original", result))
         return Detail(
-            facts={**trade_facts(result.trade), "Source": event.source},
+            facts=facts,
             lineage=_lineage("original", result, True),
             replaces=result.trade.original_id,
             terms=(terms_table(trades),),
