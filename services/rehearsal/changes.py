@@ -10,7 +10,7 @@ from conversion.programs import parse_settings
 from pricing.errors import InputError
 from pricing.market import MarketData
 from services.kinds import kind_of, kinds
-from services.ledger import Cycle
+from services.ledger import AUCTION_KIND, Cycle
 from services.program_files import parse_change
 from topics.bus import Record
 from topics.events import DayClosed, as_json, read_close
@@ -107,6 +107,8 @@ def _with_programs(closes: list[PlannedClose], changes: Changes) -> list[Planned
 
 def _changed_program(recorded: Program, changes: Changes) -> Program:
     program = changes.program or recorded
+    if recorded.get("kind") == AUCTION_KIND and program.get("kind") == "discounting":
+        program = {**program, "kind": AUCTION_KIND}
     if program.get("kind") != recorded.get("kind"):
         raise InputError(
             f"program {program.get('name')} is for {program.get('kind')}, "

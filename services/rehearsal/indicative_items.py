@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from decimal import Context, Decimal
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 from pricing.errors import InputError
@@ -16,7 +16,7 @@ from reports.table_files import SEPARATORS, NumberedCells, Sheet, read_sheets
 from reports.table_headers import Header, Layout, find_header
 from reports.tables import Row, Table
 from services.parallel import chunked
-from services.rehearsal.items import Fields, Item
+from services.rehearsal.items import Item
 
 RECORD = "indicative report"
 TRADE, FIRM, DAY = "Cleared Trade ID", "Firm ID", "Value Date"
@@ -76,29 +76,30 @@ class Report:
                     self.notes.add(f"not compared: the rows of {table.source} that have no {TRADE}")
 
     def item(self, row: Row) -> Item:
-        content = "\x1f".join([self._order, *[row.text(name, "") for name in HEADER]]).encode(
-            errors="replace"
-        )
-        return Item(self.cell(row, TRADE), RECORD, self.cell(row, DAY), content, partial(self._fields, row))
-
-    def _fields(self, row: Row) -> Fields:
-        return {name: self.cell(row, name) if name in self._header.positions else None for name in HEADER}
+        fields = {name: self.cell(row, name) if name in self._header.positions else None for name in HEADER}
+        content = repr(list(fields.values())).encode()
+        return Item(self.cell(row, TRADE), RECORD, self.cell(row, DAY), content, lambda: fields)
 
     def cell(self, row: Row, name: str) -> str:
         """In one spelling. A cell that cannot be read stays as it is, and so shows as a difference."""
         text = row.text(name, "")
         if not text:
             return _WHEN_EMPTY.get(name, "")
-        if name in _DATES:
-            return str(date_readings(text).get(self._order, text))
         if name in _AMOUNTS or name in _RATE_UNITS:
             try:
                 return _number(row, name)
             except InputError:
                 return text
-        if whole := _WHOLE_NUMBER(text):
-            text = whole[1].replace(",", "")
-        return text.removeprefix("'") if name in _IDS else _code(name, text.upper())
+        return _spelling(name, text, self._order)
+
+
+@lru_cache(maxsize=65_536)
+def _spelling(name: str, text: str, order: DateOrder) -> str:
+    if name in _DATES:
+        return str(date_readings(text).get(order, text))
+    if whole := _WHOLE_NUMBER(text):
+        text = whole[1].replace(",", "")
+    return text.removeprefix("'") if name in _IDS else _code(name, text.upper())
 
 
 def _number(row: Row, name: str) -> str:

@@ -1,9 +1,11 @@
 """Rehearsing the closes that are not of swaps."""
 
+import shutil
 from pathlib import Path
 
 from tests.listed_support import POSITIONS, SETTLEMENTS
-from tests.services.rehearsal.nights import desk_at
+from tests.services.rehearsal.nights import desk_at, output_bytes
+from tests.services.test_discounting_job import SETTINGS, weekend
 from topics.catalogue import CONVERSIONS, TRANSFERS
 
 
@@ -40,3 +42,21 @@ def test_a_night_of_futures_and_options(command, differences):
         "transfers.csv",
         "fixml/transfers_998.xml",
     }
+
+
+def test_a_discounting_weekend_with_its_auction(desk_on_tape, command, differences):
+    weekend(desk_on_tape)
+    desk_on_tape.run(**SETTINGS)
+    command("record", "night.tape", "--bus", desk_on_tape.settings.bus)
+    command("replay", "night.tape", "--bus", "again.tape", "--program", "usd-discounting")
+    with desk_at("again.tape") as again:
+        assert [cycle.state for cycle in again.cycles()] == ["complete"] * 3
+        assert output_bytes(again) == output_bytes(desk_on_tape)
+    command("diff", "night.tape", "again.tape")
+
+    command("export", "--bus", "night.tape", "--out", "files")
+    command("diff", "files", "again.tape")
+    nested = next(Path(shutil.copytree("files", "fewer")).glob("auction/bidders/*/fpml/*.xml"))
+    nested.unlink()
+    (found,) = differences("files", "fewer")
+    assert (found["trade"], found["b"]) == (nested.name.partition("-")[0], None)

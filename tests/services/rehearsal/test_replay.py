@@ -66,6 +66,9 @@ def test_a_night_recorded_from_kafka_replays_with_the_same_bytes(
 
     status = json.loads(command("status", "--json", "--bus", "night.tape", "--namespace", namespace).stdout)
     assert (status["current"], status["trades_lag"], status["sdr_backlog"]) == (True, 0, 0)
+    command("reconcile", "--bus", "night.tape", "--namespace", namespace)
+    command("export", "--out", "exported", "--bus", "night.tape", "--namespace", namespace)
+    command("diff", "exported", "again.tape")
     assert "holds data" in command("replay", "night.tape", *on_kafka, status=2).stderr
     command("replay", "night.tape", "--bus", kafka_url, "--namespace", f"{namespace}-2", status=1)
     command("diff", "night.tape", kafka_url, "--namespace", f"{namespace}-2")
