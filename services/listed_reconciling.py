@@ -11,7 +11,7 @@ from services.cycle_output import records_of
 from services.ledger import Cycle
 from services.listed_book import label_of, read_notice, stays_open
 from services.listed_job import transfer_messages, writer_for
-from services.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT, Finding, Tally, figures
+from services.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT, Finding, Tally, tally_totals
 from topics import headers
 from topics.bus import Bus, Message, Place, Record, read, read_batches
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, POSITIONS, TRANSFERS, Catalogue
@@ -77,13 +77,7 @@ class ListedProof:
             for message in transfer_messages(self._catalogue, writers[number], event):
                 self._transfers.expect(_transfer(message))
             sums[number, record.partition] += totals_of([event])
-        for cycle in self._cycles:
-            for partition, progress in cycle.progress.items():
-                where = f"{cycle.business_date}, partition {partition}"
-                for item in figures(where, progress.totals):
-                    self._totals.expect(item)
-                for item in figures(where, sums[str(cycle.number), partition]):
-                    self._totals.find(item)
+        tally_totals(self._totals, self._cycles, sums)
 
     def _count_event(self, event: PositionClosed) -> None:
         self._positions.find(event.label)

@@ -19,7 +19,7 @@ from services.cycle_output import records_of, swap_event
 from services.ledger import BOOK_KINDS, SWAP_KINDS, Cycle
 from services.listed_reconciling import ListedProof
 from services.swap_intake import TradeReader, source_name
-from services.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT, Finding, Tally, figures
+from services.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT, Finding, Tally, tally_totals
 from topics import headers
 from topics.bus import Bus, Place, Record, read, read_batches
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR, TRADES, Catalogue, Topic
@@ -101,13 +101,7 @@ class _SwapProof:
                 self._trades.find(str(error))
             else:
                 sums[record.headers[headers.CYCLE], record.partition] += self._count(event)
-        for cycle in self._cycles:
-            for partition, progress in cycle.progress.items():
-                where = f"{cycle.business_date}, partition {partition}"
-                for item in figures(where, progress.totals):
-                    self._cash.expect(item)
-                for item in figures(where, sums[str(cycle.number), partition]):
-                    self._cash.find(item)
+        tally_totals(self._cash, self._cycles, sums)
 
     def _count(self, event: TradeClosed | DiscountingEvent) -> Totals:
         if not isinstance(event, TradeClosed):
