@@ -13,6 +13,8 @@ from pricing.errors import InputError
 from swapover import commands
 from swapover.options import NOTHING_DONE, Bus, Namespace, ProgramName
 
+GC_THRESHOLD = 50_000  # a close makes millions of objects and no cycles; the default is 700
+
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
@@ -38,7 +40,7 @@ def _share_options(bus: Bus = "", namespace: Namespace = "", program: ProgramNam
 def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):  # users' text may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    gc.set_threshold(50_000)  # a close makes millions of objects and no cycles; the default is 700
+    gc.set_threshold(GC_THRESHOLD)
     try:
         build_app()(prog_name="swapover")
     except (InputError, OSError) as error:

@@ -1,0 +1,50 @@
+"""`make bench`: each figure beside its baseline from the same run, on a synthetic book. Use a quiet machine."""
+
+import argparse
+import gc
+import shutil
+import tempfile
+from pathlib import Path
+
+import swapover
+from benchmarks import in_process, on_files, on_kafka, quantlib_baseline
+from services.synthetic_book import SyntheticBook
+from swapover.cli import GC_THRESHOLD
+
+FIGURES = ("pricing", "intake", "files", "kafka")
+_FILES_BYTES_PER_SWAP = 120_000
+_KAFKA_BYTES_PER_SWAP = 20_000
+_MOST_ON_FILES = 30_000
+_SAMPLE = 3000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--swaps", type=int, default=100_000, help="the size of the book")
+    parser.add_argument("--large", type=int, default=0, help="also close a book of this size on Kafka")
+    parser.add_argument("--only", nargs="+", choices=FIGURES, default=FIGURES)
+    parser.add_argument("--scratch", type=Path, default=Path(tempfile.gettempdir()), help="where to work")
+    options = parser.parse_args()
+    gc.set_threshold(GC_THRESHOLD)
+    file_count = min(options.swaps, _MOST_ON_FILES)
+    needed = max(file_count * _FILES_BYTES_PER_SWAP, (options.swaps + options.large) * _KAFKA_BYTES_PER_SWAP)
+    if shutil.disk_usage(options.scratch).free < needed:
+        parser.error(f"{options.scratch} needs {needed / 1e9:.0f} GB free")
+
+    book = SyntheticBook(swapover.load_program(), seed=1)
+    sample = [book.trade(number) for number in range(_SAMPLE)]
+    if {"pricing", "files"} & set(options.only):
+        quantlib_s = quantlib_baseline.seconds_per_swap(sample, book.market, book.program.dates.primary)
+    if "pricing" in options.only:
+        in_process.pricing(book, options.swaps, quantlib_s)
+    if "intake" in options.only:
+        in_process.intake(book, _SAMPLE)
+    with tempfile.TemporaryDirectory(prefix="swapover-bench-", dir=options.scratch) as scratch:
+        if "files" in options.only:
+            on_files.convert(book, file_count, quantlib_s, Path(scratch) / "files")
+        if "kafka" in options.only:
+            on_kafka.closes(book, [size for size in (options.swaps, options.large) if size], Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
