@@ -1,13 +1,16 @@
 """Flags of the commands that use the bus, and opening it from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from swapover.options import NEEDS_ATTENTION, NOTHING_DONE
+
 if TYPE_CHECKING:
+    from services.ledger import Cycle
     from topics.bus import Bus
     from topics.catalogue import Catalogue
     from topics.settings import BusSettings
@@ -58,3 +61,10 @@ def feeding(settings: "BusSettings") -> Iterator[tuple["Bus", "Catalogue"]]:
     with connected(settings, create=True) as (log, catalogue):
         (create_topics if settings.is_tape else check_layout)(log, catalogue)
         yield log, catalogue
+
+
+def exit_status(cycles: "Sequence[Cycle]", dead_letters: int) -> int:
+    """Of services that ran until they were idle."""
+    if cycles and all(cycle.state == "refused" for cycle in cycles):
+        return NOTHING_DONE
+    return NEEDS_ATTENTION if dead_letters or any(cycle.needs_attention for cycle in cycles) else 0

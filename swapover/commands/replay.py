@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected
+from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected, exit_status
 from swapover.options import (
     DEFAULT_BUS,
     DEFAULT_NAMESPACE,
     DEFAULT_PROGRAM,
-    NEEDS_ATTENTION,
-    NOTHING_DONE,
     Bus,
     Namespace,
     ProgramChanges,
@@ -117,11 +115,11 @@ def replay(
                 if feed_only
                 else night.run(connection, settings, stop, advance)
             )
-    status = _sum_up(done)
+    _sum_up(done)
     if stop.is_set():
         raise InputError(f"the replay was stopped after {done.sent:,} inputs: start again in a new namespace")
     print(f"Replayed {done.sent:,} inputs to namespace {namespace} of {bus}.")
-    raise typer.Exit(status)
+    raise typer.Exit(exit_status(done.cycles, done.dead_letters))
 
 
 def _check_flags(tape: Path, bus: str, pace: float | None, *, lone_overlay: bool) -> None:
@@ -148,7 +146,7 @@ def _parse_move(text: str) -> tuple[date | None, date]:
     return parse_day(old) if equals else None, parse_day(new)
 
 
-def _sum_up(done: "Replayed") -> int:
+def _sum_up(done: "Replayed") -> None:
     from services.status import cycle_line
 
     for cycle in done.cycles:
@@ -157,6 +155,3 @@ def _sum_up(done: "Replayed") -> int:
             window_s = cycle.started.window_s
             window = f", of a window of {window_s:,} s" if window_s else ""
             print(f"    program {cycle.started.program['name']}; took {cycle.elapsed_s(0):,.1f} s{window}")
-    if done.cycles and all(cycle.state == "refused" for cycle in done.cycles):
-        return NOTHING_DONE
-    return NEEDS_ATTENTION if done.dead_letters or any(cycle.needs_attention for cycle in done.cycles) else 0

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected
+from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected, exit_status
 from swapover.options import (
     DEFAULT_BUS,
     DEFAULT_NAMESPACE,
     DEFAULT_PROGRAM,
-    NEEDS_ATTENTION,
-    NOTHING_DONE,
     Bus,
     Namespace,
     ProgramChanges,
@@ -113,7 +111,4 @@ def _sum_up(services: list["Service"]) -> int:
     for service in services:
         letters = f", {service.dead_letters:,} dead letters" if service.dead_letters else ""
         print(f"{service.name}: {service.handled:,} {service.handles}{letters}")
-    if cycles and all(cycle.state == "refused" for cycle in cycles):
-        return NOTHING_DONE
-    troubled = any(cycle.needs_attention for cycle in cycles) or any(s.dead_letters for s in services)
-    return NEEDS_ATTENTION if troubled else 0
+    return exit_status(cycles, sum(service.dead_letters for service in services))
