@@ -37,6 +37,7 @@ class Band:
 class Reason:
     outcome: str
     reason: str  # with its ids, dates and amounts left out
+    example: str
     count: int
     firms: int
 
@@ -66,7 +67,7 @@ def break_down(index: Index, cycle: int) -> Breakdown:
         firms=_firms(shown),
         bands=_bands(shown),
         outliers=index.page(shown, _OUTLIERS).rows,
-        reasons=_reasons(group for group in groups if group.outcome in NEEDS_ATTENTION),
+        reasons=_reasons(index, [group for group in groups if group.outcome in NEEDS_ATTENTION]),
     )
 
 
@@ -98,9 +99,14 @@ def _bands(groups: list[Group]) -> list[Band]:
     ]
 
 
-def _reasons(groups: Iterable[Group]) -> list[Reason]:
+def _reasons(index: Index, groups: list[Group]) -> list[Reason]:
     reasons = [
-        Reason(*key, _size(own), len({group.firm for group in own if group.firm}))
+        Reason(
+            *key,
+            index.page(own, 1).rows[0].reason,
+            _size(own),
+            len({group.firm for group in own if group.firm}),
+        )
         for key, own in _by(groups, lambda group: (group.outcome, group.reason)).items()
     ]
     return sorted(reasons, key=lambda each: (-each.count, each.outcome, each.reason))

@@ -35,7 +35,7 @@ from services.dashboard.queries import (
     reading,
 )
 from services.ledger import Cycle
-from topics.bus import Place, Record
+from topics.bus import BusInterruptedError, Place, Record
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, FIRM_TOPICS, SDR
 from topics.settings import BusSettings
 
@@ -158,8 +158,7 @@ class Dashboard:
             row = next(
                 (each for each in history if (each.partition, each.offset) == (partition, offset)), None
             )
-            cycle = now.cycles.get(row.cycle) if row else None
-            if row is None or cycle is None or (started := cycle.started) is None:
+            if row is None or (started := _cycle(now, row.cycle).started) is None:
                 raise NotFoundError(f"No trade has been read at offset {offset} of partition {partition}")
             (event,) = self._fetcher.records(Place(self._catalogue.name(CONVERSIONS), partition), [offset])
             detail = reader_of(event).detail(event, started, lambda: self._fetcher.market(started))
@@ -215,6 +214,8 @@ class Dashboard:
 
 
 def _cycle(snapshot: Snapshot, number: int) -> Cycle:
+    if snapshot.seen_s is None:
+        raise BusInterruptedError("Nothing has been read from the bus yet")
     if number not in snapshot.cycles:
         raise NotFoundError(f"There is no cycle {number}")
     return snapshot.cycles[number]

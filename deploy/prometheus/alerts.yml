@@ -1,0 +1,82 @@
+# Every process reports the same cycle, so the rules take the maximum. docs/runbook.md has a section for each.
+groups:
+  - name: swapover
+    rules:
+      - alert: SwapoverCycleStalled
+        expr: max by (namespace) (swapover_cycle_stalled_seconds) > 60
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: A close has made no progress for {{ $value | humanizeDuration }}
+          runbook: docs/runbook.md#swapovercyclestalled
+
+      - alert: SwapoverWindowAtRisk
+        expr: max by (namespace) (swapover_cycle_window_at_risk) == 1
+        for: 1m  # the first chunks give a poor rate
+        labels: {severity: critical}
+        annotations:
+          summary: At its present rate the cycle will overrun its window
+          runbook: docs/runbook.md#swapoverwindowatrisk
+
+      - alert: SwapoverCloseRefused
+        expr: max by (namespace) (swapover_cycle_refused) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The latest close was refused, and nothing was done
+          runbook: docs/runbook.md#swapovercloserefused
+
+      - alert: SwapoverReconciliationBreak
+        expr: max by (namespace) (swapover_reconciliation_breaks) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: What was published differs from a cycle's control totals
+          runbook: docs/runbook.md#swapoverreconciliationbreak
+
+      - alert: SwapoverDeadLetters
+        # The second half catches those that a new process sent before it was first scraped.
+        expr: >-
+          sum by (namespace, service) (
+            increase(swapover_dead_letters_total[10m]) > 0
+            or (swapover_dead_letters_total > 0 unless swapover_dead_letters_total offset 10m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.service }} service refused records in the last 10 minutes
+          runbook: docs/runbook.md#swapoverdeadletters
+
+      - alert: SwapoverTradesHeld
+        expr: max by (namespace) (swapover_cycle_outcomes{outcome="held"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Trades held in the latest cycle: {{ $value }}"
+          runbook: docs/runbook.md#swapovertradesheld
+
+      - alert: SwapoverSdrBacklog
+        expr: >-
+          max by (namespace) (swapover_sdr_backlog) > 0
+          unless max by (namespace) (swapover_cycles_pending) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The SDR reporter is {{ $value }} offsets behind, 5 minutes after the cycle ended
+          runbook: docs/runbook.md#swapoversdrbacklog
+
+      - alert: SwapoverBusDown
+        expr: min by (namespace) (swapover_bus_up) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A service cannot read the bus
+          runbook: docs/runbook.md#swapoverbusdown
+
+      - alert: SwapoverServiceMissing
+        expr: >-
+          absent(swapover_handled_total{service="conversion"})
+          or absent(swapover_handled_total{service="sdr"})
+          or absent(swapover_handled_total{service="reports"})
+          or label_replace(absent(swapover_dashboard_lag), "service", "dashboard", "", "")
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No {{ $labels.service }} service is running
+          runbook: docs/runbook.md#swapoverservicemissing
