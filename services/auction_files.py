@@ -6,7 +6,7 @@ from pathlib import Path
 
 from conversion.discounting.auction import AuctionResult, Entrant
 from conversion.discounting.elections import AccountKey, match_elections
-from conversion.discounting.hedge_swaps import is_rehedge
+from conversion.discounting.hedge_swaps import OFFSET, is_rehedge
 from conversion.discounting.results import Election
 from conversion.trade import Trade
 from fpml.read import Unreadable, read_document
@@ -14,6 +14,7 @@ from pricing.errors import InputError
 from reports.parties import Reference
 from services.discounting_closing import DiscountingEvents
 from services.discounting_files import write_booked
+from services.discounting_output import discard_earlier_run
 from services.output_folder import sorted_tables
 from services.sources import list_sources
 
@@ -45,6 +46,7 @@ def book_offsets(
 ) -> int:
     """Confirm and report the offsetting trades, and count them."""
     booked = [events.offset(hedges[each.entrant], each.charge) for each in result.allocations]
+    discard_earlier_run(out, events.program.ids, OFFSET, events.business_date)
     lines, summary = write_booked(booked, out, reference)
     with sorted_tables(out) as add:
         add(lines)

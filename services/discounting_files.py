@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from conversion.discounting.elections import match_elections, with_elections
+from conversion.discounting.hedge_swaps import REHEDGE
 from conversion.discounting.rehedge import net_notionals
 from conversion.discounting.results import Election, Exposure
 from conversion.swaps.margin import ZERO
@@ -106,6 +107,9 @@ def _rehedge(accounts: Accounts, job: DiscountingFiles, progress: Progress) -> I
     elections, refused = match_elections(job.elections, exposures)
     if refused:
         raise InputError(f"elections: {'; '.join(reason for _, reason in refused[:_FAULTS_SHOWN])}")
+    program, day = job.closing.program, job.closing.business_date
+    if day == program.dates.transition:
+        discounting_output.discard_earlier_run(job.out, program.ids, REHEDGE, day)
     at_risk, entered = with_elections(exposures, elections), []
     with progress("Re-hedging", len(at_risk)) as advance:
         chunks = chunked(at_risk, ACCOUNTS_PER_CHUNK)

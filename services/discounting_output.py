@@ -1,19 +1,25 @@
 """The files that a discounting transition's events go into."""
 
 from collections.abc import Iterable
+from datetime import date
 from pathlib import Path
 
 from conversion.discounting.auction import AuctionResult
+from conversion.discounting.hedge_swaps import REHEDGE, id_starts
+from conversion.discounting.results import PORTFOLIO_NAMES
+from conversion.programs.sections import Ids
 from conversion.swaps.margin import ZERO, Position
 from reports import discounting_reports as reports
-from reports import register
+from reports import register, sdr
 from reports.csv_out import Cell, csv_line, write_table
+from reports.iso20022 import auth030_name
 from services.output_folder import HEADER_KEY, Line, firm_lines, write_confirmation
 from topics.conversions import TradeClosed
 from topics.discounting import AccountRehedged, AuctionDecided, DiscountingEvent, PortfoliosShown
 
 ENTRANTS = "auction/accounts.csv"
 BIDDERS_FOLDER = "auction/bidders"
+_REGISTER, _CASH_FLOWS = "register.csv", "cashflows.csv"
 
 
 def _trade_lines(event: TradeClosed) -> list[Line]:
@@ -69,10 +75,8 @@ def write_whole_files(folder: Path, event: TradeClosed | DiscountingEvent) -> No
         for portfolio in event.portfolios:
             own, day = folder / BIDDERS_FOLDER / portfolio.name, event.business_date
             positions = [Position(swap.trade, "CLEARED", swap.mark, ZERO, ZERO) for swap in portfolio.swaps]
-            write_table(
-                own / "register.csv", register.HEADER, [register.row(each, day) for each in positions]
-            )
-            write_table(own / "cashflows.csv", reports.CASH_FLOWS_HEADER, reports.cash_flow_rows(portfolio))
+            write_table(own / _REGISTER, register.HEADER, [register.row(each, day) for each in positions])
+            write_table(own / _CASH_FLOWS, reports.CASH_FLOWS_HEADER, reports.cash_flow_rows(portfolio))
             for trade, status, *_ in positions:
                 write_confirmation(own, trade.trade_id, status, event.messages[trade.trade_id].encode())
 
@@ -80,3 +84,16 @@ def write_whole_files(folder: Path, event: TradeClosed | DiscountingEvent) -> No
 def write_auction(folder: Path, result: AuctionResult) -> None:
     write_table(folder / "allocations.csv", reports.ALLOCATIONS_HEADER, reports.allocation_rows(result))
     write_table(folder / "awards.csv", reports.AWARDS_HEADER, reports.award_rows(result))
+
+
+def discard_earlier_run(folder: Path, ids: Ids, role: int, day: date) -> None:
+    """Swaps that an earlier run booked, on other elections or bids, would otherwise pass for this one's."""
+    stale = [folder / sdr.csv_name(day), folder / auth030_name(day)]
+    stale += [path for start in id_starts(ids, role) for path in folder.glob(f"fpml/{start}*-CLEARED.xml")]
+    if role == REHEDGE:
+        stale.append(folder / ENTRANTS)
+        for name in PORTFOLIO_NAMES:
+            own = folder / BIDDERS_FOLDER / name
+            stale += [own / _REGISTER, own / _CASH_FLOWS, *own.glob(f"fpml/{ids.prefix}*-CLEARED.xml")]
+    for path in stale:
+        path.unlink(missing_ok=True)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from conversion.discounting.program import DiscountingProgram
 from conversion.discounting.results import Exposure
 from conversion.discounting.scope import INPUT_SOURCE
-from conversion.ids import new_trade_id, new_usi_and_uti
+from conversion.ids import ROLES_PER_PROGRAM, new_trade_id, new_usi_and_uti
 from conversion.programs.sections import Ids
 from conversion.trade import MAX_TRADE_ID_BYTES, Trade
 from pricing.calendars import Calendars
@@ -98,6 +98,11 @@ def booked_id(ids: Ids, role: int, name: str) -> str:
         return trade_id
     digest = str(int.from_bytes(sha256(name.encode()).digest()))
     return new_trade_id(ids, role, digest[-_DIGEST_DIGITS:])
+
+
+def id_starts(ids: Ids, role: int) -> tuple[str, str]:
+    """How the ids of a role begin, with a name in digits or in text."""
+    return f"{ids.prefix}{role}", f"{ids.prefix}{role + ROLES_PER_PROGRAM}"
 
 
 def is_rehedge(trade: Trade, program: DiscountingProgram) -> bool:

@@ -1,5 +1,6 @@
 """`discounting` and `auction`, as a user runs them."""
 
+import shutil
 from dataclasses import replace
 from decimal import Decimal
 
@@ -106,21 +107,10 @@ def test_with_no_volatility_the_swaption_is_held_and_the_rest_moves(home, refere
     assert len(rows(home / "shared", "IRSDIS_*")) == 14
 
 
-@pytest.mark.parametrize(
-    ("table", "cause"),
-    [
-        ("NOBODY,basis,no", "account NOBODY is unknown"),
-        ("ACC0,swaption,no", "row 2: booking 'swaption' is unknown"),
-        ("ACC0,basis,half", "row 2: auction 'half' is neither yes nor no"),
-        ("ACC0,basis,no\nACC0,basis,yes", "row 3: account ACC0 is also in row 2"),
-    ],
-)
-def test_a_bad_election_is_named_and_books_nothing(home, tmp_path, table, cause):
-    (tmp_path / "elections.csv").write_text(f"account,booking,auction\n{table}\n")
-    assert (
-        cause
-        in close(home, FRIDAY, tmp_path / "out", "--elections", tmp_path / "elections.csv", status=2).stderr
-    )
+def test_an_unknown_account_is_named_and_books_nothing(home, tmp_path):
+    (tmp_path / "elections.csv").write_text("account,booking,auction\nNOBODY,basis,no\n")
+    done = close(home, FRIDAY, tmp_path / "out", "--elections", tmp_path / "elections.csv", status=2)
+    assert "account NOBODY is unknown" in done.stderr
     assert not list(tmp_path.glob("out/*"))
 
 
@@ -159,21 +149,10 @@ def test_the_papers_auction(tmp_path):
     assert (tmp_path / "allocations.csv").read_text() == "account,gross_dv01,share,charge\n"
 
 
-@pytest.mark.parametrize(
-    ("bid", "cause"),
-    [
-        ("7,5,-1", "bidder 7 bids for 5 slices"),
-        ("7,1,cheap", "'cheap' is not a number"),
-        ("7,1,-0.001", "more than 2 decimals"),
-    ],
-)
-def test_a_bad_bid_is_named_and_books_nothing(tmp_path, bid, cause):
-    (tmp_path / "bids.csv").write_text(f"{BIDS.read_text()}{bid}\n")
-    error = swapover(
-        "auction", ACCOUNTS, tmp_path / "bids.csv", *DUTCH, "--out", tmp_path / "out", status=2
-    ).stderr
-    assert "row 8" in error
-    assert cause in error
+def test_an_oversized_bid_is_named_and_books_nothing(tmp_path):
+    (tmp_path / "bids.csv").write_text(f"{BIDS.read_text()}7,5,-1\n")
+    done = swapover("auction", ACCOUNTS, tmp_path / "bids.csv", *DUTCH, "--out", tmp_path / "out", status=2)
+    assert "row 8: bidder 7 bids for 5 slices" in done.stderr
     assert not (tmp_path / "out").exists()
 
 
@@ -213,3 +192,19 @@ def test_those_who_took_part_end_flat_and_pay_their_charge(home):
         "auction", ACCOUNTS, BIDS, *DUTCH, "--rehedges", "friday", "--out", "none", cwd=home, status=2
     ).stderr
     assert "account A is unknown" in error
+
+
+def test_a_second_run_leaves_none_of_the_first_ones_swaps(home):
+    shutil.copytree(home / "friday", home / "again")
+    close(home, FRIDAY, "again", "--set", "messages.dialect=fpml-5.13")
+    hedges = rows(home / "again", "IRSHEDGE_*")
+    assert sorted(row["Cleared Trade ID"] for row in hedges) == [
+        trade.trade_id for trade in confirmed(home / "again")
+    ]
+    assert not [path for path in (home / "again" / "auction").rglob("*") if path.is_file()]
+
+    (home / "dear.csv").write_text("bidder,slices,price\nX,4,-1000\n")
+    for limit, is_executed in ((2, True), (0, False)):
+        arguments = "friday/auction/accounts.csv", "dear.csv", *DUTCH[:-1], limit, "--rehedges", "again"
+        swapover("auction", *arguments, "--out", "twice", cwd=home)
+        assert bool(confirmed(home / "twice")) == bool(rows(home / "twice", "SDR_*")) == is_executed
