@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import TypeVar
 
 from services.dashboard.formatting import compact
-from services.dashboard.index import HIGHEST_BAND
 from services.dashboard.items import INDICATIVE, NEEDS_ATTENTION
+from services.dashboard.keys import HIGHEST_BAND
 from services.dashboard.queries import Group, Index, Row
 from topics.discounting import EVENT_TYPES
 

@@ -93,7 +93,7 @@ def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> S
         kind=cycle.kind,
         noun=kind.noun if kind else "trade",
         cash_name=kind.cash_name if kind else "cash",
-        main_step=kind.main_step if kind else "Converted",
+        main_step=kind.main_step if kind else "Conversion",
         currency=str((clearing if isinstance(clearing, dict) else program).get("currency", "")),
         notes=started.notes if started else (),
         done=cycle.done,

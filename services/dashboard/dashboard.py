@@ -19,8 +19,8 @@ from services.dashboard.cycles import Summary, summarise
 from services.dashboard.downloads import Downloads, Reports
 from services.dashboard.fetching import Fetcher
 from services.dashboard.follower import Follower, Snapshot
-from services.dashboard.index import HIGHEST_BAND
 from services.dashboard.items import Detail
+from services.dashboard.keys import HIGHEST_BAND
 from services.dashboard.kinds import reader_of
 from services.dashboard.queries import (
     Choices,

@@ -4,7 +4,6 @@ Items that share a cycle, outcome, firm, reason and band of cash form a group. E
 groups, and every list merges the heads of its groups' runs in one index, so neither slows as the book grows.
 """
 
-import re
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,6 +17,7 @@ import structlog
 from pricing.errors import InputError
 from reports.sdr import from_json
 from services.dashboard.items import NEEDS_ATTENTION, EventReader, Item
+from services.dashboard.keys import band_of, rank_of, reason_pattern, searchable
 from services.dashboard.kinds import reader_of
 from topics import headers
 from topics.bus import Place, Record
@@ -26,15 +26,11 @@ from topics.events import Totals
 from topics.formats import NewerFormatError, refuse_newer
 
 INDEX_FORMAT = 1
-HIGHEST_BAND = 7  # a million and over
 INCOMPLETE_SDR = "incomplete"
 EVENTS, MESSAGES = "events", "messages"  # the two totals that are kept of a cycle
 
 _MOST_REASONS = 100  # in a cycle; garbage could otherwise make a group of every message
 _OTHER_REASONS = "Other reasons"
-_PARTICULARS = re.compile(r"(?<![\w./\[-])-?\d(?:[\d,.:-]*\d)?(?![\w\]-])")
-_LONGEST_NAME = 200
-_LAST_RANK = 2**64 - 1
 _SCHEMA = f"""
     BEGIN;
     CREATE TABLE source (incarnation TEXT);
@@ -64,23 +60,6 @@ class _Group:
     id: int
     count: int
     cash: Decimal
-
-
-def band_of(cash: Decimal | None) -> int | None:
-    """0 for nothing, 1 for under 10, 2 for under 100 and so on, with the cash's sign."""
-    if not cash:
-        return None if cash is None else 0
-    band = min(max(cash.adjusted(), 0) + 1, HIGHEST_BAND)
-    return band if cash > 0 else -band
-
-
-def reason_pattern(reason: str) -> str:
-    """Without its ids, amounts and dates, so that trades with one cause share it."""
-    return _PARTICULARS.sub("\N{HORIZONTAL ELLIPSIS}", reason[:300])
-
-
-def searchable(name: str) -> str:
-    return name.strip().casefold()[:_LONGEST_NAME]
 
 
 def stored_format(path: Path) -> int:
@@ -152,7 +131,7 @@ class IndexWriter:
             changed[group.id] = group
             place, cash = (record.partition, record.offset), None if item.cash is None else str(item.cash)
             texts = item.label, item.account, item.product, item.reason
-            rows.append((group.id, _rank(item.cash, *place), item.key, *place, *texts, cash))
+            rows.append((group.id, rank_of(item.cash, *place), item.key, *place, *texts, cash))
         self._db.executemany("INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         names = {(searchable(name), item.key) for _, item in items for name in item.names if name}
         self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", sorted(names))
@@ -230,12 +209,6 @@ class IndexWriter:
 def read_totals(db: sqlite3.Connection, cycle: int, name: str) -> Totals:
     row = db.execute("SELECT totals FROM totals WHERE cycle = ? AND name = ?", (cycle, name)).fetchone()
     return Totals.model_validate_json(row[0]) if row else Totals()
-
-
-def _rank(cash: Decimal | None, partition: int, offset: int) -> bytes:
-    """Sorts the largest cash first, either way, and is unique."""
-    size = 0 if cash is None else min(int(abs(cash) * 10_000) + 1, _LAST_RANK)
-    return (_LAST_RANK - size).to_bytes(8) + partition.to_bytes(3) + offset.to_bytes(6)
 
 
 def _with_cycles(records: Iterable[Record]) -> Iterable[tuple[int, Record]]:

@@ -62,8 +62,8 @@ class Kind:
 
 
 KINDS = {
-    "swaps": Kind("trade", "compensation", "Converted", _swap_messages, _value_is_kept),
-    "listed": Kind("position", "residual and premium", "Converted", _transfers),
-    "discounting": Kind("trade", "cash adjustment", "Revalued and re-hedged", _swap_messages),
-    AUCTION_KIND: Kind("account", "auction cash", "Auctioned", _swap_messages, _cost_is_shared),
+    "swaps": Kind("trade", "compensation", "Conversion", _swap_messages, _value_is_kept),
+    "listed": Kind("position", "residual and premium", "Conversion", _transfers),
+    "discounting": Kind("trade", "cash adjustment", "Revaluation and re-hedging", _swap_messages),
+    AUCTION_KIND: Kind("account", "auction cash", "Auction", _swap_messages, _cost_is_shared),
 }

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pricing.errors import InputError
-from services.dashboard.index import read_totals, searchable
+from services.dashboard.index import read_totals
+from services.dashboard.keys import searchable
 from topics.events import Totals
 
 _ROWS = """SELECT cycle, part, position, label, firm, account, product, outcome, items.reason, items.cash

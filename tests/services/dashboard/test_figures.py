@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from services.dashboard import formatting
-from services.dashboard.index import band_of, reason_pattern
+from services.dashboard.keys import band_of, reason_pattern
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from tests.bus_support import Desk
 from tests.dashboard_support import publish_book, watching
 from tests.waiting import eventually
 from topics.bus import Message
-from topics.catalogue import CONVERSIONS, SDR
+from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, SDR
 
 TOKEN = "a-token-for-this-test"
 
@@ -98,6 +98,24 @@ def test_a_record_sent_twice_breaks_the_reconciliation(desk):
         send_again(desk, CONVERSIONS)
         eventually(lambda: verdicts(viewer.ask("/cycles/0"))["An outcome for every trade"] == "differs")
         assert verdicts(viewer.ask("/cycles/0"))["Compensation"] == "differs"
+
+
+def test_a_cycle_that_stopped_an_hour_ago_is_stalled_and_at_risk(desk):
+    publish_book(desk, 30)
+    desk.close_day()
+    desk.run("conversion", chunk_size=4)
+    begun = [r for r in desk.records(EOD_CLOSE) + desk.records(CYCLES) if r.headers.get("type") != "finished"]
+    with closing(Desk(desk.folder / "stuck.tape", "ops", desk.folder, partitions=2)) as stuck:
+        stuck.bus.publish(
+            Message(r.topic, r.value, r.key, r.headers, r.partition, r.timestamp_ms - 3_600_000)
+            for r in begun
+        )
+        with watching(stuck) as viewer:
+            timing = viewer.settled(0, "pending")["summary"]["timing"]
+            page = viewer.get("/").text
+    assert timing["spare_s"] == pytest.approx(2400 - timing["elapsed_s"] - timing["remaining_s"])
+    assert "At risk" in page
+    assert "No progress for 1 h" in page
 
 
 def test_a_newer_event_stops_it_with_the_cause_on_every_page(desk):
