@@ -117,7 +117,7 @@ def _report(
     share = max(sum(done.events[p] for p in worker.partitions()) for worker in workers) / swaps
     messages = totals.counts["terminations"] + totals.counts["replacements"]
     print(
-        f"Kafka, {swaps:,} swaps, {WORKERS} workers (the busier has {share:.0%}): taken in beforehand in {intake_s:.0f} s\n"
+        f"Kafka, {swaps:,} swaps, {WORKERS} workers (the busier has {share:.0%}): taken in in {intake_s:.0f} s\n"
         f"  close to last commit: {close_s:.1f} s, {swaps / close_s:,.0f} swaps a second, {messages:,} confirmations; "
         f"at most {peak_mib:.0f} MiB a worker",
         flush=True,

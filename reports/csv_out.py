@@ -49,6 +49,11 @@ def _text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES(text) else text
 
 
+def as_it_was(text: str) -> str:
+    """Undo the apostrophe that `csv_line` puts before text that a spreadsheet would run."""
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
+
+
 @contextmanager
 def whole_file(path: Path) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is complete and on disk."""

@@ -10,7 +10,7 @@ from conversion.swaps.results import UPFRONT_FEE
 from conversion.trade import INDEX_CONVERSION, Unsupported
 from pricing.errors import InputError
 from pricing.terms import Fee
-from reports.csv_out import Cell, safe_name, us_date
+from reports.csv_out import Cell, as_it_was, safe_name, us_date
 from reports.products import describe
 from reports.tables import read_table
 
@@ -107,4 +107,4 @@ def read_previous_marks(folder: Path, before: date) -> Iterator[tuple[str, Decim
             if line.text("Status") == "CLEARED":
                 column = "NPV Adj." if line.has("NPV Adj.") else "Previous NPV Adj."
                 due = line.decimal(_DUE) if line.has(_DUE) else unstated
-                yield line.text("Cleared Trade ID"), line.decimal(column), due
+                yield as_it_was(line.text("Cleared Trade ID")), line.decimal(column), due

@@ -5,6 +5,8 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from conversion.swaps.close import Converter
 from conversion.swaps.margin import PriceAlignment, settle_adjustment
 from conversion.swaps.program import SwapProgram
@@ -15,6 +17,8 @@ from reports.parties import Reference
 from reports.sdr import EventTypes, SdrRecord, sdr_records
 from services.book import Entry
 from services.intake import Notice, decode_trade
+from services.schema_check import SchemaCheck
+from topics.bus import MAX_RECORD_BYTES
 from topics.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 
 CHUNK_SIZE = 500  # trades priced together: enough to pay for numpy's overhead, few enough to stay in cache
@@ -37,6 +41,7 @@ class Closing:
         self._converter = Converter(program, market, business_date)
         self._price_alignment = PriceAlignment(self._converter.pricer, program.legacy_index.successor)
         self._event_types = program.sdr.termination_event, program.sdr.new_trade_event
+        self._schema = SchemaCheck(program.messages)
 
     def close(self, entries: Sequence[Entry], confirm: bool = True) -> list[Closed]:
         """One for each entry, in order. The result does not depend on how the book is chunked."""
@@ -62,8 +67,22 @@ class Closing:
                 result.outcome, result.reason, result, previous, self._price_alignment.on(previous), self._event_types,
                 *settle_adjustment(result, entry.adjustment_due),
             )  # fmt: skip
-            closed.append(Closed(event, list(_confirmations(result, writer)) if confirm else []))
+            confirmations = list(_confirmations(result, writer)) if confirm else []
+            if fault := self._unsendable(confirmations):
+                reason = f"a confirmation would be {fault}"
+                held = replace(result, outcome="held", reason=reason, conversion=None, parts=())
+                event, confirmations = replace(event, outcome="held", reason=reason, result=held), []
+            closed.append(Closed(event, confirmations))
         return closed
+
+    def _unsendable(self, confirmations: list[Confirmation]) -> str | None:
+        """One that the bus cannot carry would stop its partition for ever, so its trade is held instead."""
+        for each in confirmations:
+            if len(each.content) > MAX_RECORD_BYTES:
+                return f"over the limit of {MAX_RECORD_BYTES:,} bytes a record"
+            if fault := self._schema.fault(each.content):
+                return fault
+        return None
 
 
 def rejection_event(close: tuple[int, str, date, datetime], entry: Entry, notice: Notice) -> TradeClosed:

@@ -14,6 +14,7 @@ from conversion.swaps.margin import PriceAlignment, settle_adjustment
 from conversion.swaps.results import Outcome
 from conversion.trade import Trade
 from fpml.write import Confirmation, ConfirmationWriter
+from pricing.errors import InputError
 from pricing.market import MarketData
 from pricing.terms import Fee, Swap
 from reports.parties import Reference
@@ -21,6 +22,7 @@ from reports.sdr import SdrRecord, sdr_records
 from services.book import Entry
 from services.closing import Closed, rejection_event
 from services.intake import decode_trade
+from services.schema_check import SchemaCheck
 from topics.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 from topics.discounting import (
     ACCOUNT_KEY,
@@ -51,6 +53,7 @@ class DiscountingEvents:
         self.head = DISCOUNTING_FORMAT, program.name, business_date, self.timestamp
         self._trade_head = TRADE_CLOSED_FORMAT, program.name, business_date, self.timestamp
         self._next_day = program.calendars().move(business_date, program.banking_days, 1)
+        self._schema = SchemaCheck(program.messages)
 
     def fault(
         self, source: str, firm: str | None, account: str, outcome: Outcome, reason: str
@@ -64,7 +67,14 @@ class DiscountingEvents:
         trades = offsetting_trades(self.program, hedges, charge, self.business_date, self._next_day)
         writer = ConfirmationWriter(self.program.messages, self.timestamp)
         event = AccountOffset(*self.head, trades[0].firm, trades[0].account, charge, tuple(trades))
-        return Booked(event, [writer.write(trade) for trade in trades])
+        return Booked(event, [self._confirm(writer, trade) for trade in trades])
+
+    def _confirm(self, writer: ConfirmationWriter, trade: Trade) -> Confirmation:
+        """These swaps are all on the program's own terms, so one invalid message means that none would do."""
+        confirmation = writer.write(trade)
+        if fault := self._schema.fault(confirmation.content):
+            raise InputError(f"the confirmation of {trade.trade_id} would be {fault}")
+        return confirmation
 
 
 class DiscountingClosing(DiscountingEvents):
@@ -129,7 +139,9 @@ class DiscountingClosing(DiscountingEvents):
             for each in rehedges
             if each.fault
         ]
-        return [Booked(event, [writer.write(trade) for trade in event.booked]) for event in events], faults
+        return [
+            Booked(event, [self._confirm(writer, trade) for trade in event.booked]) for event in events
+        ], faults
 
     def show_portfolios(self, net_notionals: Sequence[int]) -> list[Booked]:
         """Nothing before the transition, or if no account takes part in the auction."""
@@ -138,7 +150,7 @@ class DiscountingClosing(DiscountingEvents):
         portfolios = tuple(self._rehedger.portfolios(net_notionals))
         writer = ConfirmationWriter(self.program.messages, self.timestamp)
         trades = [swap.trade for portfolio in portfolios for swap in portfolio.swaps]
-        messages = {trade.trade_id: writer.write(trade).content.decode() for trade in trades}
+        messages = {trade.trade_id: self._confirm(writer, trade).content.decode() for trade in trades}
         return [Booked(PortfoliosShown(*self.head, portfolios, auctioned_portfolio(net_notionals), messages))]
 
 

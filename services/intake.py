@@ -13,6 +13,7 @@ from fpml.read import Unreadable, read_document
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.plans import Planner
 from pricing.terms import Swap
+from services.schema_check import SchemaCheck
 
 _DIGEST_BYTES = 16
 _CME_HOLDER = b"clearing_firm"
@@ -47,14 +48,18 @@ class Intake:
     def __init__(self, program: SwapProgram | DiscountingProgram) -> None:
         self._scope = Scope(program) if isinstance(program, SwapProgram) else DiscountingScope(program)
         self._planner = Planner(program.conventions, program.calendars())
+        self._schema = SchemaCheck(program.messages)
 
     def read(self, message: bytes, source: str, party: str | None = None) -> list[Notice]:
         """A notice for each trade in the message, and at least one. Never raises for bad input."""
         digest, is_cme = digest_of(message), _CME_HOLDER in message
-        return [
+        notices = [
             self._notice(item, source, b"%s%d" % (digest, number), is_cme)
             for number, item in enumerate(read_document(message, party))
         ]
+        if fault := self._schema.fault(message):
+            return [notice.refused(notice.problem or fault) for notice in notices]
+        return notices
 
     def _notice(self, item: Trade | Unreadable, source: str, digest: bytes, is_cme: bool) -> Notice:
         problem = (

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
-from msgspec.structs import replace
-
 from conversion.programs import check_settings
 from conversion.swaps.program import SwapProgram
 from fpml.write import Confirmation
@@ -16,7 +14,7 @@ from services.ledger import MAIN_STAGE
 from services.partition_state import DamagedStateError
 from services.swap_intake import BOOKING, Booking, TradeReader
 from topics import headers
-from topics.bus import MAX_RECORD_BYTES, Message, Record
+from topics.bus import Message, Record
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, Catalogue
 from topics.conversions import TradeClosed, encode_event, read_trade_closed, totals_of
 from topics.events import CycleProgressed, DayClosed
@@ -86,7 +84,7 @@ class SwapJob:
         if len(entries) != min(share.chunk_size, total - done):
             raise DamagedStateError(f"its book has {len(entries)} trades where {total - done} are left to do")
         self._closing = self._closing or self._make_closing()
-        closed = [_sendable(each) for each in self._closing.close(entries)] if entries else []
+        closed = self._closing.close(entries) if entries else []
         events = [event for event, _ in closed]
         self._book.record(events)
         self._watch(events, not done)
@@ -94,16 +92,6 @@ class SwapJob:
         done += len(entries)
         cursor = entries[-1].key if entries else after
         return Chunk(messages, MAIN_STAGE, done, total, {"after": cursor}, totals_of(events), done == total)
-
-
-def _sendable(closed: Closed) -> Closed:
-    """A confirmation that the bus cannot carry would stop its partition for ever, so its trade is held."""
-    event, confirmations = closed
-    if event.result is None or all(len(each.content) <= MAX_RECORD_BYTES for each in confirmations):
-        return closed
-    reason = f"a confirmation would be over the limit of {MAX_RECORD_BYTES:,} bytes a record"
-    result = replace(event.result, outcome="held", reason=reason, conversion=None, parts=())
-    return Closed(replace(event, outcome="held", reason=reason, result=result), [])
 
 
 def closed_messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:

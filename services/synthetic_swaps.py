@@ -157,7 +157,8 @@ class SyntheticSwaps:
     def _zero_coupon(self, random: Random, fixed: Leg, floating: Leg) -> Legs:
         if random.random() < 0.8:
             fixed = _dated(fixed, frequency=TERM, payment_frequency=TERM, roll="NONE")
-        return fixed, replace(_dated(floating, payment_frequency=TERM), compounding=random.choice(_METHODS))
+        method = random.choice([each for each in _METHODS if each != "None"])
+        return fixed, replace(_dated(floating, payment_frequency=TERM), compounding=method)
 
     def _paid_late(self, random: Random, fixed: Leg, floating: Leg) -> Legs:
         lag = random.choice((1, 2))

@@ -78,6 +78,7 @@ class Ids(Section):
 class Messages(Section):
     dialect: Literal["cme", "fpml-5.13"] = "cme"
     sender: str = Field("CME", pattern=r"^[A-Za-z0-9._-]{1,32}$")
+    schemas: str | None = None  # a folder of XSDs that messages in and out must be valid under
 
 
 class SdrEvents(Section):

@@ -26,7 +26,7 @@ class Cause(Terms, frozen=True):
 
 
 _MEANINGS = {
-    "index": "The fallback observes a window that is shifted back; the successor compounds over its own period",
+    "index": "The fallback observes shifted windows; the successor compounds daily over each whole payment period",
     "spread": "The successor's spread is simple interest at the leg's tenor, stubs included",
     "payment_delay": "The successor's legs have its payment lag and calendar",
     "cut": "Interest up to the boundary is paid on another day, and no longer compounds with what follows",

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from fpml.read import account_of
-from services import swap_job
+from services import closing as closing_module
 from tests.bus_support import DAY_AFTER, PRIMARY, example
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR, TRADES
 from topics.formats import NewerFormatError
@@ -110,7 +110,7 @@ def test_a_document_with_trades_of_several_accounts_converts_them_all(desk):
 
 
 def test_a_trade_whose_confirmation_the_bus_cannot_carry_is_held(desk, monkeypatch):
-    monkeypatch.setattr(swap_job, "MAX_RECORD_BYTES", 1000)
+    monkeypatch.setattr(closing_module, "MAX_RECORD_BYTES", 1000)
     desk.trades(SEASONED)
     desk.market()
     desk.close_day()

@@ -34,7 +34,8 @@ def legs(result):
 def summary(leg):
     dates = leg.schedule
     stub = f" {dates.stub_type} {dates.first_regular or dates.last_regular}" if dates.stub_type else ""
-    return f"{dates.effective} {dates.termination} {dates.frequency}/{dates.payment_frequency} +{dates.payment_lag}{stub}"
+    frequencies = f"{dates.frequency}/{dates.payment_frequency}"
+    return f"{dates.effective} {dates.termination} {frequencies} +{dates.payment_lag}{stub}"
 
 
 @pytest.mark.parametrize(

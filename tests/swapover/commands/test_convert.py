@@ -9,8 +9,9 @@ from lxml import etree
 import swapover as api
 from fpml.schemas import SchemaSet
 from reports import indicative
+from reports.register import read_previous_marks
 from tests.support import EXAMPLES, swapover
-from tests.swap_support import read_rows
+from tests.swap_support import PRIMARY, read_rows
 
 
 def convert(*paths, market, on="2023-04-21", out, status=0):
@@ -225,3 +226,11 @@ def test_the_demo_runs_twice_and_spares_other_folders(tmp_path):
     assert outcomes["converted"] == len(list((tmp_path / "swapover-demo/fpml").glob("*-TERMINATED.xml"))) > 60
     shutil.copytree(tmp_path / "swapover-demo/fpml", tmp_path / "mine")
     assert "not empty" in swapover("demo", "--out", tmp_path / "mine", status=2).stderr
+
+
+def test_a_mark_is_carried_for_an_id_that_looks_like_a_formula(book, tmp_path):
+    path = tmp_path / "odd.xml"
+    path.write_text((EXAMPLES / "primary/ex05-seasoned.xml").read_text().replace(">9000005<", ">=1+1<"))
+    convert(path, market=book / "market", on="2023-04-20", out=tmp_path / "eve")
+    ((trade_id, mark, _),) = read_previous_marks(tmp_path / "eve", PRIMARY)
+    assert (trade_id, mark > 0) == ("=1+1", True)
