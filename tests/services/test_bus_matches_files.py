@@ -1,6 +1,7 @@
 """The services publish the very bytes that `convert` writes."""
 
 import json
+import re
 
 import pytest
 from confluent_kafka import Producer
@@ -9,6 +10,7 @@ from fpml.read import account_of
 from tests.bus_support import example
 from tests.plain_kafka import consume, headers_of
 from tests.support import EXAMPLES, swapover
+from topics.catalogue import CONFIRMATIONS
 
 
 def files_in(folder):
@@ -91,3 +93,15 @@ def test_an_outside_producer_needs_only_the_key_and_javas_partitioner(make_desk,
     (event,) = desk.events()
     assert event.outcome == "converted"
     assert event.source.startswith("trades[")
+
+
+@pytest.mark.kafka
+def test_a_fifty_year_monthly_swap_fits(make_desk, kafka_url):
+    desk = make_desk(kafka_url, partitions=1)
+    fifty_years = example("ex03-forward-starting").replace(b"2024-09-15", b"2073-09-15")
+    desk.trades(re.sub(rb"(?<=<periodMultiplier>)[36]", b"1", fifty_years))
+    desk.market()
+    desk.close_day()
+    desk.run("conversion")
+    periods = [record.value.count(b"</paymentCalculationPeriod>") for record in desk.records(CONFIRMATIONS)]
+    assert periods == [1200, 1200]

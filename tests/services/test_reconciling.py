@@ -8,8 +8,9 @@ from contextlib import closing
 
 import pytest
 
+from fpml.read import account_of
 from services.reconciling import reconcile
-from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, synthetic_messages
+from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, example, synthetic_messages
 from topics.bus import Message
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR
 
@@ -104,3 +105,13 @@ def test_a_fee_that_differs_in_its_message_is_found(night):
     )
     lose(night, successor)
     assert broken_checks(night) == {"cash"}
+
+
+def test_one_trade_id_converted_under_two_accounts_is_found(desk):
+    trade = example("ex05-seasoned")
+    account = f">{account_of(trade)}<".encode()
+    desk.trades(*(trade.replace(account, b">ACC%d<" % number) for number in range(6)))
+    desk.market()
+    desk.close_day()
+    desk.run()
+    assert broken_checks(desk) >= {"open", "terminations"}

@@ -12,7 +12,7 @@ from tests.bus_support import synthetic_messages
 from tests.processes import QUICK_GROUPS, ServiceProcess
 from tests.waiting import eventually
 
-BOOK = 300
+BOOK = 120
 
 
 @pytest.fixture

@@ -6,11 +6,12 @@ import subprocess
 from contextlib import ExitStack, closing
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
+from confluent_kafka import Consumer, Producer
 
 from deploy.local_kafka import ADMIN, jars
+from reports.market_files import write_market
 from tests.brokers import start_local
-from tests.bus_support import example
+from tests.bus_support import example, synthetic_book
 from tests.plain_kafka import consume, headers_of
 from tests.processes import ServiceProcess
 from tests.support import EXAMPLES, swapover
@@ -50,14 +51,14 @@ def secured(tmp_path_factory):
     with ExitStack() as stack:
         users = {user: secrets.token_hex(12) for user in USERS}
         secured = Secured(start_local(stack, folder / "kafka", users=users), folder)
-        swapover("generate", "--swaps", 1, "--seed", 1, "--out", folder / "book")
+        write_market(synthetic_book().market, folder / "market")
         other_firms = example("ex03-forward-starting").replace(f">{OURS}<".encode(), f">{THEIRS}<".encode())
         (folder / "theirs.xml").write_bytes(other_firms)
         ours = [EXAMPLES / f"primary/{name}.xml" for name in ("ex05-seasoned", "ex06-multi-period")]
         secured.command(ADMIN, "topics", "create", "--partitions", 2)
         secured.command(ADMIN, "topics", "acls", "--firm", OURS, "--firm", THEIRS)
         secured.command("feed", "publish", "trades", "theirs.xml", *ours)
-        secured.command("feed", "publish", "market", "book/market")
+        secured.command("feed", "publish", "market", "market")
         secured.command("operator", "close", "2023-04-21")
         for service in "conversion", "sdr", "reports":
             secured.command(service, "run", service, "--until-idle")
@@ -73,8 +74,10 @@ def test_the_night_reconciles_for_a_viewer_and_no_password_was_shown(secured):
 
 def first_answer(secured, firm, topic):
     settings = {"bootstrap.servers": secured.kafka.servers, "group.id": f"swapover.firm.{firm}.booking"}
-    with closing(Consumer(settings | secured.options(f"firm-{firm}"))) as consumer:
-        consumer.assign([TopicPartition(topic, 0, 0)])
+    with closing(
+        Consumer({"auto.offset.reset": "earliest"} | settings | secured.options(f"firm-{firm}"))
+    ) as consumer:
+        consumer.subscribe([topic])
         return eventually(lambda: consumer.consume(1, 0.1))[0]
 
 
