@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from deploy.local_kafka import LocalKafka
+from tests.chaos.faults import MID_CHUNK
 from tests.chaos.night import Rig
 
 
@@ -28,7 +29,8 @@ def main():
             rig = Rig(kafka, folder, asked.swaps, asked.closes, asked.limit_s)
             print(f"undisturbed: {rig.expected.summary()}", flush=True)
             for seed in range(asked.seed, asked.seed + asked.seeds):
-                result = rig.disturbed(seed, asked.faults, transactions=not asked.no_transactions)
+                first = MID_CHUNK if asked.no_transactions else ()
+                result = rig.disturbed(seed, asked.faults, first, transactions=not asked.no_transactions)
                 print(f"seed {seed}: {result.summary()}", flush=True)
                 faults.update(result.faults)
                 aborted += result.aborted

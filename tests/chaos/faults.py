@@ -4,10 +4,15 @@ import shutil
 import signal
 import time
 
+from tests.chaos import rigged
 from tests.processes import ServiceProcess
 from topics.bus import BusInterruptedError, Place
 
 OUTPUT_OF = {"conversion": "conversions", "sdr": "sdr"}
+MID_CHUNK = [
+    "worker killed mid-chunk",
+    "reporter killed mid-chunk",
+]  # sure to hit, so kept out of seeded plans
 _AIM_S = 1.5
 _ZOMBIE_LIMIT_S = 30
 
@@ -15,14 +20,14 @@ _ZOMBIE_LIMIT_S = 30
 class Fleet:
     """The running services, by name and number."""
 
-    def __init__(self, folder, env, module):
-        self._folder, self._env, self._module = folder, env, module
+    def __init__(self, folder, env):
+        self._folder, self._env = folder, env
         self.processes = {}
         self.struck = set()  # not to be chosen again until healed
 
     def start(self, name):
         folder = self._folder / "-".join(map(str, name))
-        self.processes[name] = ServiceProcess(folder, name[0], env=self._env, module=self._module)
+        self.processes[name] = ServiceProcess(folder, name[0], env=self._env, module=rigged.__name__)
 
     def kill(self, name):
         process = self.processes.pop(name)
@@ -58,12 +63,15 @@ class Faults:
             "rebalance": self._rebalance,
             "state deleted": lambda: self._kill("conversion", shutil.rmtree),
             "state damaged": lambda: self._kill("conversion", self._damage),
+            MID_CHUNK[0]: lambda: self._kill_mid_chunk("conversion"),
+            MID_CHUNK[1]: lambda: self._kill_mid_chunk("sdr"),
         }
 
     def plan(self, count):
         """Every kind once, then any but a broker's restart, in a seeded order."""
-        extra = [kind for kind in self.kinds if kind != "broker restarted" and not kind.startswith("state")]
-        plan = [*self.kinds, *self._random.choices(extra, k=max(0, count - len(self.kinds)))][:count]
+        kinds = [kind for kind in self.kinds if kind not in MID_CHUNK]
+        extra = [kind for kind in kinds if kind != "broker restarted" and not kind.startswith("state")]
+        plan = [*kinds, *self._random.choices(extra, k=max(0, count - len(kinds)))][:count]
         self._random.shuffle(plan)
         return plan
 
@@ -99,6 +107,19 @@ class Faults:
             spoil_state(state)
         self._fleet.start(name)
         yield
+
+    def _kill_mid_chunk(self, service):
+        fleet, name = self._fleet, self._victim(service)
+        victim = fleet.processes[name]
+        (victim.folder / rigged.DIE_MID_CHUNK).touch()
+        fleet.struck.add(name)
+        deadline = time.monotonic() + _ZOMBIE_LIMIT_S
+        while victim.process.poll() is None and time.monotonic() < deadline:
+            yield
+        fleet.kill(name)
+        (victim.folder / rigged.DIE_MID_CHUNK).unlink(missing_ok=True)
+        fleet.start(name)
+        fleet.struck.remove(name)
 
     def _damage(self, state):
         for file in sorted(state.rglob("*.sqlite"))[:1]:

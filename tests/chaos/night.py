@@ -20,6 +20,7 @@ from services.service import group_lag
 from services.sources import list_sources
 from tests.chaos.faults import Faults, Fleet
 from tests.chaos.output import Differences, Output
+from tests.chaos.rigged import NO_TRANSACTIONS
 from tests.processes import QUICK_GROUPS
 from topics.bus import BusInterruptedError, Message
 from topics.catalogue import CONVERSIONS, TRADES, Catalogue
@@ -69,11 +70,12 @@ class Rig:
         if self.expected.counts["conversions"] < swaps or not self.expected.counts["sdr"]:
             raise RuntimeError(f"the undisturbed run made too little: {self.expected.summary()}")
 
-    def disturbed(self, seed, faults, transactions=True):
+    def disturbed(self, seed, faults, first=(), transactions=True):
+        """The faults in `first` fall at once, and then come `faults` seeded ones."""
         began = time.monotonic()
-        name, module = ("seed", "swapover") if transactions else ("plain", "tests.chaos.untransacted")
-        with closing(Night(self, f"{name}-{seed}", 2, module, seed)) as night:
-            trouble = night.run(night.faults.plan(faults) if isinstance(faults, int) else faults)
+        name, env = ("seed", {}) if transactions else ("plain", {NO_TRANSACTIONS: "1"})
+        with closing(Night(self, f"{name}-{seed}", 2, seed, **env)) as night:
+            trouble = night.run(night.faults.plan(faults), first)
             output = Output(self.kafka.servers, night.namespace)
             aborted = output.aborted(self.kafka.servers, night.namespace)
             differences = output.differences(self.expected)
@@ -92,28 +94,28 @@ def _trades_with_faults(folder):
 
 
 class Night:
-    def __init__(self, rig, namespace, workers, module="swapover", seed=0):
+    def __init__(self, rig, namespace, workers, seed=0, **env):
         self._rig, self.namespace, self._workers = rig, namespace, workers
         self._catalogue, self._random = Catalogue(namespace), random.Random(seed)
         settings = BusSettings(bus=f"kafka://{rig.kafka.servers}", namespace=namespace, timeout_s=60)
         self._bus = settings.open()
         self._probe = settings.model_copy(update={"timeout_s": 2}).open()
-        env = {
+        env |= {
             **QUICK_GROUPS,
             "SWAPOVER_BUS": settings.bus,
             "SWAPOVER_NAMESPACE": namespace,
             "SWAPOVER_CHUNK_SIZE": str(rig.chunk_size),
         }
-        self._fleet = Fleet(rig.folder / namespace, env, module)
+        self._fleet = Fleet(rig.folder / namespace, env)
         self.faults = Faults(self._fleet, rig.kafka, self._probe, namespace, self._random)
         self.struck, self.keep = Counter(), False
         self._healing = []
 
-    def run(self, plan):
+    def run(self, plan, first=()):
         """What went wrong, other than in the output."""
         self._feed()
         points = sorted(self._random.uniform(0, _FAULTS_END_AT) for _ in plan)
-        due = list(zip(points, plan, strict=True))
+        due = [*((0, kind) for kind in first), *zip(points, plan, strict=True)]
         deadline = time.monotonic() + self._rig.limit_s
         with closing(Ledger(self._probe, self._catalogue)) as ledger:
             while time.monotonic() < deadline:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.brokers import start_local
+from tests.chaos.faults import MID_CHUNK
 from tests.chaos.night import Rig
 
 pytestmark = pytest.mark.kafka
@@ -18,11 +19,12 @@ def rig(tmp_path_factory):
 
 
 def test_without_transactions_the_check_finds_doubled_messages(rig):
-    result = rig.disturbed(1, ["worker killed", "reporter killed"] * 2, transactions=False)
+    result = rig.disturbed(1, 0, MID_CHUNK, transactions=False)
     assert result.differences.doubled > 0, result.summary()
 
 
-def test_nothing_is_lost_or_doubled_under_every_kind_of_fault(rig):
-    result = rig.disturbed(1, 8)
+def test_nothing_is_lost_or_doubled_under_the_same_faults_and_the_other_kinds(rig):
+    result = rig.disturbed(1, 8, MID_CHUNK)
     assert result.passed, result.summary()
+    assert result.aborted > 0
     assert result.faults.total() >= 6, result.faults

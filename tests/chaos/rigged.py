@@ -1,4 +1,8 @@
-"""`swapover`, with plain sends where it has transactions. The product itself has no such setting."""
+"""`swapover`, able to die at the worst moment and to do without transactions. The product can do neither."""
+
+import os
+import signal
+from pathlib import Path
 
 from confluent_kafka import KafkaException, TopicPartition
 
@@ -6,6 +10,20 @@ from swapover.cli import main
 from topics.bus import BusInterruptedError, Place
 from topics.kafka_reading import KafkaMember
 from topics.kafka_writing import OFFSET_MARK, Sender
+
+DIE_MID_CHUNK = "die-mid-chunk"  # a file in the process's folder
+NO_TRANSACTIONS = "CHAOS_NO_TRANSACTIONS"  # a variable
+_send = Sender.send
+
+
+def send_or_die(sender, messages):
+    messages = list(messages)
+    if len(messages) > 2 and Path(DIE_MID_CHUNK).exists():
+        Path(DIE_MID_CHUNK).unlink()
+        _send(sender, messages[: len(messages) // 2])
+        sender.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+    _send(sender, messages)
 
 
 class PlainWriter:
@@ -27,5 +45,7 @@ class PlainWriter:
 
 
 if __name__ == "__main__":
-    KafkaMember.writer = lambda member, partition: PlainWriter(member, partition)
+    Sender.send = send_or_die
+    if os.environ.get(NO_TRANSACTIONS):
+        KafkaMember.writer = lambda member, partition: PlainWriter(member, partition)
     main()
