@@ -56,8 +56,14 @@ def _amount(leg: Leg) -> str:
         f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}{currency}"
         f"</notionalStepSchedule></notionalSchedule>{rate}"
         f"<dayCountFraction>{escape(leg.day_count)}</dayCountFraction>"
-        f"{optional('compoundingMethod', None if leg.compounding == 'None' else leg.compounding)}</calculation>"
+        f"{optional('compoundingMethod', _compounding(leg))}</calculation>"
     )
+
+
+def _compounding(leg: Leg) -> str | None:
+    """FpML's rule ird-7 wants even None stated when floating periods are not paid one by one."""
+    adds_up = isinstance(leg.coupon, Floating) and leg.schedule.frequency != leg.schedule.payment_frequency
+    return leg.compounding if adds_up or leg.compounding != "None" else None
 
 
 def _floating(coupon: Floating) -> str:

@@ -85,8 +85,8 @@ def _terms(swap: Swap, conversion: Conversion, replacement: Replacement) -> list
     fixing = floating.reset.fixing_adjustment
     fees = conversion.coupon_fees if replacement.role == "successor" else ()
     return [
-        us_date(second.schedule.effective),
-        us_date(second.schedule.termination),
+        us_date(min(leg.schedule.effective for leg in swap.legs)),
+        us_date(max(leg.schedule.termination for leg in swap.legs)),
         second.notional.initial + ZERO,
         "P" if first.pays else "R",
         first.coupon.rate.initial.normalize() if isinstance(first.coupon, Fixed) else None,

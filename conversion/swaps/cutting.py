@@ -45,12 +45,20 @@ class Cutter:
             coupon = Fixed(cut_steps(coupon.rate, leg, periods)) if coupon.rate.steps else coupon
         else:
             coupon = _cut_floating(coupon, leg, periods, schedule.frequency)
+        # FpML's rule ird-7 allows no compounding method where each period is paid by itself.
+        compounds = schedule.frequency != schedule.payment_frequency or periods != payments
         return replace(
             original,
+            compounding=original.compounding if compounds else "None",
             schedule=schedule,
             coupon=coupon,
             notional=original.notional and cut_steps(original.notional, leg, periods),
         )
+
+    def payment_day(self, leg: DatedLeg, cut: int) -> int:
+        """When the leg, cut short on that day, makes its last payment."""
+        grid, apply = leg.plan.grid, self._calendars.apply_one
+        return apply(grid.payment_rule, apply(grid.period_rule, cut))
 
     def schedule(
         self,
@@ -71,6 +79,10 @@ class Cutter:
             frequency = paying = TERM
         per_payment = tenor_length(paying)[0] // months if stubs else 0
         places_payments = per_payment > 0 and periods[::per_payment] != payments
+        # FpML's rule ird-35 wants the two payment dates to differ, and the first alone places a short last payment.
+        places_last = places_payments and (
+            len(payments) > 3 or (len(payments) == 3 and payments[1] not in periods[-1 - per_payment :])
+        )
         # A cut date is adjusted like any period date, so that both replacements meet on the same day.
         return Schedule(
             effective,
@@ -87,7 +99,7 @@ class Cutter:
             to_date(periods[-2]) if final else None,
             initial or final,
             to_date(payments[1]) if places_payments else None,
-            to_date(payments[-2]) if places_payments and len(payments) > 2 else None,
+            to_date(payments[-2]) if places_last else None,
         )
 
     def _stubs(

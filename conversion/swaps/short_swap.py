@@ -15,7 +15,7 @@ from pricing.terms import TERM, Floating, Leg, Swap
 
 def short_swap(original: Original, legacy: DatedLeg, boundary: int, cutter: Cutter) -> Swap | None:
     """From the earliest start of an unpaid payment period to the boundary. None if it would pay nothing."""
-    if not _pays_after_conversion(original, legacy, boundary):
+    if max(cutter.payment_day(leg, boundary) for leg in original.legs) <= day_number(original.day):
         return None
     start = min(original.legs[0].unpaid_from, original.legs[1].unpaid_from)
     legacy_periods = between(legacy.periods, _start_of(legacy, start, boundary), boundary)
@@ -37,18 +37,6 @@ def short_swap(original: Original, legacy: DatedLeg, boundary: int, cutter: Cutt
             terms = _with_stub_rate(terms, original, legacy, only_period=len(periods) == 2)
         legs.append(terms)
     return Swap((legs[0], legs[1]))
-
-
-def _pays_after_conversion(original: Original, legacy: DatedLeg, boundary: int) -> bool:
-    """False only when a close was missed for so long that the boundary has passed."""
-    cut_row = legacy.first_row + bisect_left(legacy.periods, boundary)
-    if original.flows.periods.start[cut_row] > day_number(original.day):
-        return True
-    return any(
-        leg.unpaid_from < boundary
-        and leg.payments[bisect_left(leg.payments, leg.unpaid_from) + 1] <= boundary
-        for leg in original.legs
-    )
 
 
 def _start_of(leg: DatedLeg, start: int, boundary: int) -> int:
