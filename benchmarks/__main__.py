@@ -8,7 +8,7 @@ from pathlib import Path
 
 import swapover
 from benchmarks import in_process, on_files, on_kafka, quantlib_baseline
-from services.synthetic_book import SyntheticBook
+from services.synthetic.book import SyntheticBook
 from swapover.cli import GC_THRESHOLD
 
 FIGURES = ("pricing", "intake", "files", "kafka")

@@ -15,11 +15,11 @@ from conversion.discounting.revalue import Revaluer
 from conversion.swaps.program import SwapProgram
 from conversion.trade import Trade
 from pricing.terms import Swap
-from services.closing import CHUNK_SIZE
-from services.parallel import chunked
-from services.program_files import load_program
-from services.synthetic_book import SyntheticBook
-from services.synthetic_files import write_synthetic
+from services.files.parallel import chunked
+from services.files.program_files import load_program
+from services.swaps.closing import CHUNK_SIZE
+from services.synthetic.book import SyntheticBook
+from services.synthetic.files import write_synthetic
 from swapover.cli import GC_THRESHOLD
 
 TARGET_S = 60  # for 100,000 swaps

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from lxml import etree
 
 from conversion.swaps.close import Converter
-from services.book import Book
-from services.closing import CHUNK_SIZE
-from services.intake import Intake, decode_trade, encode_trade
-from services.parallel import chunked
-from services.synthetic_book import SyntheticBook
+from services.files.parallel import chunked
+from services.swaps.book import Book
+from services.swaps.closing import CHUNK_SIZE
+from services.swaps.intake import Intake, decode_trade, encode_trade
+from services.synthetic.book import SyntheticBook
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

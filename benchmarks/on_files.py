@@ -7,9 +7,9 @@ import sys
 import time
 from pathlib import Path
 
-from services.parallel import in_parallel
-from services.synthetic_book import SyntheticBook
-from services.synthetic_files import write_synthetic
+from services.files.parallel import in_parallel
+from services.synthetic.book import SyntheticBook
+from services.synthetic.files import write_synthetic
 
 
 def convert(book: SyntheticBook, swaps: int, quantlib_s: float, folder: Path) -> None:

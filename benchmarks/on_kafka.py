@@ -13,14 +13,14 @@ from pathlib import Path
 from confluent_kafka import Producer
 
 from deploy.local_kafka import LocalKafka
-from services import feeding
-from services.book import Book
-from services.closing import Closing
-from services.ledger import Cycle, Ledger
-from services.parallel import chunked
-from services.service import group_lag
-from services.swap_job import closed_messages
-from services.synthetic_book import SyntheticBook
+from services.files.parallel import chunked
+from services.operations import feeding
+from services.runtime.ledger import Cycle, Ledger
+from services.runtime.service import group_lag
+from services.swaps.book import Book
+from services.swaps.closing import Closing
+from services.swaps.job import closed_messages
+from services.synthetic.book import SyntheticBook
 from tests.processes import ServiceProcess
 from topics.bus import Message
 from topics.catalogue import TRADES

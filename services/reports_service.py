@@ -5,13 +5,13 @@ from pathlib import Path
 
 import structlog
 
-from services.cycle_output import cycle_records, swap_event
-from services.discounting_output import report_lines, write_whole_files
-from services.ledger import SWAP_KINDS, Cycle
-from services.listed_export import report_listed
-from services.output_folder import sorted_tables
-from services.service import Service
-from services.worker import Pace, Steps
+from services.discounting.output import report_lines, write_whole_files
+from services.listed.export import report_listed
+from services.runtime.cycle_output import cycle_records, swap_event
+from services.runtime.ledger import SWAP_KINDS, Cycle
+from services.runtime.service import Service
+from services.runtime.worker import Pace, Steps
+from services.swaps.output_folder import sorted_tables
 from topics.bus import Place, Writer, places_of
 from topics.catalogue import CONVERSIONS, EOD_CLOSE
 

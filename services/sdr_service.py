@@ -6,12 +6,12 @@ from contextlib import closing
 from pricing.errors import InputError
 from reports.parties import read_reference
 from reports.sdr import to_json
-from services.closing import sdr_records_of
-from services.cycle_output import swap_event
-from services.dead_letters import dead_letter
-from services.discounting_closing import sdr_records_of_new
-from services.service import Service, ServiceSettings
-from services.worker import Pace, Steps
+from services.discounting.closing import sdr_records_of_new
+from services.runtime.cycle_output import swap_event
+from services.runtime.dead_letters import dead_letter
+from services.runtime.service import Service, ServiceSettings
+from services.runtime.worker import Pace, Steps
+from services.swaps.closing import sdr_records_of
 from topics import headers
 from topics.bus import Bus, BusError, Message, Place, Record, Writer, read_batches
 from topics.catalogue import CONVERSIONS, SDR, Catalogue

@@ -14,10 +14,10 @@ from fpml.read import Unreadable, read_document
 from pricing.errors import InputError
 from pricing.market import MarketData
 from reports import market_files
-from services import program_files
-from services.closing import CHUNK_SIZE
-from services.parallel import chunked
-from services.sources import list_sources
+from services.files import program_files
+from services.files.parallel import chunked
+from services.files.sources import list_sources
+from services.swaps.closing import CHUNK_SIZE
 from swapover.options import DEFAULT_PROGRAM
 
 __all__ = ["InputError", "convert", "explain", "load_program", "read_market", "read_trades"]

@@ -24,7 +24,7 @@ def elections(
     Example: swapover publish elections elections.csv
     """
     from reports.discounting_files import read_elections
-    from services.discounting_inputs import elections_message
+    from services.discounting.inputs import elections_message
 
     elected = read_elections(path)
     with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
@@ -46,7 +46,7 @@ def bids(
     """
     from conversion.discounting.auction import MAX_SLICES
     from reports.discounting_files import read_bids
-    from services.discounting_inputs import bids_message
+    from services.discounting.inputs import bids_message
 
     offers = read_bids(path, lambda bid: bid.fault(MAX_SLICES))
     with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):

@@ -10,7 +10,7 @@ import typer
 from swapover.options import NEEDS_ATTENTION, NOTHING_DONE
 
 if TYPE_CHECKING:
-    from services.ledger import Cycle
+    from services.runtime.ledger import Cycle
     from topics.bus import Bus
     from topics.catalogue import Catalogue
     from topics.settings import BusSettings
@@ -35,7 +35,7 @@ Parties = Annotated[
 def bus_settings(
     bus: str, namespace: str, kafka: list[str] | None, client_config: Path | None, **more: object
 ) -> "BusSettings":
-    from services.logs import configure_logs
+    from services.runtime.logs import configure_logs
     from topics.settings import BusSettings
 
     settings = BusSettings.load(
@@ -55,8 +55,8 @@ def connected(settings: "BusSettings", *, create: bool = False) -> Iterator[tupl
 @contextmanager
 def feeding(settings: "BusSettings") -> Iterator[tuple["Bus", "Catalogue"]]:
     """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
-    from services.feeding import create_topics
-    from services.service import check_layout
+    from services.operations.feeding import create_topics
+    from services.runtime.service import check_layout
 
     with connected(settings, create=True) as (log, catalogue):
         (create_topics if settings.is_tape else check_layout)(log, catalogue)

@@ -30,7 +30,7 @@ def positions(
     Example: swapover publish positions positions.csv
     """
     from reports.listed_files import read_positions
-    from services.listed_feeding import position_messages
+    from services.listed.feeding import position_messages
 
     with progress("Publishing"):
         book = read_positions(*paths)
@@ -58,7 +58,7 @@ def instructions(
     Example: swapover publish instructions instructions.csv
     """
     from reports.listed_files import read_instructions
-    from services.listed_feeding import instruction_messages
+    from services.listed.feeding import instruction_messages
 
     found = read_instructions(*paths)
     with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
@@ -80,7 +80,7 @@ def settlements(
     Example: swapover publish settlements settlements.csv --date 2023-04-14 --rate 0.035
     """
     from reports.listed_files import read_settlements
-    from services.listed_feeding import settlement_messages
+    from services.listed.feeding import settlement_messages
 
     rows = read_settlements(path)
     with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from services.files_close import Summary
+    from services.swaps.files_close import Summary
 
 
 def print_outcomes(title: str, is_indicative: bool, summary: "Summary") -> None:

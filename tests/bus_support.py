@@ -7,12 +7,12 @@ from datetime import date
 from functools import cache
 
 from conversion.swaps.program import SwapProgram
-from services.feeding import close_day, create_topics, market_messages, trade_messages
-from services.program_files import load_program
-from services.running import run_services, service_types
-from services.service import ServiceSettings
-from services.status import read_cycles
-from services.synthetic_book import SyntheticBook
+from services.files.program_files import load_program
+from services.operations.feeding import close_day, create_topics, market_messages, trade_messages
+from services.operations.status import read_cycles
+from services.runtime.running import run_services, service_types
+from services.runtime.service import ServiceSettings
+from services.synthetic.book import SyntheticBook
 from tests.support import EXAMPLES, swapover
 from topics.bus import Message, read
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, OUTPUTS

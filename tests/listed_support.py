@@ -5,7 +5,7 @@ from conversion.listed.contracts import Contract, Position, PositionKey, Settlem
 from conversion.listed.convert import ListedClose, convert_positions
 from conversion.listed.program import ListedProgram
 from reports.listed_files import read_settlements
-from services.program_files import load_program
+from services.files.program_files import load_program
 from tests.support import EXAMPLES
 
 POSITIONS = EXAMPLES / "listed" / "eurodollar-positions.csv"

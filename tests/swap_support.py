@@ -15,7 +15,7 @@ from pricing.days import to_date
 from pricing.grid import Layouts
 from pricing.periods import expand
 from pricing.terms import UNADJUSTED, Adjustment, Fixed, Floating, Leg, Reset, Schedule, Steps, Swap
-from services.synthetic_market import synthetic_market
+from services.synthetic.market import synthetic_market
 from tests.support import EXAMPLES
 
 day = date.fromisoformat

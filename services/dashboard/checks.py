@@ -11,7 +11,7 @@ from services.dashboard.index import EVENTS, MESSAGES
 from services.dashboard.items import Equation
 from services.dashboard.kinds import Kind
 from services.dashboard.queries import Index
-from services.ledger import Cycle
+from services.runtime.ledger import Cycle
 from topics.catalogue import SDR
 from topics.events import Totals
 

@@ -11,7 +11,7 @@ from services.dashboard.follower import Snapshot
 from services.dashboard.index import INCOMPLETE_SDR, MESSAGES
 from services.dashboard.kinds import KINDS
 from services.dashboard.queries import Index
-from services.ledger import MAIN_STAGE, Cycle
+from services.runtime.ledger import MAIN_STAGE, Cycle
 from topics import headers
 from topics.catalogue import SDR
 from topics.events import CycleRefused

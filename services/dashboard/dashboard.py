@@ -34,7 +34,7 @@ from services.dashboard.queries import (
     Sent,
     reading,
 )
-from services.ledger import Cycle
+from services.runtime.ledger import Cycle
 from topics.bus import BusInterruptedError, Place, Record
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, FIRM_TOPICS, SDR
 from topics.settings import BusSettings

@@ -10,7 +10,7 @@ from pricing.market import MarketData
 from services.dashboard.formatting import counted, number, percent, share, signed, words
 from services.dashboard.items import Detail, Item, Table
 from services.dashboard.trade_terms import product_summary, trade_names
-from services.discounting_job import discounting_program
+from services.discounting.job import discounting_program
 from topics.bus import Record
 from topics.discounting import (
     EVENT_TYPES,

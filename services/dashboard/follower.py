@@ -14,8 +14,8 @@ import structlog
 from pricing.errors import InputError
 from services.dashboard.cache import Cache
 from services.dashboard.index import IndexWriter
-from services.ledger import Cycle, Ledger
-from services.service import check_layout, group_lag
+from services.runtime.ledger import Cycle, Ledger
+from services.runtime.service import check_layout, group_lag
 from topics import headers
 from topics.bus import BATCH_RECORDS, Bus, Place, Reader, Record
 from topics.catalogue import (

@@ -9,7 +9,7 @@ from services.dashboard.discounting import AccountEvents
 from services.dashboard.items import Equation, EventReader
 from services.dashboard.listed import TRANSFER_MESSAGES, PositionEvents
 from services.dashboard.swaps import TradeEvents
-from services.ledger import AUCTION_KIND
+from services.runtime.ledger import AUCTION_KIND
 from topics import headers
 from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRANSFERS, Topic

@@ -9,9 +9,9 @@ from conversion.listed.contracts import Settlement
 from conversion.programs import parse_settings
 from pricing.errors import InputError
 from pricing.market import MarketData
-from services.kinds import kind_of, kinds
-from services.ledger import AUCTION_KIND, Cycle
-from services.program_files import parse_change
+from services.conversion.kinds import kind_of, kinds
+from services.files.program_files import parse_change
+from services.runtime.ledger import AUCTION_KIND, Cycle
 from topics.bus import Record
 from topics.events import DayClosed, as_json, read_close
 from topics.formats import NewerFormatError

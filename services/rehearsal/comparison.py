@@ -13,7 +13,7 @@ from typing import NamedTuple
 import msgspec
 import zstandard
 
-from services.parallel import chunked
+from services.files.parallel import chunked
 from services.rehearsal.fields import Change, Version, changes
 from services.rehearsal.items import Item
 

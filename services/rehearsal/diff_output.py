@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain, islice
 
-from services.printable import printable
+from services.operations.printable import printable
 from services.rehearsal.comparison import RecordDifference
 
 DIFF_FORMAT = 1

@@ -15,13 +15,13 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from pricing.errors import InputError
-from services.feeding import close_day, market_messages
-from services.listed_feeding import settlement_messages
-from services.listed_job import listed_program
+from services.conversion.verdicts import Markets
+from services.listed.feeding import settlement_messages
+from services.listed.job import listed_program
+from services.operations.feeding import close_day, market_messages
 from services.rehearsal.changes import Changes, PlannedClose
 from services.rehearsal.namespaces import places_in
-from services.swap_intake import source_name
-from services.verdicts import Markets
+from services.swaps.booking import source_name
 from topics import headers
 from topics.bus import Bus, BusError, BusInterruptedError, Message, Place, Record
 from topics.catalogue import CUT_OFF_TOPICS, EOD_CLOSE, MARKET, TRADES, Catalogue

@@ -15,7 +15,7 @@ from reports.table_cells import DateOrder, date_readings, plain_tenor
 from reports.table_files import SEPARATORS, NumberedCells, Sheet, read_sheets
 from reports.table_headers import Header, Layout, find_header
 from reports.tables import Row, Table
-from services.parallel import chunked
+from services.files.parallel import chunked
 from services.rehearsal.items import Item
 
 RECORD = "indicative report"

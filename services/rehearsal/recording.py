@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pricing.errors import InputError
-from services.ledger import Cycle
+from services.operations.status import read_cycles
 from services.rehearsal.namespaces import places_in
-from services.running import service_types
-from services.service import check_layout
-from services.status import read_cycles
+from services.runtime.ledger import Cycle
+from services.runtime.running import service_types
+from services.runtime.service import check_layout
 from topics.bus import Bus, Place, read_batches
 from topics.catalogue import CONVERSIONS, CUT_OFF_TOPICS, CYCLES, EOD_CLOSE, OUTPUTS, SDR, Catalogue, Topic
 from topics.tape import Tape, TapeWriter

@@ -8,15 +8,15 @@ from tempfile import TemporaryDirectory
 
 from pricing.errors import InputError
 from reports import sdr
-from services.conversion_service import ConversionService
-from services.feeding import create_topics
-from services.ledger import Cycle
+from services.conversion.service import ConversionService
+from services.operations.feeding import create_topics
+from services.operations.status import read_cycles
 from services.rehearsal.changes import Changes, Plan
 from services.rehearsal.feeder import Feeder, Recording
 from services.rehearsal.namespaces import places_in
-from services.running import run_services, service_types
-from services.service import ServiceSettings, check_layout
-from services.status import read_cycles
+from services.runtime.ledger import Cycle
+from services.runtime.running import run_services, service_types
+from services.runtime.service import ServiceSettings, check_layout
 from topics.bus import Bus, read
 from topics.catalogue import SDR, TOPICS, Catalogue
 from topics.settings import BusSettings

@@ -7,15 +7,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pricing.errors import InputError
-from services.exporting import export_cycles
-from services.ledger import Cycle
-from services.output_folder import indicative_lines
+from services.operations.exporting import export_cycles
+from services.operations.status import cycle_line, read_cycles
 from services.rehearsal.folder_items import FolderItems
 from services.rehearsal.indicative_items import DAY, FIRM, Report
 from services.rehearsal.items import Item
 from services.rehearsal.namespaces import namespace_on_tape, split_tape_name
 from services.rehearsal.topic_items import TopicItems
-from services.status import cycle_line, read_cycles
+from services.runtime.ledger import Cycle
+from services.swaps.output_folder import indicative_lines
 from topics import headers
 from topics.bus import Bus
 from topics.catalogue import CONVERSIONS, Catalogue

@@ -41,10 +41,10 @@ def auction(
     from conversion.discounting.program import DiscountingProgram
     from reports.discounting_files import read_bids, read_entrants
     from reports.parties import read_reference
-    from services.auction_files import book_offsets, read_rehedges
-    from services.discounting_closing import DiscountingEvents
-    from services.discounting_output import write_auction
-    from services.program_files import load_program
+    from services.discounting.auction_files import book_offsets, read_rehedges
+    from services.discounting.closing import DiscountingEvents
+    from services.discounting.output import write_auction
+    from services.files.program_files import load_program
 
     settings = load_program(DiscountingProgram, program, changes or ())
     terms, places = auction_terms(style, slices, loss_limit_bp), settings.cash_places

@@ -55,12 +55,12 @@ def close(
 
     Example: swapover close 2023-04-21
     """
-    from services.feeding import close_day
+    from services.operations.feeding import close_day
 
     settings = None
     if program or changes:
-        from services.kinds import kind_of, kinds
-        from services.program_files import program_settings
+        from services.conversion.kinds import kind_of, kinds
+        from services.files.program_files import program_settings
 
         settings = program_settings(program or DEFAULT_PROGRAM, changes or ())
         kind_of(settings, kinds()).check_program(settings)

@@ -22,7 +22,7 @@ from swapover.summaries import print_outcomes, print_remarks
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
-    from services.files_close import FilesClose, Summary
+    from services.swaps.files_close import FilesClose, Summary
 
 
 def register(app: typer.Typer) -> None:
@@ -51,9 +51,9 @@ def convert(
     from conversion.swaps.program import SwapProgram
     from reports.market_files import read_market
     from reports.parties import has_reference, read_reference
-    from services.closing import Closing
-    from services.files_close import FilesClose, convert_files
-    from services.program_files import load_program
+    from services.files.program_files import load_program
+    from services.swaps.closing import Closing
+    from services.swaps.files_close import FilesClose, convert_files
 
     closing = Closing(load_program(SwapProgram, program, changes or ()), read_market(market), day)
     reference = read_reference(parties or (market if has_reference(market) else None))

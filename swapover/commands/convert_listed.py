@@ -13,7 +13,7 @@ from swapover.options import NEEDS_ATTENTION, OutFolder, ProgramChanges, Program
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
-    from services.listed_files_close import ConvertedBook
+    from services.listed.files_close import ConvertedBook
 
 _REASONS_SHOWN = 10
 
@@ -50,8 +50,8 @@ def convert_listed(
     from conversion.listed.convert import ListedClose
     from conversion.listed.program import ListedProgram
     from reports.listed_files import PositionFile, read_instructions, read_positions, read_settlements
-    from services.listed_files_close import convert_book, write_book
-    from services.program_files import load_program
+    from services.files.program_files import load_program
+    from services.listed.files_close import convert_book, write_book
 
     if positions is None and not indicative:
         raise InputError("give a file of positions, or --indicative for the report without them")

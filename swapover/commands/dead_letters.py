@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from services.printable import printable
+from services.operations.printable import printable
 from swapover.bus_options import AsJson, ClientConfig, KafkaOptions, bus_settings, connected
 from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace, OutFolder, Party
 
 if TYPE_CHECKING:
-    from services.resending import DeadLetter
+    from services.operations.resending import DeadLetter
 
 
 def register(app: typer.Typer) -> None:
@@ -41,7 +41,7 @@ def list_letters(
 
     Example: swapover dead-letters list --open
     """
-    from services.resending import dead_letters, resent_ids
+    from services.operations.resending import dead_letters, resent_ids
 
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
         resent = resent_ids(log, catalogue) if only_open else set()
@@ -68,7 +68,7 @@ def save(
     Example: swapover dead-letters save trades-2-17 --out refused
     """
     from reports.csv_out import safe_name, whole_file
-    from services.resending import dead_letters
+    from services.operations.resending import dead_letters
 
     saved = kept = 0
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
@@ -102,8 +102,8 @@ def resend(
 
     Example: swapover dead-letters resend trades-2-17 --file refused/trades-2-17.xml
     """
-    from services.resending import corrected, dead_letters
-    from services.sources import Source
+    from services.files.sources import Source
+    from services.operations.resending import corrected, dead_letters
 
     if file and len(ids) > 1:
         raise InputError("--file corrects one dead letter: give one id")

@@ -28,9 +28,9 @@ def demo(
 
     Example: swapover demo
     """
-    from services.demo import TAPE, run_demo
-    from services.logs import configure_logs
-    from services.status import cycle_line
+    from services.operations.demo import TAPE, run_demo
+    from services.operations.status import cycle_line
+    from services.runtime.logs import configure_logs
 
     configure_logs("warning")
     cycles, exported = run_demo(program, swaps, out, progress)

@@ -23,8 +23,8 @@ from swapover.summaries import print_outcomes, print_remarks
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
-    from services.discounting_files import DiscountingFiles
-    from services.files_close import Summary
+    from services.discounting.files import DiscountingFiles
+    from services.swaps.files_close import Summary
 
 _CASH = {
     "indicative_adjustments": "Indicative cash adjustments",
@@ -62,9 +62,9 @@ def discounting(
     from reports.discounting_files import read_elections
     from reports.market_files import read_market
     from reports.parties import has_reference, read_reference
-    from services.discounting_closing import DiscountingClosing
-    from services.discounting_files import DiscountingFiles, discount_files
-    from services.program_files import load_program
+    from services.discounting.closing import DiscountingClosing
+    from services.discounting.files import DiscountingFiles, discount_files
+    from services.files.program_files import load_program
 
     data = read_market(market)
     closing = DiscountingClosing(load_program(DiscountingProgram, program, changes or ()), data, day)

@@ -39,8 +39,8 @@ def export(
 
     Example: swapover export --out converted --date 2023-04-21
     """
-    from services.exporting import export_cycles
-    from services.status import cycle_line, read_cycles
+    from services.operations.exporting import export_cycles
+    from services.operations.status import cycle_line, read_cycles
 
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
         cycles = [cycle for cycle in read_cycles(log, catalogue)[0] if day in (None, cycle.business_date)]

@@ -50,8 +50,8 @@ def trades(
 
     Example: swapover publish trades trades/ late-trade.xml
     """
-    from services.feeding import source_messages
-    from services.sources import list_sources
+    from services.files.sources import list_sources
+    from services.operations.feeding import source_messages
 
     sources = list_sources(paths)
     counts: Counter[str] = Counter()
@@ -85,7 +85,7 @@ def market(
     """
     from reports.market_files import read_market_files
     from reports.parties import has_reference
-    from services.feeding import market_messages
+    from services.operations.feeding import market_messages
 
     data = read_market_files(paths)
     with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):

@@ -8,7 +8,7 @@ from tempfile import gettempdir
 import typer
 
 from pricing.errors import InputError
-from services.printable import printable
+from services.operations.printable import printable
 from swapover.bus_options import AsJson, ClientConfig, KafkaOptions, bus_settings, connected
 from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, NEEDS_ATTENTION, Bus, Namespace
 from swapover.terminal import progress
@@ -31,9 +31,9 @@ def reconcile(
 
     Example: swapover reconcile --bus kafka://127.0.0.1:9092
     """
-    from services import reconciling
-    from services.scratch import scratch_database
-    from services.status import STATUS_FORMAT, cycle_line, read_status
+    from services.files.scratch import scratch_database
+    from services.operations import reconciling
+    from services.operations.status import STATUS_FORMAT, cycle_line, read_status
 
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
         status = read_status(log, catalogue)

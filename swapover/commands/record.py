@@ -25,8 +25,8 @@ def record(
 
     Example: swapover record night.tape --bus kafka://localhost:9092
     """
+    from services.operations.status import cycle_line
     from services.rehearsal.recording import record_namespace
-    from services.status import cycle_line
 
     with (
         connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue),

@@ -74,14 +74,14 @@ def replay(
     """
     from reports.market_files import read_market_files
     from reports.parties import read_reference
-    from services.program_files import program_settings
+    from services.files.program_files import program_settings
+    from services.operations.status import read_cycles
     from services.rehearsal.changes import Changes, plan_closes
     from services.rehearsal.feeder import Recording
     from services.rehearsal.namespaces import namespace_on_tape, split_tape_name
     from services.rehearsal.replay import Replay, used_reference_data
-    from services.running import stop_on_signals
-    from services.service import ServiceSettings
-    from services.status import read_cycles
+    from services.runtime.running import stop_on_signals
+    from services.runtime.service import ServiceSettings
     from topics.tape import Tape
 
     path, named = split_tape_name(tape)
@@ -147,7 +147,7 @@ def _parse_move(text: str) -> tuple[date | None, date]:
 
 
 def _sum_up(done: "Replayed") -> None:
-    from services.status import cycle_line
+    from services.operations.status import cycle_line
 
     for cycle in done.cycles:
         print(cycle_line(cycle))

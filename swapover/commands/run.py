@@ -19,8 +19,8 @@ from swapover.options import (
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
-    from services.ledger import Cycle
-    from services.service import Service
+    from services.runtime.ledger import Cycle
+    from services.runtime.service import Service
 
 
 class Which(StrEnum):
@@ -73,8 +73,8 @@ def run(
 
     Example: swapover run all --until-idle
     """
-    from services.running import run_services, service_types, stop_on_signals
-    from services.service import ServiceSettings
+    from services.runtime.running import run_services, service_types, stop_on_signals
+    from services.runtime.service import ServiceSettings
 
     with stop_on_signals() as stop:
         connection = bus_settings(bus, namespace, kafka, client_config)
@@ -103,7 +103,7 @@ def run(
 
 
 def _sum_up(services: list["Service"]) -> int:
-    from services.status import cycle_line
+    from services.operations.status import cycle_line
 
     cycles: list[Cycle] = [cycle for service in services for cycle in service.cycles_seen()]
     for cycle in cycles:

@@ -35,7 +35,7 @@ def spread(
     from conversion.swaps.program import SwapProgram
     from conversion.swaps.spread import derive_spread
     from reports.market_files import read_market
-    from services.program_files import load_program
+    from services.files.program_files import load_program
 
     rules = load_program(SwapProgram, program, changes or ())
     found = derive_spread(rules, read_market(market), tenor.upper(), announced)

@@ -23,7 +23,7 @@ def status(
 
     Example: swapover status --json
     """
-    from services.status import read_status
+    from services.operations.status import read_status
 
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
         found = read_status(log, catalogue)

@@ -37,7 +37,7 @@ def create(
 
     Example: swapover topics create --bus kafka://127.0.0.1:9092 --partitions 12
     """
-    from services.feeding import create_topics
+    from services.operations.feeding import create_topics
 
     settings = bus_settings(bus, namespace, kafka, client_config, replicas=replicas)
     with connected(settings, create=True) as (log, catalogue):
@@ -55,7 +55,7 @@ def list_topics(
 
     Example: swapover topics list
     """
-    from services.service import check_layout
+    from services.runtime.service import check_layout
     from topics.catalogue import TOPICS
 
     with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):

@@ -32,8 +32,8 @@ def validate(
     """
     from fpml.schemas import SchemaSet
     from pricing.calendars import Calendars
-    from services.sources import list_sources
-    from services.validation import check_source
+    from services.files.sources import list_sources
+    from services.operations.validation import check_source
 
     sources = list_sources(files)
     schema_set = None if schemas is None else SchemaSet(schemas)

@@ -13,11 +13,11 @@ from datetime import date
 from confluent_kafka.admin import AdminClient
 
 from reports.market_files import read_market
-from services.feeding import close_day, create_topics, market_messages, source_messages
-from services.ledger import Ledger
-from services.logs import configure_logs
-from services.service import group_lag
-from services.sources import list_sources
+from services.files.sources import list_sources
+from services.operations.feeding import close_day, create_topics, market_messages, source_messages
+from services.runtime.ledger import Ledger
+from services.runtime.logs import configure_logs
+from services.runtime.service import group_lag
 from tests.chaos.faults import Faults, Fleet
 from tests.chaos.output import Differences, Output
 from tests.chaos.rigged import NO_TRANSACTIONS

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from services.dashboard.settings import DashboardSettings
-from services.service import ServiceSettings
+from services.runtime.service import ServiceSettings
 from tests.deploy_support import (
     ALERTS,
     COMPOSE,

@@ -12,9 +12,9 @@ from conversion.swaps.program import SwapProgram
 from fpml.schemas import SchemaSet
 from pricing.terms import Adjustment, Fra, Swaption
 from reports.market_files import read_market
-from services.closing import Closing
-from services.files_close import FilesClose, convert_files
-from services.program_files import load_program
+from services.files.program_files import load_program
+from services.swaps.closing import Closing
+from services.swaps.files_close import FilesClose, convert_files
 from tests.fpml.messages import readable
 
 # The USD LIBOR swaps that are alive on 2023-04-21, and the two files that are refused.

@@ -13,7 +13,7 @@ from pricing.curve_instruments import convexity
 from pricing.day_market import DayMarket
 from pricing.days import day_number
 from pricing.market import Quote
-from services.program_files import load_program
+from services.files.program_files import load_program
 from tests.discounting_support import (
     FEDERAL_RESERVE,
     FRIDAY,

@@ -16,7 +16,7 @@ from pricing.errors import InputError
 from pricing.other_products import claims_among
 from pricing.terms import Adjustment, Fixed, Swap
 from pricing.valuation import Pricer
-from services.program_files import load_program
+from services.files.program_files import load_program
 from tests.discounting_support import (
     BOOK,
     FEDERAL_RESERVE,

@@ -14,7 +14,7 @@ from fpml.schemas import SchemaSet
 from fpml.write import ConfirmationWriter
 from pricing.days import day_number
 from pricing.terms import KnownAmount
-from services.synthetic_book import SyntheticBook
+from services.synthetic.book import SyntheticBook
 from tests.conversion.swaps.awkward_swaps import awkward_trade
 from tests.swap_support import PRIMARY, PROGRAM, SECONDARY, converter, day
 

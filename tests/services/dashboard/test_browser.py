@@ -10,9 +10,9 @@ from contextlib import closing, contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from services.conversion_service import ConversionService
-from services.running import run_services
-from services.service import ServiceSettings
+from services.conversion.service import ConversionService
+from services.runtime.running import run_services
+from services.runtime.service import ServiceSettings
 from tests.bus_support import Desk
 from tests.dashboard_support import MARKUP, publish_book, watching
 from tests.support import unavailable

@@ -4,8 +4,8 @@ import shutil
 from pathlib import Path
 
 from tests.listed_support import POSITIONS, SETTLEMENTS
+from tests.services.discounting.weekend import SETTINGS, weekend
 from tests.services.rehearsal.nights import desk_at, output_bytes
-from tests.services.test_discounting_job import SETTINGS, weekend
 from topics.catalogue import CONVERSIONS, TRANSFERS
 
 

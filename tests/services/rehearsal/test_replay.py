@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from pricing.market import MarketData
 from reports.market_files import write_market
-from services.feeding import market_messages, trade_messages
+from services.operations.feeding import market_messages, trade_messages
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, synthetic_book, synthetic_messages
 from tests.services.rehearsal.nights import BY_THE_PRIMARY, ID_PREFIX, desk_at, output_bytes, run_night
 from tests.support import ROOT

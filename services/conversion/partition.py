@@ -1,0 +1,183 @@
+"""One partition of the conversion service: restore it, take its inputs in, and run each close.
+
+Each chunk commits on the bus first and in the local state second. Whatever fails between or during the
+two, the next owner replays the partition's records on cycles from where its own state stands.
+"""
+
+import time
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import structlog
+
+from services.conversion.input_stage import InputStage
+from services.conversion.jobs import Chunk, Job, Share
+from services.conversion.partition_state import DamagedStateError, PartitionState
+from services.runtime.ledger import DECIDING_PARTITION, Cycle, cycle_event, is_last
+from services.runtime.worker import Pace, Steps
+from topics import headers
+from topics.bus import Message, Record, Writer, read_batches
+from topics.catalogue import CONVERSIONS, CYCLES, MARKET
+from topics.events import CycleEvent, CycleProgressed, CycleRefused, CycleStarted, Totals
+
+if TYPE_CHECKING:
+    from services.conversion.service import ConversionService
+
+_LOG_EVERY_S = 10.0
+
+
+class PartitionTask:
+    def __init__(
+        self, service: "ConversionService", number: int, writer: Writer, state: PartitionState
+    ) -> None:
+        self._service, self._number, self._writer, self._state = service, number, writer, state
+        self._journal, self._events = service.place(CYCLES, number), service.place(CONVERSIONS, number)
+        self._log = structlog.get_logger().bind(partition=number)
+
+    def run(self) -> Steps:
+        service = self._service
+        answered = yield from service.resume_offsets(self._number)
+        self._inputs = InputStage(service, self._number, self._writer, self._state, answered)
+        with closing(self._inputs):
+            yield from self._restore()
+            last = self._state.last_event
+            while True:
+                if cycle := self._cycle_due(last):
+                    yield from self._run_cycle(cycle)
+                    last = self._state.last_event
+                else:
+                    yield self._inputs.take_in()
+
+    def _cycle_due(self, last: CycleEvent | None) -> Cycle | None:
+        if last is None:
+            return self._service.ledger.after(-1)
+        return self._service.ledger.after(last.cycle if is_last(last) else last.cycle - 1)
+
+    def _restore(self) -> Steps:
+        """Bring the state up to what was committed. Nothing is valued, and no cycle's output is sent."""
+        bus, state = self._service.bus, self._state
+        starts = {self._journal: state.offset(CYCLES), self._events: state.offset(CONVERSIONS)}
+        ends = bus.ends(starts)
+        if any(starts[place] > end for place, end in ends.items()):
+            raise DamagedStateError("it is ahead of the topics")
+        replayed, job = 0, None
+        with closing(read_batches(bus, {self._events: ends[self._events]}, starts)) as batches:
+            events = (record for batch in batches for record in batch if headers.CYCLE in record.headers)
+            for batch in read_batches(bus, {self._journal: ends[self._journal]}, starts):
+                for record in batch:
+                    if event := cycle_event(record):
+                        if isinstance(event, CycleProgressed):
+                            job = job or (yield from self._prepare_job())
+                            self._replay(job, event, events)
+                        else:
+                            job = None
+                        state.note(event, record.offset + 1)
+                        state.commit()
+                        replayed += 1
+                        yield Pace.BUSY
+                yield Pace.BUSY
+        if replayed:
+            self._log.info("state_restored", records_replayed=replayed)
+
+    def _replay(self, job: Job, progress: CycleProgressed, events: Iterator[Record]) -> None:
+        found = list(islice(events, progress.events))
+        if [record.headers[headers.CYCLE] for record in found] != [str(progress.cycle)] * progress.events:
+            raise DamagedStateError(f"{self._events} lacks events that cycle {progress.cycle} committed")
+        job.replay(progress, found)
+        if found:
+            self._state.move(CONVERSIONS, found[-1].offset + 1)
+
+    def _prepare_job(self) -> Generator[Pace, None, Job]:
+        service, started = self._service, self._state.started
+        yield from self._inputs.take_in_until(started.cutoffs)
+        share = Share(
+            started,
+            self._state,
+            service.bus,
+            service.catalogue,
+            service.settings.chunk_size,
+            market=lambda: service.judge.markets.before(started.cutoffs[MARKET.name][0]).data,
+            cycle=lambda: service.ledger.after(started.cycle - 1),
+        )
+        return service.judge.kind(started.program).job(share)
+
+    def _run_cycle(self, cycle: Cycle) -> Steps:
+        last = self._state.last_event
+        if last is None or last.cycle != cycle.number:
+            last = yield from self._begin(cycle)
+        if isinstance(last, CycleRefused):
+            return
+        self._service.judge.check_program(cycle, self._state.started)
+        job = yield from self._prepare_job()
+        progress = last if isinstance(last, CycleProgressed) else None
+        logged_at = time.monotonic()
+        while progress is None or not is_last(progress):
+            before, progress = progress, self._advance(cycle, job, progress)
+            if progress and (is_last(progress) or time.monotonic() - logged_at > _LOG_EVERY_S):
+                logged_at = time.monotonic()
+                told = progress.model_dump(include={"cycle", "business_date", "stage", "done", "total"})
+                self._log.info(f"cycle_{progress.type}", **told, outcomes=progress.totals.outcomes)
+            yield Pace.WAITING if progress is before else Pace.BUSY
+
+    def _begin(self, cycle: Cycle) -> Generator[Pace, None, CycleStarted | CycleRefused]:
+        service, letters = self._service, list[Message]()
+        if self._number == DECIDING_PARTITION:
+            earlier = [each for each in service.ledger.cycles if each.number < cycle.number]
+            while not all(each.verdict for each in earlier):
+                yield Pace.WAITING
+            verdict, letters = service.judge.decide(cycle.close, earlier)
+        else:
+            while cycle.verdict is None:
+                yield Pace.WAITING
+            verdict = cycle.verdict.model_copy(update={"partition": self._number})
+            if isinstance(verdict, CycleStarted):
+                service.judge.check_program(cycle, verdict)
+        self._commit(cycle, letters, verdict)
+        told = verdict.model_dump(include={"cycle", "business_date", "reason", "notes"})
+        (self._log.error if is_last(verdict) else self._log.info)(f"cycle_{verdict.type}", **told)
+        yield Pace.BUSY
+        return verdict
+
+    def _advance(self, cycle: Cycle, job: Job, last: CycleProgressed | None) -> CycleProgressed | None:
+        chunk = job.next_chunk(last)
+        if chunk is None:
+            return last
+        progress = self._progress(chunk, last)
+        self._commit(cycle, chunk.messages, progress)
+        self._service.handled += progress.events
+        return progress
+
+    def _progress(self, chunk: Chunk, last: CycleProgressed | None) -> CycleProgressed:
+        started = self._state.started
+        return CycleProgressed(
+            type="finished" if chunk.is_last else "progressed",
+            cycle=started.cycle,
+            partition=self._number,
+            business_date=started.business_date,
+            stage=chunk.stage,
+            done=chunk.done,
+            total=chunk.total,
+            cursor=chunk.cursor,
+            events=sum(message.topic == self._events.topic for message in chunk.messages),
+            totals=(last.totals if last else Totals()) + chunk.totals,
+        )
+
+    def _commit(self, cycle: Cycle, messages: Sequence[Message], event: CycleEvent) -> None:
+        service = self._service
+        service.create_firm_topics(messages)
+        # A namespace that began as a rehearsal stays one, whoever sends its later closes.
+        causes = {**service.ledger.cycles[0].close.headers, **cycle.close.headers}
+        stamp = {headers.CYCLE: str(cycle.number), **headers.inherited(causes)}
+        if event.business_date:
+            stamp[headers.BUSINESS_DATE] = event.business_date.isoformat()
+        told = {headers.MESSAGE_ID: event.message_id, headers.TYPE: event.type}
+        report = Message(self._journal.topic, event.encode(), None, told)
+        stamped = (service.addressed(message, self._number, stamp) for message in (*messages, report))
+        ends = self._inputs.commit(stamped)
+        service.count_dead_letters(messages)
+        if self._events in ends:
+            self._state.move(CONVERSIONS, ends[self._events])
+        self._state.note(event, ends[self._journal])
+        self._state.commit()

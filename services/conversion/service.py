@@ -1,0 +1,92 @@
+"""The conversion service: stages trades as they arrive, and works through each close in chunks."""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from typing import Any
+
+import msgspec
+import zstandard
+
+from pricing.errors import InputError
+from services.conversion.kinds import INTAKES, kinds
+from services.conversion.partition import PartitionTask
+from services.conversion.partition_state import DamagedStateError, PartitionState, is_damage
+from services.conversion.verdicts import Judge, Markets
+from services.files.program_files import program_settings
+from services.runtime.ledger import Cycle
+from services.runtime.service import Service, ServiceSettings, check_layout
+from services.runtime.worker import Pace, StartAgainError, Steps
+from topics.bus import Bus, Message, Writer
+from topics.catalogue import CYCLES, FIRM_TOPICS, Catalogue
+from topics.events import as_json
+
+_STATE_FAULTS = (sqlite3.DatabaseError, msgspec.DecodeError, zstandard.ZstdError, DamagedStateError)
+
+
+class ConversionService(Service):
+    name = "conversion"
+    handles = "outcomes"
+    inputs = tuple(INTAKES)
+
+    def __init__(
+        self,
+        bus: Bus,
+        catalogue: Catalogue,
+        settings: ServiceSettings,
+        program: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`program` outranks the one that the settings name."""
+        super().__init__(bus, catalogue, settings)
+        self._program = as_json(program or program_settings(settings.program, settings.changes))
+        self.intakes = {topic: make(self._program) for topic, make in INTAKES.items()}
+        self._firm_prefixes = tuple(map(catalogue.firm_prefix, FIRM_TOPICS))
+        self._firm_topics: set[str] = set()
+        self._ended_before: set[int] | None = None
+        self._rebuilding: set[int] = set()
+
+    def prepare(self) -> None:
+        bus, catalogue = self.bus, self.catalogue
+        self.partitions = check_layout(bus, catalogue)
+        self.judge = Judge(bus, catalogue, self.partitions, kinds(), self._program, Markets(bus, catalogue))
+        self.judge.kind(self._program).check_program(self._program)
+        self._incarnation = " ".join(str(bus.describe(catalogue.name(t))) for t in (*self.inputs, CYCLES))
+        self.ledger.catch_up(patience_s=1.0)
+        self._ended_before = {cycle.number for cycle in self.ledger.cycles if cycle.has_ended}
+
+    def serve(self, partition: int, writer: Writer) -> Steps:
+        folder = self.settings.state / self.catalogue.namespace
+        state = PartitionState(folder, partition, self._incarnation)
+        try:
+            with closing(state), closing(PartitionTask(self, partition, writer, state).run()) as steps:
+                for pace in steps:
+                    if pace is Pace.IDLE:
+                        self._rebuilding.discard(partition)
+                    yield pace
+        except _STATE_FAULTS as error:
+            if partition in self._rebuilding or not is_damage(error):
+                raise InputError(f"state {state.path} cannot be built: {error}") from error
+            self._rebuilding.add(partition)
+            state.discard(error)
+            raise StartAgainError("its state is being built again") from error
+
+    def is_idle(self) -> bool:
+        return self.ledger.is_current() and all(c.has_ended for c in self.ledger.cycles) and super().is_idle()
+
+    def cycles_seen(self) -> list[Cycle]:
+        """Those that ended while this process ran."""
+        if self._ended_before is None:
+            return []
+        return [c for c in self.ledger.cycles if c.has_ended and c.number not in self._ended_before]
+
+    def create_firm_topics(self, messages: Iterable[Message]) -> None:
+        new = {message.topic for message in messages} - self._firm_topics
+        if firms := [name for name in new if name.startswith(self._firm_prefixes)]:
+            if missing := [name for name in firms if self.bus.describe(name) is None]:
+                self.bus.create_topics(dict.fromkeys(missing, 1))
+            self._firm_topics.update(firms)
+
+    def addressed(self, message: Message, partition: int, stamp: Mapping[str, str]) -> Message:
+        """With the cycle's headers. Outside firms' topics, a partition's owner writes to that partition only."""
+        place = None if message.topic in self._firm_topics else partition
+        return Message(message.topic, message.value, message.key, {**message.headers, **stamp}, place)

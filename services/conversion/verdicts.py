@@ -1,0 +1,175 @@
+"""Whether a close runs. One partition decides and publishes that, so all reach the same verdict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pydantic import JsonValue
+
+from pricing.errors import InputError
+from pricing.market import MarketData
+from services.conversion.jobs import Kind, Proposal, Vetting
+from services.conversion.kinds import kind_of
+from services.runtime.dead_letters import dead_letter
+from services.runtime.ledger import BOOK_KINDS, DECIDING_PARTITION, Cycle
+from topics.bus import Bus, BusError, Message, Place, Record, read_batches
+from topics.catalogue import CUT_OFF_TOPICS, MARKET, REHEDGING, Catalogue, Layout, Topic
+from topics.events import CycleRefused, CycleStarted, DayClosed, merge_market, read_close, read_market_part
+from topics.formats import NewerFormatError
+
+
+@dataclass(frozen=True, slots=True)
+class MarketSnapshot:
+    cutoff: int
+    data: MarketData
+    unreadable: tuple[tuple[Record, InputError], ...]
+
+
+class Markets:
+    """The market up to a cut-off. The latest one asked for is kept."""
+
+    def __init__(self, bus: Bus, catalogue: Catalogue) -> None:
+        self._bus, self._place = bus, Place(catalogue.name(MARKET), 0)
+        self._latest = MarketSnapshot(0, MarketData(), ())
+
+    def before(self, cutoff: int) -> MarketSnapshot:
+        if cutoff != self._latest.cutoff:
+            parts, unreadable = [], []
+            for batch in read_batches(self._bus, {self._place: cutoff}):
+                for record in batch:
+                    try:
+                        parts.append(read_market_part(record.value, record.address))
+                    except InputError as error:
+                        unreadable.append((record, error))
+            self._latest = MarketSnapshot(cutoff, merge_market(parts), tuple(unreadable))
+        return self._latest
+
+
+@dataclass(frozen=True, slots=True)
+class Judge:
+    bus: Bus
+    catalogue: Catalogue
+    partitions: int
+    kinds: Mapping[str, Kind]
+    own_program: dict[str, JsonValue]
+    markets: Markets
+
+    def decide(
+        self, record: Record, earlier: Sequence[Cycle]
+    ) -> tuple[CycleStarted | CycleRefused, list[Message]]:
+        """The verdict, and dead letters for a close or market records that cannot be read."""
+        try:
+            close = read_close(record.value, record.address)
+        except InputError as error:
+            return _refusal(record, None, error), [dead_letter(self.catalogue, record, str(error))]
+        verdicts = [cycle.verdict for cycle in earlier if cycle.verdict]
+        accepted = [verdict for verdict in verdicts if isinstance(verdict, CycleStarted)]
+        market_checked = max((verdict.market_checked for verdict in verdicts), default=0)
+        letters = []
+        try:
+            program = self.own_program if close.program is None else close.program
+            _check_order(close, program, accepted)
+            cutoffs = self._cutoffs(close, accepted)
+            market = self.markets.before(cutoffs[MARKET.name][0])
+            unreadable = [(bad, error) for bad, error in market.unreadable if bad.offset >= market_checked]
+            letters = [dead_letter(self.catalogue, bad, str(error)) for bad, error in unreadable]
+            market_checked = max(market_checked, market.cutoff)
+            for _, fault in unreadable:
+                if isinstance(
+                    fault, NewerFormatError
+                ):  # real data, perhaps a correction: do not go without it
+                    raise fault
+            kind = self.kind(program)
+            if isinstance(kind, Vetting):
+                kind.vet(Proposal(close, program, cutoffs, accepted, self.bus, self.catalogue))
+            acceptance = kind.accept(close, program, market.data)
+        except BusError:
+            raise
+        except InputError as error:
+            return _refusal(record, close, error, market_checked), letters
+        started = CycleStarted(
+            cycle=record.offset,
+            partition=DECIDING_PARTITION,
+            market_checked=market_checked,
+            business_date=close.business_date,
+            timestamp=acceptance.timestamp,
+            cutoffs=cutoffs,
+            program=program,
+            parameters=close.parameters,
+            window_s=acceptance.window_s,
+            window_end=acceptance.window_end,
+            notes=(*acceptance.notes, *(str(error) for _, error in unreadable[:10])),
+        )
+        return started, letters
+
+    def check_program(self, cycle: Cycle, started: CycleStarted) -> None:
+        """Stop a worker that was given another program than the one under which the cycle began."""
+        if started.program == self.own_program:
+            return
+        if read_close(cycle.close.value, cycle.close.address).program is None:
+            keys = ", ".join(_differing_keys(started.program, self.own_program)[:5])
+            raise InputError(
+                f"the close of {cycle.business_date} began under program {started.program.get('name')}, "
+                f"and this worker's differs in {keys}: give every worker the same --program and --set"
+            )
+
+    def kind(self, program: Mapping[str, JsonValue]) -> Kind:
+        return kind_of(program, self.kinds)
+
+    def _cutoffs(self, close: DayClosed, accepted: Sequence[CycleStarted]) -> dict[str, tuple[int, ...]]:
+        cutoffs = {}
+        for topic in CUT_OFF_TOPICS:
+            floors = accepted[-1].cutoffs[topic.name] if accepted else ()
+            unnamed = (floors or (0,)) if topic is REHEDGING else ()  # most closes have no use for it
+            offsets = cutoffs[topic.name] = close.cutoffs.get(topic.name, unnamed)
+            self._check_cutoffs(topic, offsets, floors)
+        return cutoffs
+
+    def _check_cutoffs(self, topic: Topic, offsets: Sequence[int], floors: Sequence[int]) -> None:
+        places = [
+            Place(self.catalogue.name(topic), p)
+            for p in range(1 if topic.layout is Layout.SINGLE else self.partitions)
+        ]
+        if len(offsets) != len(places):
+            raise InputError(
+                f"the close has {len(offsets)} cut-offs for the {len(places)} partitions of {topic.name}"
+            )
+        for place, end in self.bus.ends(places).items():
+            offset = offsets[place.partition]
+            if offset > end:
+                raise InputError(f"the cut-off {offset} is beyond the end of {place}")
+            if floors and offset < floors[place.partition]:
+                raise InputError(f"the cut-off {offset} of {place} is before that of the last close")
+
+
+def _check_order(
+    close: DayClosed, program: Mapping[str, JsonValue], accepted: Sequence[CycleStarted]
+) -> None:
+    alike = BOOK_KINDS if program.get("kind") in BOOK_KINDS else (program.get("kind"),)
+    days = [started.business_date for started in accepted if started.program["kind"] in alike]
+    if close.business_date in days:
+        raise InputError(f"{close.business_date} is already closed: a repeated close does nothing")
+    if days and close.business_date < days[-1]:
+        raise InputError(f"{close.business_date} is out of order: {days[-1]} is already closed")
+
+
+def _refusal(
+    record: Record, close: DayClosed | None, error: InputError, market_checked: int = 0
+) -> CycleRefused:
+    return CycleRefused(
+        cycle=record.offset,
+        partition=DECIDING_PARTITION,
+        market_checked=market_checked,
+        business_date=close.business_date if close else None,
+        reason=str(error),
+    )
+
+
+def _differing_keys(first: Mapping[str, JsonValue], second: Mapping[str, JsonValue]) -> list[str]:
+    keys = []
+    for key in sorted({*first, *second}):
+        one, other = first.get(key), second.get(key)
+        if isinstance(one, dict) and isinstance(other, dict):
+            keys += [f"{key}.{inner}" for inner in _differing_keys(one, other)]
+        elif one != other:
+            keys.append(key)
+    return keys

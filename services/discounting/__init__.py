@@ -1,0 +1,1 @@
+"""The discounting transition and its auction, on files and on the bus."""

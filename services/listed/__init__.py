@@ -1,0 +1,1 @@
+"""The close of futures and options, on files and on the bus."""

@@ -1,0 +1,75 @@
+"""Counting what should be on the bus against what is, on disk, so that a book of any size fits."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+
+from services.runtime.ledger import Cycle
+from topics.events import Totals
+
+_SHOWN = 10
+
+# When an item is a break, as SQL over its two counts.
+EXACTLY_ONCE = "expected != found OR found > 1"
+AT_MOST_ONCE = "expected > found OR found > 1"
+BOTH_OR_NEITHER = "(expected > 0) != (found > 0)"
+PRESENT = "expected > 0 AND found = 0"
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    check: str
+    items: int
+    breaks: int
+    examples: tuple[str, ...]
+
+
+class Tally:
+    def __init__(self, sql: sqlite3.Connection, check: str, is_break: str) -> None:
+        self._sql, self._check, self._is_break = sql, check, is_break
+        sql.execute(
+            "CREATE TABLE IF NOT EXISTS tally (name TEXT, item TEXT, expected INTEGER, found INTEGER, "
+            "PRIMARY KEY (name, item)) WITHOUT ROWID"
+        )
+
+    def expect(self, item: str) -> None:
+        self._add(item, 1, 0)
+
+    def find(self, item: str) -> None:
+        self._add(item, 0, 1)
+
+    def _add(self, item: str, expected: int, found: int) -> None:
+        self._sql.execute(
+            "INSERT INTO tally VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE "
+            "SET expected = expected + excluded.expected, found = found + excluded.found",
+            (self._check, item, expected, found),
+        )
+
+    def finding(self) -> Finding:
+        items, breaks = self._sql.execute(
+            f"SELECT count(*), total({self._is_break}) FROM tally WHERE name = ?", (self._check,)
+        ).fetchone()
+        rows = self._sql.execute(
+            f"SELECT item, expected, found FROM tally WHERE name = ? AND ({self._is_break}) LIMIT {_SHOWN}",
+            (self._check,),
+        )
+        examples = tuple(f"{item}: expected {expected}, found {found}" for item, expected, found in rows)
+        return Finding(self._check, items, int(breaks), examples)
+
+
+def tally_totals(tally: Tally, cycles: Iterable[Cycle], sums: Mapping[tuple[str, int], Totals]) -> None:
+    """Each partition's control totals against the `sums` of its events, by cycle and partition."""
+    for cycle in cycles:
+        for partition, progress in cycle.progress.items():
+            where = f"{cycle.business_date}, partition {partition}"
+            for item in _figures(where, progress.totals):
+                tally.expect(item)
+            for item in _figures(where, sums.get((str(cycle.number), partition), Totals())):
+                tally.find(item)
+
+
+def _figures(where: str, totals: Totals) -> Iterator[str]:
+    for name, figure in (totals.outcomes | totals.counts | totals.cash).items():
+        if figure:
+            yield f"{where}: total {name} of {Decimal(figure).normalize():f}"

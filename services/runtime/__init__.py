@@ -1,0 +1,1 @@
+"""What every service stands on: its loop, its group, its view of the cycles, its logs and metrics."""

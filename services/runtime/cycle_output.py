@@ -1,0 +1,47 @@
+"""Reading what complete cycles published."""
+
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+
+from services.runtime.ledger import Cycle
+from topics import headers
+from topics.bus import Bus, BusError, Place, Record, read_batches
+from topics.catalogue import CONVERSIONS, Catalogue, Topic
+from topics.conversions import TradeClosed, read_trade_closed
+from topics.discounting import EVENT_TYPES, DiscountingEvent, read_discounting_event
+
+
+def cycle_records(
+    bus: Bus, catalogue: Catalogue, cycle: Cycle, offsets: dict[Place, int]
+) -> Generator[list[Record], None, None]:
+    """In batches, a cycle's records on conversions. Reading starts at `offsets`, which it moves past them."""
+    number = str(cycle.number)
+    for partition, due in sorted((+cycle.events).items()):
+        place = Place(catalogue.name(CONVERSIONS), partition)
+        with closing(read_batches(bus, bus.ends([place]), offsets)) as batches:
+            for batch in batches:
+                ours = [record for record in batch if record.headers.get(headers.CYCLE) == number][:due]
+                yield ours
+                if not (due := due - len(ours)):
+                    offsets[place] = ours[-1].offset + 1
+                    break
+            else:
+                raise BusError(
+                    f"{place} lacks {due} of the records of cycle {number}: run `swapover reconcile`"
+                )
+
+
+def records_of(bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cycle]) -> Iterator[Record]:
+    """Every record of these cycles on a topic, or on all the firms' topics of its kind."""
+    numbers = {str(cycle.number) for cycle in cycles}
+    known = bus.topics()
+    places = [Place(name, p) for name in catalogue.among(topic, known) for p in range(known[name])]
+    for batch in read_batches(bus, bus.ends(places) if numbers else {}):
+        yield from (record for record in batch if record.headers.get(headers.CYCLE) in numbers)
+
+
+def swap_event(record: Record) -> TradeClosed | DiscountingEvent:
+    """What a record on conversions says, in a cycle that is not for futures and options."""
+    if record.headers.get(headers.TYPE) in EVENT_TYPES:
+        return read_discounting_event(record.value, record.address)
+    return read_trade_closed(record.value, record.address)

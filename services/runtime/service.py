@@ -1,0 +1,129 @@
+"""What the services have in common: their settings, and being a group that works through topics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable
+from pathlib import Path
+from typing import ClassVar
+
+import structlog
+from pydantic import Field
+
+from services.runtime.dead_letters import lettered_offsets
+from services.runtime.ledger import Cycle, Ledger
+from services.runtime.worker import Pace, Steps, Worker
+from topics import headers
+from topics.bus import Bus, BusError, Message, Place, Writer, places_of
+from topics.catalogue import DEAD_LETTERS, SHARED_TOPICS, TRADES, Catalogue, Layout, Topic
+from topics.settings import Settings
+
+log = structlog.get_logger()
+
+
+class ServiceSettings(Settings):
+    program: str
+    changes: tuple[str, ...] = ()  # to the program, each KEY=VALUE
+    state: Path = Path(".swapover")
+    chunk_size: int = Field(default=500, ge=1, le=20_000)  # trades in a transaction
+    parties: Path | None = None  # reference data for SDR records
+    reports: Path | None = None  # by default, <namespace>-reports
+    rehearsal: bool = False  # without it, the SDR reporter refuses a rehearsal's events
+    http_port: int | None = Field(default=None, ge=0, le=65_535)
+    http_host: str = "127.0.0.1"
+
+
+class Service(ABC):
+    name: ClassVar[str]
+    handles: ClassVar[str]  # what `handled` counts
+    inputs: ClassVar[tuple[Topic, ...]]  # the group shares out the first; the others' partitions go with it
+
+    def __init__(self, bus: Bus, catalogue: Catalogue, settings: ServiceSettings) -> None:
+        self.bus, self.catalogue, self.settings = bus, catalogue, settings
+        self.group = catalogue.group(self.name)
+        self.handled = 0  # by this process
+        self.dead_letters = 0
+        self._ledger: Ledger | None = None
+
+    def prepare(self) -> None:
+        """Called once the bus answers, before any partition is served."""
+        check_layout(self.bus, self.catalogue)
+
+    def refresh(self) -> None:
+        """Called before each round of the partitions."""
+        if self._ledger:
+            self._ledger.refresh()
+
+    @property
+    def ledger(self) -> Ledger:
+        """Once it has been asked for, it is kept up to date."""
+        self._ledger = self._ledger or Ledger(self.bus, self.catalogue)
+        return self._ledger
+
+    def join(self) -> Worker:
+        return Worker(self.bus, self.group, self.catalogue.name(self.inputs[0]), self.serve)
+
+    @abstractmethod
+    def serve(self, partition: int, writer: Writer) -> Steps:
+        """The task of one partition. It never returns."""
+
+    def is_idle(self) -> bool:
+        """Whether the whole group, and not only this worker, has dealt with all there is."""
+        return not any(self.lag(self.bus).values())
+
+    def lag(self, bus: Bus) -> dict[Place, int]:
+        return group_lag(bus, self.catalogue, self.name, self.inputs)
+
+    def cycles_seen(self) -> list[Cycle]:
+        """Those for whose outcome this process answers."""
+        return []
+
+    def place(self, topic: Topic, partition: int) -> Place:
+        return Place(self.catalogue.name(topic), partition)
+
+    def count_dead_letters(self, committed: Iterable[Message]) -> None:
+        topic = self.catalogue.name(DEAD_LETTERS)
+        for letter in (message.headers for message in committed if message.topic == topic):
+            self.dead_letters += 1
+            log.warning("dead_letter", id=letter[headers.MESSAGE_ID], reason=letter[headers.REASON])
+
+    def resume_offsets(self, partition: int) -> Generator[Pace, None, dict[Place, int]]:
+        """For each input, the offset from which no record has led to any output yet.
+
+        A group's offsets can expire or be reset. Then the outputs themselves show how far it had got.
+        """
+        sources = [self.place(topic, partition) for topic in self.inputs]
+        offsets = self.bus.committed(self.group, sources, settled=True)
+        for source in sources:
+            if source not in offsets:
+                offsets[source] = yield from self.recover_offset(source)
+        return offsets
+
+    def recover_offset(self, source: Place) -> Generator[Pace, None, int]:
+        """The offset after the last record that was dead-lettered."""
+        offset = 0
+        for lettered in lettered_offsets(self.bus, self.catalogue, source):
+            offset = max(offset, max(lettered, default=-1) + 1)
+            yield Pace.BUSY
+        return offset
+
+    def close(self) -> None:
+        if self._ledger:
+            self._ledger.close()
+
+
+def group_lag(bus: Bus, catalogue: Catalogue, service: str, inputs: Iterable[Topic]) -> dict[Place, int]:
+    places = [place for topic in inputs for place in places_of(bus, catalogue.name(topic))]
+    committed = bus.committed(catalogue.group(service), places)
+    return {place: max(0, end - committed.get(place, 0)) for place, end in bus.ends(places).items()}
+
+
+def check_layout(bus: Bus, catalogue: Catalogue) -> int:
+    """The partition count, once every topic is seen to have the one it should."""
+    partitions = len(places_of(bus, catalogue.name(TRADES)))
+    for topic in SHARED_TOPICS:
+        wanted = partitions if topic.layout is Layout.BY_ACCOUNT else 1
+        found = len(places_of(bus, catalogue.name(topic)))
+        if found != wanted:
+            raise BusError(
+                f"{catalogue.name(topic)} has {found} partitions and needs {wanted}: it is {topic.layout.value}"
+            )
+    return partitions

@@ -1,0 +1,1 @@
+"""The book of swaps and its close, which `convert` and the conversion service share."""

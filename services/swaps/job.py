@@ -1,0 +1,122 @@
+"""A close of swaps in the conversion service: book what has arrived, then convert the book in chunks."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+from conversion.programs import check_settings
+from conversion.swaps.program import SwapProgram
+from fpml.write import Confirmation
+from pricing.market import MarketData
+from services.conversion.jobs import Acceptance, Chunk, Share, acceptance
+from services.conversion.partition_state import DamagedStateError
+from services.runtime.ledger import MAIN_STAGE
+from services.swaps.book import Book, Entry
+from services.swaps.booking import BOOKING, Booking, TradeReader
+from services.swaps.closing import Closed, Closing
+from topics import headers
+from topics.bus import Message, Record
+from topics.catalogue import CONFIRMATIONS, CONVERSIONS, Catalogue
+from topics.conversions import TradeClosed, encode_event, read_trade_closed, totals_of
+from topics.events import CycleProgressed, DayClosed
+
+
+class SwapCloses:
+    def __init__(self) -> None:
+        self._latest: tuple[int, Closing] | None = None
+
+    def check_program(self, program: Mapping[str, Any]) -> SwapProgram:
+        return check_settings(SwapProgram, program, str(program.get("name")))
+
+    def accept(self, close: DayClosed, program: Mapping[str, Any], market: MarketData) -> Acceptance:
+        closing = Closing(self.check_program(program), market, close.business_date, close.timestamp)
+        return acceptance(closing.program.close, close.business_date, closing.timestamp)
+
+    def job(self, share: Share) -> "SwapJob":
+        return SwapJob(share, lambda: self._closing(share))
+
+    def _closing(self, share: Share) -> Closing:
+        """A worker's partitions share one, and with it their curves and schedules."""
+        started = share.started
+        if self._latest is None or self._latest[0] != started.cycle:
+            program = self.check_program(started.program)
+            self._latest = (
+                started.cycle,
+                Closing(program, share.market(), started.business_date, started.timestamp),
+            )
+        return self._latest[1]
+
+
+class _Closes(Protocol):
+    def close(self, entries: Sequence[Entry]) -> list[Closed]: ...
+
+
+class SwapJob:
+    def __init__(
+        self,
+        share: Share,
+        closing: Callable[[], _Closes],
+        watch: Callable[[Sequence[TradeClosed], bool], None] = lambda events, is_first: None,
+    ) -> None:
+        """`watch` is shown each chunk's events, in a replay too."""
+        self._share, self._make_closing, self._watch = share, closing, watch
+        self._closing: _Closes | None = None  # a replay never needs one
+        self._book = Book(share.state.connection)
+        self._booking = Booking(share, self._book, TradeReader(share.started.program))
+
+    def next_chunk(self, last: CycleProgressed | None) -> Chunk:
+        return self._booking.next_chunk(last) or self._convert(
+            last if last and last.stage == MAIN_STAGE else None
+        )
+
+    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
+        if progress.stage == BOOKING:
+            self._booking.replay(progress)
+        else:
+            closed = [read_trade_closed(record.value, record.address) for record in events]
+            self._book.record(closed)
+            self._watch(closed, progress.done == len(closed))
+
+    def _convert(self, last: CycleProgressed | None) -> Chunk:
+        share, day = self._share, self._share.started.business_date
+        after = str(last.cursor["after"]) if last else ""
+        done, total = (last.done, last.total) if last else (0, self._book.count(day))
+        entries = self._book.page(day, after, share.chunk_size)
+        if len(entries) != min(share.chunk_size, total - done):
+            raise DamagedStateError(f"its book has {len(entries)} trades where {total - done} are left to do")
+        self._closing = self._closing or self._make_closing()
+        closed = self._closing.close(entries) if entries else []
+        events = [event for event, _ in closed]
+        self._book.record(events)
+        self._watch(events, not done)
+        messages = [message for each in closed for message in closed_messages(share.catalogue, each)]
+        done += len(entries)
+        cursor = entries[-1].key if entries else after
+        return Chunk(messages, MAIN_STAGE, done, total, {"after": cursor}, totals_of(events), done == total)
+
+
+def closed_messages(catalogue: Catalogue, closed: Closed) -> Iterator[Message]:
+    event, confirmations = closed
+    key = event.account.encode() if event.account else None
+    name = f"trade-{event.key}" if event.key == event.trade_id else f"rejected-{event.key[1:]}"
+    told = {
+        headers.MESSAGE_ID: f"{event.business_date}-{name}",
+        headers.TYPE: headers.TRADE_CLOSED,
+        headers.STATUS: event.outcome,
+        headers.TRADE_ID: event.trade_id or "",
+    }
+    yield Message(catalogue.name(CONVERSIONS), encode_event(event), key, told)
+    yield from confirmation_messages(catalogue, confirmations)
+
+
+def confirmation_messages(catalogue: Catalogue, confirmations: Sequence[Confirmation]) -> Iterator[Message]:
+    """They are all one account's."""
+    topic = catalogue.firm_topic(CONFIRMATIONS, confirmations[0].trade.firm) if confirmations else ""
+    for trade, message_id, content in confirmations:
+        told = {
+            headers.MESSAGE_ID: message_id,
+            headers.TYPE: headers.CONFIRMATION,
+            headers.STATUS: trade.status,
+            headers.TRADE_ID: trade.trade_id,
+            headers.ORIGINAL_TRADE_ID: trade.original_id or "",
+        }
+        yield Message(topic, content, trade.account.encode(), told)

@@ -1,0 +1,1 @@
+"""Made-up books and markets, for the demo, tests and benchmarks."""
