@@ -8,12 +8,11 @@ from itertools import count
 import pytest
 from msgspec.structs import replace
 
-from conversion.listed.contracts import Instruction, Part
 from conversion.listed.convert import ListedClose
 from reports.listed_files import PositionFile, read_positions
 from services.conversion.input_stage import InputStage
 from services.files.scratch import scratch_database
-from services.listed.feeding import instruction_messages, position_messages, settlement_messages
+from services.listed.feeding import instruction_messages, position_messages
 from services.listed.files_close import convert_book, write_book
 from services.operations.exporting import export_cycles
 from services.operations.reconciling import reconcile
@@ -25,34 +24,14 @@ from tests.listed_support import (
     SETTLEMENTS,
     example_settlements,
     files_in,
-    position,
     rows_of,
-    settlement,
 )
 from topics import catalogue
 from topics.bus import Message
 from topics.listed import read_position_closed
 
 EVE, CONVERSION, MONDAY, TUESDAY = (date(2023, 4, day) for day in (13, 14, 17, 18))
-RUN = {"program": "eurodollar", "chunk_size": 4}
-UNPRICED = position("ED 202312", 3, account="U")
-SPLIT = position("ED 202309", 9, 2, account="S")
-INSTRUCTIONS = [
-    Instruction(SPLIT.key, (Part("X", 4, 2), Part("Y", 5, 0))),
-    Instruction(position("ED 202309", account="nobody").key, (Part("X", 1, 0),)),
-]
-
-
-class Crash(BaseException):
-    pass
-
-
-def hold(desk, *positions):
-    desk.bus.publish(position_messages(desk.catalogue, PositionFile(list(positions), [])))
-
-
-def settle(desk, day=CONVERSION, *more):
-    desk.bus.publish(settlement_messages(desk.catalogue, day, [*example_settlements(), *more], 0.035))
+from tests.services.listed.days import INSTRUCTIONS, RUN, SPLIT, four_days, hold, settle
 
 
 def events(desk, day):
@@ -70,23 +49,6 @@ def breaks(desk):
         findings = reconcile(desk.bus, desk.catalogue, desk.cycles(), sql, lambda _: None)
     assert all(finding.items for finding in findings)
     return {finding.check: finding.breaks for finding in findings if finding.breaks}
-
-
-def four_days(desk):
-    """Deferred; converted but for one that is held; that one mended, and a late arrival; and a quiet day."""
-    hold(desk, *read_positions(POSITIONS).positions, UNPRICED, replace(SPLIT, long=1))
-    desk.send(catalogue.POSITIONS, b"{smudged", source="feed")
-    settle(desk, EVE)
-    desk.close_day(EVE)
-    hold(desk, SPLIT)
-    desk.bus.publish(instruction_messages(desk.catalogue, INSTRUCTIONS))
-    settle(desk)
-    desk.close_day(CONVERSION)
-    hold(desk, SPLIT, position("ED 202306", account="still-listed"))
-    settle(desk, CONVERSION, settlement("ED 202312", "95.5"))
-    settle(desk, MONDAY, settlement("ED 202312", "90"))
-    desk.close_day(MONDAY)
-    desk.close_day(TUESDAY)
 
 
 @pytest.fixture(scope="module")
