@@ -113,3 +113,7 @@ class Desk:
 
     def close(self):
         self.bus.close()
+
+
+class Crash(BaseException):
+    """Stands for the death of a process: no handler in the product catches it."""

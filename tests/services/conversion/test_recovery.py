@@ -9,7 +9,7 @@ import pytest
 
 from services.conversion.partition_state import STATE_FORMAT
 from services.swaps import job as swap_job
-from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, example, synthetic_messages
+from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, example, synthetic_messages
 from topics.bus import BusInterruptedError
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR
 from topics.formats import NewerFormatError
@@ -17,10 +17,6 @@ from topics.tape import TapeWriter
 
 CHUNK = {"chunk_size": 4}
 SEASONED = example("ex05-seasoned")
-
-
-class Crash(BaseException):
-    pass
 
 
 def first_days(desk):

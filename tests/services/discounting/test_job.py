@@ -15,7 +15,7 @@ from services.conversion.partition_state import PartitionState
 from services.discounting.inputs import bids_before, elections_message
 from services.files.program_files import program_settings
 from services.operations.reconciling import reconcile
-from tests.bus_support import Desk
+from tests.bus_support import Crash, Desk
 from tests.discounting_support import FRIDAY, MARKET, MONDAY, THURSDAY
 from tests.services.discounting.weekend import (
     ELECTIONS,
@@ -28,10 +28,6 @@ from tests.services.discounting.weekend import (
 from tests.support import swapover
 from tests.swap_support import read_rows
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, REHEDGING, SDR
-
-
-class Crash(BaseException):
-    pass
 
 
 def breaks(desk):

@@ -25,10 +25,6 @@ INSTRUCTIONS = [
 ]
 
 
-class Crash(BaseException):
-    pass
-
-
 def hold(desk, *positions):
     desk.bus.publish(position_messages(desk.catalogue, PositionFile(list(positions), [])))
 

@@ -2,7 +2,6 @@
 
 import json
 from contextlib import closing, suppress
-from datetime import date
 from itertools import count
 
 import pytest
@@ -16,7 +15,7 @@ from services.listed.feeding import instruction_messages, position_messages
 from services.listed.files_close import convert_book, write_book
 from services.operations.exporting import export_cycles
 from services.operations.reconciling import reconcile
-from tests.bus_support import Desk
+from tests.bus_support import Crash, Desk
 from tests.listed_support import (
     EURODOLLAR,
     EXPECTED,
@@ -26,12 +25,19 @@ from tests.listed_support import (
     files_in,
     rows_of,
 )
+from tests.services.listed.days import (
+    CONVERSION,
+    INSTRUCTIONS,
+    MONDAY,
+    RUN,
+    SPLIT,
+    four_days,
+    hold,
+    settle,
+)
 from topics import catalogue
 from topics.bus import Message
 from topics.listed import read_position_closed
-
-EVE, CONVERSION, MONDAY, TUESDAY = (date(2023, 4, day) for day in (13, 14, 17, 18))
-from tests.services.listed.days import INSTRUCTIONS, RUN, SPLIT, four_days, hold, settle
 
 
 def events(desk, day):
