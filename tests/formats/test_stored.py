@@ -42,4 +42,4 @@ def test_a_discounting_transition_pays_its_adjustment_the_next_day(stored):
     rows = [
         row for path in stored.glob("discounting-reports/IRSTR_*_20201019_EOD.csv") for row in read_rows(path)
     ]
-    assert sum(float(row["Cash Adjustment"]) != 0 for row in rows) == 4
+    assert sum(float(row["Cash Adjustment"]) != 0 for row in rows) == 3  # the fourth has a SOFR leg
