@@ -8,6 +8,7 @@ from pathlib import Path
 
 import swapover
 from benchmarks import in_process, on_files, on_kafka, quantlib_baseline
+from services.runtime.logs import configure_logs
 from services.synthetic.book import SyntheticBook
 from swapover.cli import GC_THRESHOLD
 
@@ -26,6 +27,7 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, default=Path(tempfile.gettempdir()), help="where to work")
     options = parser.parse_args()
     gc.set_threshold(GC_THRESHOLD)
+    configure_logs("warning")
     file_count = min(options.swaps, _MOST_ON_FILES)
     needed = max(file_count * _FILES_BYTES_PER_SWAP, (options.swaps + options.large) * _KAFKA_BYTES_PER_SWAP)
     if shutil.disk_usage(options.scratch).free < needed:

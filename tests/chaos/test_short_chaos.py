@@ -15,7 +15,7 @@ pytestmark = pytest.mark.kafka
 def rig(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chaos")
     with ExitStack() as stack:
-        yield Rig(start_local(stack, folder / "kafka", nodes=3), folder, swaps=1000, closes=2, limit_s=240)
+        yield Rig(start_local(stack, folder / "kafka", nodes=3), folder, swaps=1000, closes=2, limit_s=900)
 
 
 def test_without_transactions_the_check_finds_doubled_messages(rig):
