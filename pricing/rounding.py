@@ -26,10 +26,6 @@ def to_decimals(values: NDArray[np.float64], places: int) -> list[Decimal]:
     return [count * unit if count else zero for count in _units(values, places).astype(np.int64).tolist()]
 
 
-def to_cents(value: float) -> Decimal:
-    return to_decimal(value, 2)
-
-
 def round_rates(rates: NDArray[np.float64]) -> NDArray[np.float64]:
     return _units(rates, RATE_PLACES) / 10.0**RATE_PLACES
 
