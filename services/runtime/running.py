@@ -1,8 +1,11 @@
 """The loop that runs one or more services in a process."""
 
+import os
 import signal
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
@@ -18,6 +21,8 @@ from topics.bus import BusInterruptedError
 from topics.settings import BusSettings
 
 _PAUSE_S = {Pace.BUSY: 0.0, Pace.WAITING: 0.01, Pace.IDLE: 0.05}
+STOP_GRACE_S = 60.0
+
 log = structlog.get_logger()
 
 
@@ -86,6 +91,9 @@ def stop_on_signals() -> Iterator[threading.Event]:
     def ask_to_stop(number: int, _: object) -> None:
         stop.set()
         signal.signal(number, signal.SIG_DFL)
+        deadline = threading.Timer(STOP_GRACE_S, _stop_now)
+        deadline.daemon = True
+        deadline.start()
 
     before = {number: signal.signal(number, ask_to_stop) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
@@ -93,3 +101,11 @@ def stop_on_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _stop_now() -> None:
+    """Closing a Kafka client has no time limit. Leaving at any point is safe: only what was committed counts."""
+    stuck = sys._current_frames()[threading.main_thread().ident or 0]
+    log.warning("stop_forced", after_s=STOP_GRACE_S, stuck_at="".join(traceback.format_stack(stuck, 6)))
+    sys.stderr.flush()
+    os._exit(0)
