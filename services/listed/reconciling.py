@@ -18,10 +18,10 @@ from services.operations.tally import (
     Tally,
     tally_totals,
 )
-from services.runtime.cycle_output import records_of
+from services.runtime.cycle_output import inputs_taken, records_of
 from services.runtime.ledger import Cycle
 from topics import headers
-from topics.bus import Bus, Message, Place, Record, read, read_batches
+from topics.bus import Bus, Message, Record, read
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, POSITIONS, TRANSFERS, Catalogue
 from topics.events import Totals
 from topics.formats import NewerFormatError
@@ -57,16 +57,12 @@ class ListedProof:
         return [tally.finding() for tally in tallies]
 
     def _read_positions(self) -> None:
-        starts: dict[Place, int] = {}
-        for started in (cycle.started for cycle in self._cycles if cycle.started):
-            cutoffs = started.cutoffs[POSITIONS.name]
-            ends = {Place(self._catalogue.name(POSITIONS), p): cutoff for p, cutoff in enumerate(cutoffs)}
-            for batch in read_batches(self._bus, ends, starts):
+        for started, batches in inputs_taken(self._bus, self._catalogue, POSITIONS, self._cycles):
+            partitions = len(started.cutoffs[POSITIONS.name])
+            for batch in batches:
                 for record in batch:
-                    label = label_of(read_notice(record, len(cutoffs)))
-                    self._positions.expect(label)
+                    self._positions.expect(label_of(read_notice(record, partitions)))
                 self._advance(len(batch))
-            starts = ends
 
     def _read_events(self) -> None:
         writers = {str(cycle.number): writer_for(cycle.started) for cycle in self._cycles if cycle.started}

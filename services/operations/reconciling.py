@@ -25,11 +25,11 @@ from services.operations.tally import (
     Tally,
     tally_totals,
 )
-from services.runtime.cycle_output import records_of, swap_event
+from services.runtime.cycle_output import inputs_taken, records_of, swap_event
 from services.runtime.ledger import BOOK_KINDS, SWAP_KINDS, Cycle
 from services.swaps.booking import TradeReader, source_name
 from topics import headers
-from topics.bus import Bus, Place, Record, read, read_batches
+from topics.bus import Bus, Record, read
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR, TRADES, Catalogue, Topic
 from topics.conversions import TradeClosed, totals_of
 from topics.discounting import (
@@ -88,15 +88,12 @@ class _SwapProof:
         return [tally.finding() for tally in (*inputs, self._messages, self._reports, self._cash)]
 
     def _read_trades(self) -> None:
-        starts: dict[Place, int] = {}
-        for started in (cycle.started for cycle in self._closes if cycle.started):
-            reader, cutoffs = TradeReader(started.program), started.cutoffs[TRADES.name]
-            ends = {Place(self._catalogue.name(TRADES), p): cutoff for p, cutoff in enumerate(cutoffs)}
-            for batch in read_batches(self._bus, ends, starts):
-                for notice in (each for record in batch for each in reader.notices(record, len(cutoffs))):
+        for started, batches in inputs_taken(self._bus, self._catalogue, TRADES, self._closes):
+            reader, partitions = TradeReader(started.program), len(started.cutoffs[TRADES.name])
+            for batch in batches:
+                for notice in (each for record in batch for each in reader.notices(record, partitions)):
                     self._trades.expect(_name(notice.trade_id, notice.source))
                 self._advance(len(batch))
-            starts = ends
 
     def _read_events(self) -> None:
         sums: defaultdict[tuple[str, int], Totals] = defaultdict(Totals)

@@ -1,4 +1,4 @@
-"""Reading what complete cycles published."""
+"""Reading what complete cycles took in and published."""
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -9,6 +9,7 @@ from topics.bus import Bus, BusError, Place, Record, read_batches
 from topics.catalogue import CONVERSIONS, Catalogue, Topic
 from topics.conversions import TradeClosed, read_trade_closed
 from topics.discounting import EVENT_TYPES, DiscountingEvent, read_discounting_event
+from topics.events import CycleStarted
 
 
 def cycle_records(
@@ -45,3 +46,14 @@ def swap_event(record: Record) -> TradeClosed | DiscountingEvent:
     if record.headers.get(headers.TYPE) in EVENT_TYPES:
         return read_discounting_event(record.value, record.address)
     return read_trade_closed(record.value, record.address)
+
+
+def inputs_taken(
+    bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cycle]
+) -> Iterator[tuple[CycleStarted, Iterator[list[Record]]]]:
+    """Each cycle's start, with the batches of an input between the last cycle's cut-offs and its own."""
+    starts: dict[Place, int] = {}
+    for started in (cycle.started for cycle in cycles if cycle.started):
+        ends = {Place(catalogue.name(topic), p): end for p, end in enumerate(started.cutoffs[topic.name])}
+        yield started, read_batches(bus, ends, starts)
+        starts = ends
