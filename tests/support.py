@@ -1,9 +1,9 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from tests.forked import run_command
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -17,15 +17,8 @@ def unavailable(reason):
 
 
 def swapover(*arguments, status=0, timeout=240, env=None, cwd=None):
-    """Run the command as a user would, and check its exit status."""
-    done = subprocess.run(
-        [sys.executable, "-m", "swapover", *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-        env={**os.environ, **(env or {})},
-        cwd=cwd,
-    )
+    """Run the command in a process of its own, and check its exit status."""
+    done = run_command([str(each) for each in arguments], {**os.environ, **(env or {})}, cwd, timeout)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stdout + done.stderr
     return done

@@ -118,6 +118,9 @@ class Bus(Protocol):
 
     def describe(self, topic: str) -> TopicInfo | None: ...
 
+    def require(self, topic: str) -> TopicInfo:
+        """Of a topic that should be there, even if it was made only a moment ago. Raises BusError otherwise."""
+
     def create_topics(self, partitions: Mapping[str, int]) -> None:
         """Create those that are missing. They keep their records for ever."""
 
@@ -169,10 +172,12 @@ def read(bus: Bus, topic: str) -> Iterator[Record]:
 
 
 def places_of(bus: Bus, topic: str) -> list[Place]:
-    info = bus.describe(topic)
-    if info is None:
-        raise missing_topic(topic)
-    return [Place(topic, partition) for partition in range(info.partitions)]
+    return [Place(topic, partition) for partition in range(bus.require(topic).partitions)]
+
+
+def incarnation_of(bus: Bus, topics: Iterable[str]) -> str:
+    """What a cache of these topics keeps, to know them from others of the same names."""
+    return " ".join(str(bus.require(topic)) for topic in topics)
 
 
 def missing_topic(topic: str) -> BusError:

@@ -38,6 +38,7 @@ _TOPIC_CONFIG = {
     "unclean.leader.election.enable": "false",
 }
 _PAUSE_S = 0.02
+_NEWS_S = 3.0  # for a broker to hear of a topic that another client has made
 Answer = TypeVar("Answer")
 
 
@@ -48,6 +49,7 @@ class Kafka:
         self._clients, self._replicas = clients, replicas
         self._askers: dict[tuple[str, bool], Consumer] = {}
         self._known: set[str] = set()
+        self._created: set[str] = set()
 
     def topics(self) -> dict[str, int]:
         self._broker_count()  # unlike list_topics, this stops at once when the login is refused
@@ -62,6 +64,17 @@ class Kafka:
         found = self._answer(f"describing {topic}", asked[topic], KafkaError.UNKNOWN_TOPIC_OR_PART)
         return None if found is None else TopicInfo(len(found.partitions), str(found.topic_id))
 
+    def require(self, topic: str) -> TopicInfo:
+        # Any broker may answer, and each hears of a new topic in its own time.
+        began = time.monotonic()
+        while (info := self.describe(topic)) is None:
+            patience_s = self.timeout_s if topic in self._created else min(self.timeout_s, _NEWS_S)
+            if time.monotonic() - began > patience_s:
+                raise missing_topic(topic)
+            time.sleep(_PAUSE_S)
+        self._known.add(topic)
+        return info
+
     def create_topics(self, partitions: Mapping[str, int]) -> None:
         replicas = self._replicas or min(3, self._broker_count())
         config = _TOPIC_CONFIG | {"min.insync.replicas": str(replicas // 2 + 1 if replicas > 2 else 1)}
@@ -70,15 +83,13 @@ class Kafka:
         for name, future in asked.items():
             self._answer(f"creating {name}", future, KafkaError.TOPIC_ALREADY_EXISTS)
         # The controller answers before the brokers have heard of the topics.
-        self._known.update(partitions)
+        self._created.update(partitions)
         self.ends(Place(name, 0) for name in partitions)
 
     def ends(self, places: Iterable[Place]) -> dict[Place, int]:
         wanted = list(places)
         for topic in {place.topic for place in wanted} - self._known:
-            if self.describe(topic) is None:
-                raise missing_topic(topic)
-            self._known.add(topic)
+            self.require(topic)
         return self._insist(lambda: self._ends(wanted), {place.topic for place in wanted}) if wanted else {}
 
     def _insist(self, ask: Callable[[], Answer], topics: Iterable[str] = ()) -> Answer:

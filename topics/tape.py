@@ -80,6 +80,9 @@ class Tape:
                 self._known[topic] = number, TopicInfo(*info)
         return self._known[topic][1] if topic in self._known else None
 
+    def require(self, topic: str) -> TopicInfo:
+        return self._topic(topic)[1]
+
     def create_topics(self, partitions: Mapping[str, int]) -> None:
         rows = [(name, count, uuid.uuid4().hex) for name, count in partitions.items()]
         with self._transaction():

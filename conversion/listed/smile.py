@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from scipy.interpolate import CubicSpline
-
 
 class Smile:
     """A natural cubic spline in strike. It runs on for one strike step at each end, and is flat beyond."""
 
     def __init__(self, volatilities: Mapping[float, float]) -> None:
+        from scipy.interpolate import CubicSpline  # slow to import, and most processes never meet an option
+
         strikes = sorted(volatilities)
         self._spline = CubicSpline(strikes, [volatilities[strike] for strike in strikes], bc_type="natural")
         self._lowest = 2 * strikes[0] - strikes[1]

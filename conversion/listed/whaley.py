@@ -1,9 +1,8 @@
 """American options on a future, by the quadratic approximation of Barone-Adesi and Whaley (1987)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import erfc, exp, expm1, log, sqrt
-
-from scipy.optimize import brentq
 
 from pricing.errors import UnpriceableError
 
@@ -50,7 +49,7 @@ class Whaley:
 
         if not excess(_LOWEST_VOLATILITY) < 0 < excess(_HIGHEST_VOLATILITY):
             raise UnpriceableError("no volatility gives that price")
-        return float(brentq(excess, _LOWEST_VOLATILITY, _HIGHEST_VOLATILITY, xtol=_TOLERANCE))
+        return _root(excess, _LOWEST_VOLATILITY, _HIGHEST_VOLATILITY)
 
     def _exercise_boundary(self, sign: float, deviation: float, power: float) -> float:
         """The log of future over strike at which exercising is worth as much as waiting."""
@@ -63,8 +62,14 @@ class Whaley:
         depth = deviation
         while gain(depth) < 0:
             depth *= 2
-        return sign * float(brentq(gain, 0.0, depth, xtol=_TOLERANCE))
+        return sign * _root(gain, 0.0, depth)
 
     def _one_less_discounted(self, d: float) -> float:
         """1 - exp(-rT) N(d), written so that it keeps its digits when the rate is tiny."""
         return _normal(-d) - expm1(-self.rate * self.years) * _normal(d)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq  # slow to import, and most processes never meet an option
+
+    return float(brentq(function, low, high, xtol=_TOLERANCE))

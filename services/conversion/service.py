@@ -17,7 +17,7 @@ from services.files.program_files import program_settings
 from services.runtime.ledger import Cycle
 from services.runtime.service import Service, ServiceSettings, check_layout
 from services.runtime.worker import Pace, StartAgainError, Steps
-from topics.bus import Bus, Message, Writer
+from topics.bus import Bus, Message, Writer, incarnation_of
 from topics.catalogue import CYCLES, FIRM_TOPICS, Catalogue
 from topics.events import as_json
 
@@ -50,7 +50,7 @@ class ConversionService(Service):
         self.partitions = check_layout(bus, catalogue)
         self.judge = Judge(bus, catalogue, self.partitions, kinds(), self._program, Markets(bus, catalogue))
         self.judge.kind(self._program).check_program(self._program)
-        self._incarnation = " ".join(str(bus.describe(catalogue.name(t))) for t in (*self.inputs, CYCLES))
+        self._incarnation = incarnation_of(bus, map(catalogue.name, (*self.inputs, CYCLES)))
         self.ledger.catch_up(patience_s=1.0)
         self._ended_before = {cycle.number for cycle in self.ledger.cycles if cycle.has_ended}
 

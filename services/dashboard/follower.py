@@ -17,7 +17,7 @@ from services.dashboard.index import IndexWriter
 from services.runtime.ledger import Cycle, Ledger
 from services.runtime.service import check_layout, group_lag
 from topics import headers
-from topics.bus import BATCH_RECORDS, Bus, Place, Reader, Record
+from topics.bus import BATCH_RECORDS, Bus, Place, Reader, Record, incarnation_of
 from topics.catalogue import (
     CONVERSIONS,
     CYCLES,
@@ -91,7 +91,7 @@ class Follower:
         with ExitStack() as stack:
             bus, catalogue = stack.enter_context(closing(self._settings.open())), self._settings.catalogue
             check_layout(bus, catalogue)
-            incarnation = " ".join(str(bus.describe(catalogue.name(t))) for t in (CONVERSIONS, CYCLES, SDR))
+            incarnation = incarnation_of(bus, map(catalogue.name, (CONVERSIONS, CYCLES, SDR)))
             writer = stack.enter_context(closing(self._cache.writer(incarnation)))
             session = stack.enter_context(closing(_Session(bus, catalogue, writer)))
             looked_at = 0.0

@@ -9,7 +9,16 @@ from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaExcep
 from confluent_kafka.admin import AdminClient, ConfigResource
 
 from tests.waiting import eventually
-from topics.bus import BusAwayError, BusError, BusInterruptedError, Message, Place, read, read_batches
+from topics.bus import (
+    BusAwayError,
+    BusError,
+    BusInterruptedError,
+    Message,
+    Place,
+    places_of,
+    read,
+    read_batches,
+)
 from topics.settings import BusSettings
 
 pytestmark = pytest.mark.kafka
@@ -191,6 +200,14 @@ def test_a_transaction_that_outlasts_its_timeout_is_dropped_and_a_new_writer_goe
 )
 def test_an_error_means_waiting_a_new_writer_or_stopping(bus, code, kind):
     assert type(bus._clients.failure("committing", KafkaError(code))) is kind
+
+
+@pytest.mark.parametrize("is_its_maker", [True, False])
+def test_a_new_topic_is_found_though_a_broker_has_not_heard_of_it(connect, bus, place, is_its_maker):
+    asker = bus if is_its_maker else connect()
+    describe, stale = asker.describe, [None, None]
+    asker.describe = lambda topic: stale.pop() if stale else describe(topic)
+    assert place in places_of(asker, place.topic)
 
 
 def test_a_full_send_queue_is_waited_for(connect, place):
