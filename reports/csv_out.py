@@ -1,26 +1,21 @@
-"""The one writer of CSV, and safe names for the files."""
+"""The one writer of CSV."""
 
-import hashlib
-import os
 import re
-import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+
+from reports.files_out import whole_file
 
 Cell = str | int | float | Decimal | date | None
 
-MAX_NAME_LENGTH = 200  # leaves room for a prefix and a suffix in a file system's 255
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SPECIAL_START = re.compile(r",(?:[\s=+@]|-(?![0-9]+(?:\.[0-9]+)?(?:,|\Z)))").search
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]').search
 _NEGATIVE_NUMBER = re.compile(r"-\d+(?:\.\d+)?", re.A).fullmatch
-_UNSAFE_IN_NAME = re.compile(r"^-|[^A-Za-z0-9_-]|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)\Z).")
 
 
 def csv_line(cells: Iterable[Cell]) -> str:
@@ -54,21 +49,6 @@ def as_it_was(text: str) -> str:
     return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 
-@contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is complete and on disk."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
 def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> None:
     """Write UTF-8 CSV that appears whole or not at all."""
     with whole_file(path) as file:
@@ -79,19 +59,3 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]
 @lru_cache(maxsize=2**15)
 def us_date(day: date) -> str:
     return f"{day.month:02}/{day.day:02}/{day.year:04}"
-
-
-def safe_name(text: str) -> str:
-    """Text as part of a file's name: letters, digits, _ and - stay, and other bytes become %XX.
-
-    Different texts give different names. One too long for a file system ends with ~ and its SHA-256.
-    """
-    name = _UNSAFE_IN_NAME.sub(_escape, text) or "%"
-    if len(name) <= MAX_NAME_LENGTH:
-        return name
-    digest = hashlib.sha256(name.encode()).hexdigest()
-    return f"{name[: MAX_NAME_LENGTH - len(digest) - 1]}~{digest}"
-
-
-def _escape(found: re.Match[str]) -> str:
-    return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="surrogatepass"))

@@ -7,7 +7,8 @@ from conversion.discounting.auction import AuctionResult
 from conversion.discounting.results import Portfolio, Rehedge, Revaluation, gross_dv01
 from conversion.trade import Trade
 from pricing.terms import Floating, Leg, Swap
-from reports.csv_out import Cell, safe_name, us_date
+from reports.csv_out import Cell, us_date
+from reports.files_out import safe_name
 from reports.products import describe
 
 TRANSITION, ACCOUNT_DELTAS, TRADE_DELTAS, REHEDGES = (

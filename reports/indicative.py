@@ -9,7 +9,8 @@ from conversion.swaps.results import Conversion, Replacement, TradeResult
 from conversion.trade import Trade
 from pricing.terms import Fixed, Floating, Leg, Swap
 from pricing.valuation import Mark
-from reports.csv_out import Cell, safe_name, us_date
+from reports.csv_out import Cell, us_date
+from reports.files_out import safe_name
 from reports.products import first_leg, is_zero_coupon
 
 _LEG = ("TYPE", "START_DATE_ADJ_BUS_DAY_CONV", "START_DATE_ADJ_CAL", "PAY_FREQ", "DAYCOUNT", "CALC_FREQ")

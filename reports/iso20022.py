@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from reports.csv_out import whole_file
+from reports.files_out import whole_file
 from reports.sdr import NEW, is_uti
 from reports.sdr_legs import period_and_multiplier
 from reports.sdr_record import DELIMITER, SdrLeg, SdrRecord

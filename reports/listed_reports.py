@@ -8,7 +8,8 @@ from conversion.listed.contracts import CASH_PLACES, Contract, plain
 from conversion.listed.convert import Verdict
 from conversion.listed.prices import Prices
 from conversion.listed.results import Refusal, Result, Transfer
-from reports.csv_out import Cell, safe_name
+from reports.csv_out import Cell
+from reports.files_out import safe_name
 from reports.listed_files import CONTRACT_COLUMNS, POSITION_COLUMNS, contract_cells, key_cells
 
 PRICE_PLACES = 4

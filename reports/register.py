@@ -10,7 +10,8 @@ from conversion.swaps.results import UPFRONT_FEE
 from conversion.trade import INDEX_CONVERSION, Unsupported
 from pricing.errors import InputError
 from pricing.terms import Fee
-from reports.csv_out import Cell, as_it_was, safe_name, us_date
+from reports.csv_out import Cell, as_it_was, us_date
+from reports.files_out import safe_name
 from reports.products import describe
 from reports.tables import read_table
 

@@ -22,7 +22,7 @@ from topics.catalogue import (
     Catalogue,
     Layout,
     Topic,
-    safe_name,
+    kafka_name,
 )
 
 
@@ -65,7 +65,7 @@ def namespace_acls(
     for role, principal in chosen.items():
         acls += _role_acls(catalogue, role, _principal(catalogue, role, principal))
     for firm, principal in firms:
-        acls += _firm_acls(catalogue, firm, _principal(catalogue, f"firm-{safe_name(firm)}", principal))
+        acls += _firm_acls(catalogue, firm, _principal(catalogue, f"firm-{kafka_name(firm)}", principal))
     return acls
 
 

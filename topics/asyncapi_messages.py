@@ -7,8 +7,9 @@ from topics import catalogue, headers
 from topics.catalogue import Topic
 from topics.conversions import TradeClosed
 from topics.discounting import DiscountingEvent
-from topics.events import CycleEvent, DayClosed, MarketPublished
+from topics.events import CycleEvent, DayClosed
 from topics.listed import Input, PositionClosed
+from topics.market import MarketPublished
 from topics.rehedging import RehedgingEvent
 
 

@@ -2,11 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 
 from pricing.errors import InputError
+from topics.bus import Place
 
 DEFAULT_PARTITIONS = 6
 MAX_NAMESPACE_LENGTH = 80
@@ -77,7 +78,7 @@ class Catalogue:
         return f"{self.name(topic)}."
 
     def firm_topic(self, topic: Topic, firm: str) -> str:
-        return self.firm_prefix(topic) + safe_name(firm)
+        return self.firm_prefix(topic) + kafka_name(firm)
 
     def among(self, topic: Topic, names: Iterable[str]) -> list[str]:
         """Those of `names` that are this topic, or a firm's one of it."""
@@ -85,11 +86,16 @@ class Catalogue:
             return sorted(name for name in names if name.startswith(self.firm_prefix(topic)))
         return [name for name in names if name == self.name(topic)]
 
+    def places(self, known: Mapping[str, int], *topics: Topic) -> list[Place]:
+        """Every partition of these topics, every firm's included, among a bus's `known` partition counts."""
+        names = [name for topic in topics for name in self.among(topic, known)]
+        return [Place(name, partition) for name in names for partition in range(known[name])]
+
     def group(self, service: str) -> str:
         return f"{self.namespace}.{service}"
 
     def firm_group_prefix(self, firm: str) -> str:
-        return f"{self.namespace}.firm.{safe_name(firm)}."
+        return f"{self.namespace}.firm.{kafka_name(firm)}."
 
     def layout(self, partitions: int) -> dict[str, int]:
         """The partition count of each topic that is not a firm's."""
@@ -100,7 +106,7 @@ _WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _UNSAFE = re.compile(rb"[^A-Za-z0-9-]")
 
 
-def safe_name(text: str) -> str:
+def kafka_name(text: str) -> str:
     """`text` as part of a topic name. Different texts give different names.
 
     Kafka takes '.' and '_' for the same character, so both are escaped, as is any other byte: '_' and two

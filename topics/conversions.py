@@ -11,9 +11,7 @@ import msgspec
 from conversion.discounting.results import Revaluation
 from conversion.swaps.margin import ZERO, Position, positions
 from conversion.swaps.results import Outcome, TradeResult
-from pricing.errors import InputError
-from topics.events import Totals, refuse_newer_event
-from topics.formats import refuse_newer
+from topics.events import Totals, read_struct
 
 TRADE_CLOSED_FORMAT = 1
 NOTE_PREFIX = "note: "  # of the counts that are remarks for the run's summary
@@ -55,13 +53,7 @@ _decode = msgspec.json.Decoder(TradeClosed).decode
 
 
 def read_trade_closed(value: bytes, label: str) -> TradeClosed:
-    try:
-        event = _decode(value)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        refuse_newer_event(value, label, TRADE_CLOSED_FORMAT)
-        raise InputError(f"{label} cannot be read: {error}") from None
-    refuse_newer(label, event.format, TRADE_CLOSED_FORMAT)
-    return event
+    return read_struct(_decode, value, label, TRADE_CLOSED_FORMAT)
 
 
 def totals_of(events: Iterable[TradeClosed]) -> Totals:

@@ -1,6 +1,6 @@
 """A discounting transition's events on `conversions`, besides the one for each trade."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import get_args
@@ -10,10 +10,8 @@ import msgspec
 from conversion.discounting.auction import AuctionResult, AuctionTerms
 from conversion.discounting.results import Portfolio, Rehedge
 from conversion.trade import Trade
-from pricing.errors import InputError
 from topics.conversions import TradeClosed
-from topics.events import Totals, refuse_newer_event
-from topics.formats import refuse_newer
+from topics.events import Totals, read_struct
 
 DISCOUNTING_FORMAT = 1
 ACCOUNT_KEY = "\x01account-"
@@ -66,7 +64,7 @@ class AccountOffset(_Event, frozen=True, tag="account_offset"):
 
 
 DiscountingEvent = AccountRehedged | PortfoliosShown | AuctionDecided | AccountOffset
-_decode = msgspec.json.Decoder(DiscountingEvent).decode
+_decode: Callable[[bytes], DiscountingEvent] = msgspec.json.Decoder(DiscountingEvent).decode
 
 
 def type_of(event: DiscountingEvent) -> str:
@@ -90,13 +88,12 @@ def is_about_an_account(event: TradeClosed) -> bool:
 
 
 def read_discounting_event(value: bytes, label: str) -> DiscountingEvent:
-    try:
-        event: DiscountingEvent = _decode(value)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        refuse_newer_event(value, label, DISCOUNTING_FORMAT)
-        raise InputError(f"{label} cannot be read: {error}") from None
-    refuse_newer(label, event.format, DISCOUNTING_FORMAT)
-    return event
+    return read_struct(_decode, value, label, DISCOUNTING_FORMAT)
+
+
+def trades_confirmed(totals: Totals) -> int:
+    """In a cycle of any kind that books swaps. Each has one confirmation and one SDR record."""
+    return sum(totals.counts.get(name, 0) for name in ("terminations", "replacements", "new_trades"))
 
 
 def auction_news(totals: Totals) -> list[str]:

@@ -1,11 +1,11 @@
-"""The JSON events on market, eod-close and cycles."""
+"""What all JSON events share, and those on eod-close and cycles."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
 
 import msgspec
 from pydantic import (
@@ -15,7 +15,6 @@ from pydantic import (
     Field,
     JsonValue,
     NonNegativeInt,
-    PositiveFloat,
     TypeAdapter,
     ValidationError,
 )
@@ -24,11 +23,11 @@ from pydantic_core import to_jsonable_python
 from conversion.programs.sections import Day
 from pricing.days import EARLIEST, LATEST
 from pricing.errors import InputError
-from pricing.market import ListedMarket, MarketData, Quote
 from topics.formats import refuse_newer
 
 EVENT_FORMAT = 1
 _FAULTS_SHOWN = 5
+_UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
 Parsed = TypeVar("Parsed")
 
 
@@ -46,41 +45,6 @@ class Event(Part):
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
-
-
-class Curve(Part):
-    value_date: date
-    curve: str
-    discount_factors: dict[date, PositiveFloat] = Field(min_length=1)
-
-
-class QuotedCurve(Part):
-    value_date: date
-    curve: str
-    quotes: tuple[Quote, ...] = Field(min_length=1)
-
-
-class Fixings(Part):
-    index: str
-    tenor: str
-    rates: dict[date, float]
-
-
-class Volatilities(Part):
-    value_date: date
-    index: str
-    points: tuple[tuple[str, str, float], ...] = Field(description="option expiry, swap tenor, volatility")
-
-
-class MarketPublished(Event):
-    """Part of the market. A later part replaces a whole curve or surface, or single fixings."""
-
-    type: Literal["market"] = "market"
-    curves: tuple[Curve, ...] = ()
-    quotes: tuple[QuotedCurve, ...] = ()
-    fixings: tuple[Fixings, ...] = ()
-    volatilities: tuple[Volatilities, ...] = ()
-    listed: dict[date, ListedMarket] = Field({}, description="each replaces that day's settlements")
 
 
 class DayClosed(Event):
@@ -171,13 +135,8 @@ class CycleProgressed(_CycleEvent):
 
 CycleEvent = CycleRefused | CycleStarted | CycleProgressed
 
-_MARKET = TypeAdapter(MarketPublished)
 _CLOSE = TypeAdapter(DayClosed)
 CYCLE_EVENTS: TypeAdapter[CycleEvent] = TypeAdapter(Annotated[CycleEvent, Field(discriminator="type")])
-
-
-def read_market_part(value: bytes, label: str) -> MarketPublished:
-    return read_event(_MARKET, value, label)
 
 
 def read_close(value: bytes, label: str) -> DayClosed:
@@ -197,67 +156,37 @@ class _Envelope(msgspec.Struct):
     format: int = EVENT_FORMAT
 
 
-def refuse_newer_event(value: bytes, label: str, supported: int = EVENT_FORMAT) -> None:
-    with suppress(msgspec.DecodeError, RecursionError, UnicodeDecodeError):
+class _Versioned(Protocol):
+    @property
+    def format(self) -> int: ...
+
+
+Versioned = TypeVar("Versioned", bound=_Versioned)
+
+
+def _refuse_newer_event(value: bytes, label: str, supported: int) -> None:
+    with suppress(*_UNDECODABLE):
         refuse_newer(label, msgspec.json.decode(value, type=_Envelope).format, supported)
+
+
+def read_struct(decode: Callable[[bytes], Versioned], value: bytes, label: str, supported: int) -> Versioned:
+    """A msgspec event, of the format `supported` or an older one."""
+    try:
+        event = decode(value)
+    except _UNDECODABLE as error:
+        _refuse_newer_event(value, label, supported)
+        raise InputError(f"{label} cannot be read: {str(error)[:500]}") from None
+    refuse_newer(label, event.format, supported)
+    return event
 
 
 def read_event(model: TypeAdapter[Parsed], value: bytes, label: str) -> Parsed:
     try:
         return model.validate_json(value)
     except ValidationError as error:
-        refuse_newer_event(value, label)
+        _refuse_newer_event(value, label, EVENT_FORMAT)
         faults = [
             f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}".lstrip(": ")[:200]
             for fault in error.errors()[:_FAULTS_SHOWN]
         ]
         raise InputError(f"{label} cannot be read: {'; '.join(faults)}") from None
-
-
-def market_parts(market: MarketData) -> Iterator[MarketPublished]:
-    """One part for each series of fixings, and one for all that is valued on each day."""
-    for (index, tenor), rates in market.fixings.items():
-        yield MarketPublished(fixings=(Fixings(index=index, tenor=tenor, rates=dict(rates)),))
-    for day, listed in market.listed.items():
-        yield MarketPublished(listed={day: listed})
-    for day in sorted({day for day, _ in (*market.curves, *market.quotes, *market.volatilities)}):
-        yield MarketPublished(
-            curves=tuple(
-                Curve(value_date=day, curve=name, discount_factors=dict(nodes))
-                for name, nodes in _on(day, market.curves)
-            ),
-            quotes=tuple(
-                QuotedCurve(value_date=day, curve=name, quotes=quotes)
-                for name, quotes in _on(day, market.quotes)
-            ),
-            volatilities=tuple(
-                Volatilities(value_date=day, index=name, points=tuple((*k, v) for k, v in points.items()))
-                for name, points in _on(day, market.volatilities)
-            ),
-        )
-
-
-def _on(day: date, table: Mapping[tuple[date, str], Parsed]) -> Iterator[tuple[str, Parsed]]:
-    return ((name, value) for (value_date, name), value in table.items() if value_date == day)
-
-
-def merge_market(parts: Iterable[MarketPublished]) -> MarketData:
-    curves: dict[tuple[date, str], Mapping[date, float]] = {}
-    quotes: dict[tuple[date, str], tuple[Quote, ...]] = {}
-    fixings: dict[tuple[str, str], dict[date, float]] = {}
-    volatilities: dict[tuple[date, str], Mapping[tuple[str, str], float]] = {}
-    listed: dict[date, ListedMarket] = {}
-    for part in parts:
-        listed |= part.listed
-        for quoted in part.quotes:
-            quotes[quoted.value_date, quoted.curve] = quoted.quotes
-            curves.pop(
-                (quoted.value_date, quoted.curve), None
-            )  # or the old nodes would outrank the correction
-        for curve in part.curves:
-            curves[curve.value_date, curve.curve] = curve.discount_factors
-        for series in part.fixings:
-            fixings.setdefault((series.index, series.tenor), {}).update(series.rates)
-        for surface in part.volatilities:
-            volatilities[surface.value_date, surface.index] = {(e, t): v for e, t, v in surface.points}
-    return MarketData(curves, fixings, quotes, volatilities, listed)

@@ -3,16 +3,13 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
-from typing import TypeVar
 
 import msgspec
 
 from conversion.listed.contracts import Instruction, Position, exact_cash
 from conversion.listed.results import Outcome, Refusal, Result
 from conversion.listed.totals import totals_of as totals_of_results
-from pricing.errors import InputError
-from topics.events import Totals, refuse_newer_event
-from topics.formats import refuse_newer
+from topics.events import Totals, read_struct
 
 LISTED_FORMAT = 1
 
@@ -63,7 +60,6 @@ class PositionClosed(_Record, frozen=True, tag=POSITION_CLOSED):
 
 
 Input = PositionReported | InstructionGiven | RowRefused
-Decoded = TypeVar("Decoded", bound=_Record)
 
 encode = msgspec.json.Encoder().encode
 _INPUTS: msgspec.json.Decoder[Input] = msgspec.json.Decoder(Input)
@@ -71,21 +67,11 @@ _EVENTS = msgspec.json.Decoder(PositionClosed)
 
 
 def read_input(value: bytes, label: str) -> Input:
-    return _read(_INPUTS, value, label)
+    return read_struct(_INPUTS.decode, value, label, LISTED_FORMAT)
 
 
 def read_position_closed(value: bytes, label: str) -> PositionClosed:
-    return _read(_EVENTS, value, label)
-
-
-def _read(decoder: "msgspec.json.Decoder[Decoded]", value: bytes, label: str) -> Decoded:
-    try:
-        record = decoder.decode(value)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        refuse_newer_event(value, label, LISTED_FORMAT)
-        raise InputError(f"{label} cannot be read: {str(error)[:500]}") from None
-    refuse_newer(label, record.format, LISTED_FORMAT)
-    return record
+    return read_struct(_EVENTS.decode, value, label, LISTED_FORMAT)
 
 
 def totals_of(events: Iterable[PositionClosed]) -> Totals:

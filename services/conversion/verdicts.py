@@ -13,8 +13,9 @@ from services.runtime.dead_letters import dead_letter
 from services.runtime.ledger import BOOK_KINDS, DECIDING_PARTITION, Cycle
 from topics.bus import Bus, BusError, Message, Place, Record, read_batches
 from topics.catalogue import CUT_OFF_TOPICS, MARKET, REHEDGING, Catalogue, Layout, Topic
-from topics.events import CycleRefused, CycleStarted, DayClosed, merge_market, read_close, read_market_part
+from topics.events import CycleRefused, CycleStarted, DayClosed, read_close
 from topics.formats import NewerFormatError
+from topics.market import merge_market, read_market_part
 
 
 @dataclass(frozen=True, slots=True)

@@ -196,8 +196,7 @@ class _Session:
         known, stored = self._bus.topics(), self._writer.positions()
         positions: dict[Place, int] = {}
         for lane in self._lanes:
-            names = self._catalogue.among(lane.topic, known)
-            places = (Place(name, partition) for name in names for partition in range(known[name]))
+            places = self._catalogue.places(known, lane.topic)
             lane.cover(self._bus, {place: stored.get(place, 0) for place in places})
             positions |= lane.positions()
         return positions

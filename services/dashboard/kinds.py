@@ -13,6 +13,7 @@ from services.runtime.ledger import AUCTION_KIND
 from topics import headers
 from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRANSFERS, Topic
+from topics.discounting import trades_confirmed
 from topics.events import Totals
 
 _READERS: tuple[EventReader, ...] = (TradeEvents(), PositionEvents(), AccountEvents())
@@ -27,8 +28,7 @@ def reader_of(record: Record) -> EventReader:
 
 
 def _swap_messages(totals: Totals) -> dict[Topic, int]:
-    booked = sum(totals.counts.get(name, 0) for name in ("terminations", "replacements", "new_trades"))
-    return {CONFIRMATIONS: booked, SDR: booked}
+    return dict.fromkeys((CONFIRMATIONS, SDR), trades_confirmed(totals))
 
 
 def _transfers(totals: Totals) -> dict[Topic, int]:

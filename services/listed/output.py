@@ -9,7 +9,8 @@ from conversion.listed.contracts import Contract
 from conversion.listed.convert import Verdict
 from conversion.listed.results import Refusal, Result
 from reports import fixml, listed_reports
-from reports.csv_out import safe_name, whole_file, write_table
+from reports.csv_out import write_table
+from reports.files_out import safe_name, whole_file
 
 
 def in_report_order(results: Iterable[Result]) -> list[Result]:

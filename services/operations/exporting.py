@@ -16,8 +16,7 @@ from topics import headers
 from topics.bus import Bus, Place
 from topics.catalogue import CONFIRMATIONS, SDR, Catalogue
 from topics.conversions import TradeClosed
-
-_REPORTED = ("terminations", "replacements", "new_trades")  # the counts of trades with an SDR record
+from topics.discounting import trades_confirmed
 
 
 @dataclass(slots=True)
@@ -85,8 +84,7 @@ def _sdr_lines(
     """A day's SDR file is whole or absent."""
     found = Counter(record.headers[headers.CYCLE] for record in records_of(bus, catalogue, SDR, cycles))
     for cycle in cycles:
-        counts = cycle.totals.counts
-        if found[str(cycle.number)] < sum(counts.get(name, 0) for name in _REPORTED):
+        if found[str(cycle.number)] < trades_confirmed(cycle.totals):
             exported.unreported.append(cycle)
     for record in records_of(bus, catalogue, SDR, [c for c in cycles if c not in exported.unreported]):
         exported.counts["SDR records"] += 1

@@ -13,7 +13,8 @@ from services.runtime.service import check_layout
 from topics import headers
 from topics.bus import Bus, Message, places_of
 from topics.catalogue import CUT_OFF_TOPICS, DEFAULT_PARTITIONS, EOD_CLOSE, MARKET, TRADES, Catalogue
-from topics.events import DayClosed, as_json, market_parts, read_close
+from topics.events import DayClosed, as_json, read_close
+from topics.market import market_parts
 
 
 def create_topics(bus: Bus, catalogue: Catalogue, partitions: int | None = None) -> int:

@@ -20,12 +20,11 @@ from services.listed.feeding import settlement_messages
 from services.listed.job import listed_program
 from services.operations.feeding import close_day, market_messages
 from services.rehearsal.changes import Changes, PlannedClose
-from services.rehearsal.namespaces import places_in
 from services.swaps.booking import source_name
 from topics import headers
 from topics.bus import Bus, BusError, BusInterruptedError, Message, Place, Record
 from topics.catalogue import CUT_OFF_TOPICS, EOD_CLOSE, MARKET, TRADES, Catalogue
-from topics.events import read_market_part
+from topics.market import read_market_part
 from topics.tape import Tape
 
 _SENT_AT_A_TIME = 3000
@@ -61,7 +60,7 @@ class Feeder:
         self._topics = {
             place: topic
             for topic in CUT_OFF_TOPICS
-            for place in places_in(recording.tape, recording.catalogue, [topic])
+            for place in recording.catalogue.places(recording.tape.topics(), topic)
         }
         self._ends = recording.tape.ends(self._topics)
         self._positions = dict.fromkeys(self._topics, 0)

@@ -1,18 +1,10 @@
-"""Finding a namespace on a bus, and its partitions."""
+"""Finding a namespace on a tape."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from pricing.errors import InputError
-from topics.bus import Bus, Place
-from topics.catalogue import EOD_CLOSE, Catalogue, Topic
-
-
-def places_in(bus: Bus, catalogue: Catalogue, topics: Iterable[Topic]) -> list[Place]:
-    """Every partition that exists of these topics, every firm's included."""
-    known = bus.topics()
-    names = [name for topic in topics for name in catalogue.among(topic, known)]
-    return [Place(name, partition) for name in names for partition in range(known[name])]
+from topics.bus import Bus
+from topics.catalogue import EOD_CLOSE, Catalogue
 
 
 def namespace_on_tape(tape: Bus, label: str, named: str | None, usual: str | None = None) -> Catalogue:

@@ -1,6 +1,5 @@
 """Copying a namespace to a tape. Each record keeps its offset, so every cut-off and cursor stays true."""
 
-import uuid
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
@@ -8,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pricing.errors import InputError
+from reports.files_out import partial_path
 from services.operations.status import read_cycles
-from services.rehearsal.namespaces import places_in
 from services.runtime.ledger import Cycle
 from services.runtime.running import service_types
 from services.runtime.service import check_layout
@@ -32,26 +31,20 @@ def record_namespace(bus: Bus, catalogue: Catalogue, path: Path, advance: Callab
     if path.exists():
         raise InputError(f"{path} exists already, and a recording never replaces anything")
     check_layout(bus, catalogue)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with closing(Tape(partial, create=True)) as tape:
-            records = _copy(bus, catalogue, tape, advance)
-            cycles, _ = read_cycles(tape, catalogue)
-        if not records:
+    with partial_path(path) as partial, closing(Tape(partial, create=True)) as tape:
+        if not (records := _copy(bus, catalogue, tape, advance)):
             raise InputError(f"namespace {catalogue.namespace} holds no records: check --bus and --namespace")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        cycles, _ = read_cycles(tape, catalogue)
     return Recorded(records, cycles)
 
 
 def _copy(bus: Bus, catalogue: Catalogue, tape: Tape, advance: Callable[[int], None]) -> Counter[Topic]:
     groups = {
-        catalogue.group(service.name): places_in(bus, catalogue, service.inputs)
+        catalogue.group(service.name): catalogue.places(bus.topics(), *service.inputs)
         for service in service_types("all")
     }
     committed = {group: bus.committed(group, places) for group, places in groups.items()}
-    ends = {topic: bus.ends(places_in(bus, catalogue, [topic])) for topic in _EFFECTS_FIRST}
+    ends = {topic: bus.ends(catalogue.places(bus.topics(), topic)) for topic in _EFFECTS_FIRST}
     records: Counter[Topic] = Counter()
     for topic in reversed(_EFFECTS_FIRST):
         if count := _copy_places(bus, ends[topic], tape, advance):

@@ -13,7 +13,6 @@ from services.operations.feeding import create_topics
 from services.operations.status import read_cycles
 from services.rehearsal.changes import Changes, Plan
 from services.rehearsal.feeder import Feeder, Recording
-from services.rehearsal.namespaces import places_in
 from services.runtime.ledger import Cycle
 from services.runtime.running import run_services, service_types
 from services.runtime.service import ServiceSettings, check_layout
@@ -42,7 +41,7 @@ class Replay:
         pace: float | None,
     ) -> None:
         """Creates the topics, unless the namespace holds anything."""
-        for place, end in bus.ends(places_in(bus, catalogue, TOPICS)).items():
+        for place, end in bus.ends(catalogue.places(bus.topics(), *TOPICS)).items():
             if end:
                 raise InputError(
                     f"namespace {catalogue.namespace} holds data ({place.topic}), and a rehearsal needs one of "

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 
 from services.rehearsal.items import Fields, Item, digest_fields, document_fields, without_offsets
-from services.rehearsal.namespaces import places_in
 from topics import headers
 from topics.bus import Bus, Record, read_batches
 from topics.catalogue import CONVERSIONS, CYCLES, DEAD_LETTERS, OUTPUTS, Catalogue, Topic
@@ -18,7 +17,7 @@ class TopicItems:
 
     def __init__(self, bus: Bus, catalogue: Catalogue) -> None:
         self._bus, self._catalogue = bus, catalogue
-        self._ends = {topic: bus.ends(places_in(bus, catalogue, [topic])) for topic in _COMPARED}
+        self._ends = {topic: bus.ends(catalogue.places(bus.topics(), topic)) for topic in _COMPARED}
 
     def __iter__(self) -> Iterator[Item]:
         for topic in _COMPARED:

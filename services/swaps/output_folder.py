@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from reports import discounting_reports, indicative, register, sdr
-from reports.csv_out import csv_line, safe_name, whole_file
+from reports.csv_out import csv_line
+from reports.files_out import safe_name, whole_file
 from reports.iso20022 import auth030_name, write_auth030
 from services.files.scratch import scratch_database
 from topics.conversions import TradeClosed

@@ -23,7 +23,7 @@ def asyncapi(
 
     Example: swapover asyncapi --out topics/asyncapi.json
     """
-    from reports.csv_out import whole_file
+    from reports.files_out import whole_file
     from reports.sdr_record import SdrRecord
     from topics.asyncapi import asyncapi_document
     from topics.asyncapi_messages import contents

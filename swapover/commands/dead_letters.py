@@ -67,7 +67,7 @@ def save(
 
     Example: swapover dead-letters save trades-2-17 --out refused
     """
-    from reports.csv_out import safe_name, whole_file
+    from reports.files_out import safe_name, whole_file
     from services.operations.resending import dead_letters
 
     saved = kept = 0

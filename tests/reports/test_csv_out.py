@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reports.csv_out import MAX_NAME_LENGTH, csv_line, safe_name, us_date, write_table
+from reports.csv_out import csv_line, us_date, write_table
+from reports.files_out import MAX_NAME_LENGTH, safe_name
 
 seeded = settings(derandomize=True, database=None, deadline=None)
 

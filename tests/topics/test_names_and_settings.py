@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pricing.errors import InputError
 from pricing.market import MarketData, Quote
 from tests.support import swapover
-from topics.catalogue import CONFIRMATIONS, MAX_NAMESPACE_LENGTH, Catalogue, safe_name
-from topics.events import market_parts, merge_market, read_market_part
+from topics.catalogue import CONFIRMATIONS, MAX_NAMESPACE_LENGTH, Catalogue, kafka_name
+from topics.market import market_parts, merge_market, read_market_part
 from topics.partitioner import partition_for
 from topics.settings import BusSettings
 from topics.tape import Tape
@@ -35,7 +35,7 @@ def test_different_firms_get_topics_that_kafka_accepts_and_tells_apart(firms):
 
 
 def test_a_firm_cannot_take_anothers_shortened_name():
-    assert safe_name(safe_name("x" * 300)) != safe_name("x" * 300)
+    assert kafka_name(kafka_name("x" * 300)) != kafka_name("x" * 300)
 
 
 @pytest.mark.parametrize("namespace", ["", "a b", "../up", "a..b", "x" * 81, "swapover.confirmations"])
