@@ -42,7 +42,7 @@ def read_entrants(path: Path, years: Iterable[int]) -> list[Entrant]:
             raise row.error(
                 f"{GROSS_DV01} is {gross}, and a sum of absolute values must be 0 to {MAX_PRICE:,}"
             )
-        entrants.append(Entrant(row.text(ACCOUNT), gross, row.text(FIRM, "") or None))
+        entrants.append(Entrant(row.holder(ACCOUNT), gross, row.text(FIRM, "") or None))
     if not entrants:
         raise InputError(f"{path}: names no account")
     return entrants
@@ -53,7 +53,7 @@ def read_bids(path: Path, fault_of: Callable[[Bid], str | None]) -> list[Bid]:
     bids = []
     for row in read_table(path, "bidder", "slices", "price", optional=["portfolio"]):
         portfolio = row.text("portfolio", "").upper() or None
-        bid = Bid(row.text("bidder"), row.integer("slices"), row.decimal("price"), portfolio)
+        bid = Bid(row.holder("bidder"), row.integer("slices"), row.decimal("price"), portfolio)
         if fault := fault_of(bid):
             raise row.error(fault)
         bids.append(bid)

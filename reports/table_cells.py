@@ -1,6 +1,7 @@
 """What one cell's text can mean. Where that is two things, both are given, and the table must settle it."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -113,6 +114,11 @@ def number_readings(text: str) -> dict[DecimalMark, Decimal]:
             ungrouped = text.replace(found["group"], "") if found["group"] else text
             readings[mark] = Decimal(ungrouped.replace(",", "."))
     return readings
+
+
+def plain_letters(text: str) -> str:
+    """Without the no-break spaces and wide letters that pasting brings in, and that nobody can see."""
+    return unicodedata.normalize("NFKC", text)
 
 
 @lru_cache(maxsize=256)

@@ -26,7 +26,11 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _LATIN_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # as Windows-1252 it would be garbled
+# Western words have no such run of accented letters, and other scripts' code pages have little else
+_OTHER_SCRIPT = re.compile(rb"[\xc0-\xff][\xa1-\xff]{3}")
 _END = "\0"  # no decoded text holds it
+_NOT_TEXT = "a byte is not text in the file's encoding; save it as UTF-8"
+_SNIFFED_BYTES = 200
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -68,6 +72,21 @@ def read_sheets(path: Path) -> list[Sheet]:
     return [Sheet(str(path), partial(_split, path, text, each), each) for each in SEPARATORS]
 
 
+def streamed_rows(path: Path, separator: str = ",") -> NumberedCells:
+    """The rows of a text file of any size. Only its start can show the encoding, so it must be Unicode."""
+    with path.open("rb") as start:
+        encoding = _encodings(start.read(_SNIFFED_BYTES))[0]
+    with path.open(encoding=encoding, newline="") as file:
+        reader = csv.reader(file, delimiter=separator, strict=True)
+        try:
+            for cells in reader:
+                yield reader.line_num, cells
+        except UnicodeError:
+            raise InputError(f"{path}: {_NOT_TEXT}") from None
+        except csv.Error as error:
+            raise InputError(f"{path}, row {reader.line_num}: {error}") from None
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
@@ -84,10 +103,12 @@ def _encodings(content: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return (encoding,)
-    start = content[:200]
+    start = content[:_SNIFFED_BYTES]
     if start.count(0) > len(start) / 4:  # in UTF-16, every other byte of Latin text is zero
         return ("utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le",)
-    return ("utf-8",) if _LATIN_IN_UTF8.search(content) else ("utf-8", "cp1252")
+    if content.isascii() or _LATIN_IN_UTF8.search(content) or _OTHER_SCRIPT.search(content):
+        return ("utf-8",)
+    return ("utf-8", "cp1252")
 
 
 def _decode(path: Path, content: bytes) -> str:
@@ -101,9 +122,7 @@ def _decode(path: Path, content: bytes) -> str:
         if not nul:
             return text.replace("\ufeff", "").rstrip("\x1a")  # the marks of joined files, and DOS's last byte
     row = good_text.count("\n") + 1
-    raise InputError(
-        f"{path}, row {row}: a byte is not text in the file's encoding; save it as UTF-8 or .xlsx"
-    )
+    raise InputError(f"{path}, row {row}: {_NOT_TEXT} or .xlsx")
 
 
 def _split(path: Path, text: str, separator: str) -> NumberedCells:

@@ -22,6 +22,7 @@ from reports.table_cells import (
     date_readings,
     may_start_with_year,
     number_readings,
+    plain_letters,
     plain_tenor,
 )
 from reports.table_files import read_sheets
@@ -31,6 +32,7 @@ MAX_BARE_RATE = Decimal("0.25")  # a larger rate with no unit is more likely a p
 
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _NAME = re.compile(r"[\w€ ./()-]*[\w)]", re.A).fullmatch
+_TOTAL = re.compile(r"(?:grand |sub[- ]?)?totals?:?|sum:?", re.I).fullmatch
 # Most numbers: those with a decimal point that cannot be a thousands separator, and whole ones
 _PLAIN_NUMBER = re.compile(r"-?(?:0\.\d{1,30}|\d{1,20}(?:\.(?:\d{1,2}|\d{4,30}))?)", re.A).fullmatch
 
@@ -59,9 +61,6 @@ class Table:
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, number, cells) for number, cells in self._rows)
-
-    def __len__(self) -> int:
-        return len(self._rows)
 
     def has_column(self, column: str) -> bool:
         return column in self.header.positions
@@ -190,10 +189,16 @@ class Row:
 
     def name(self, column: str) -> str:
         """The name of an index, a curve or the like. A garbled one would pass for some other's."""
-        name = self.text(column)
+        name = plain_letters(self.text(column))
         if not _NAME(name):
             raise self._bad_cell(column, "is not a name: use Latin letters, digits, spaces and - _ . / ( )")
         return name
+
+    def holder(self, column: str) -> str:
+        """Whose row it is, in a table whose total row would otherwise pass for one more holder's."""
+        if _TOTAL(holder := self.text(column)):
+            raise self._bad_cell(column, "marks a total row: delete the row, or give its holder's full name")
+        return holder
 
     def tenor(self, column: str) -> str:
         tenor = plain_tenor(self.text(column))

@@ -11,8 +11,8 @@ from lxml import etree
 
 from pricing.errors import InputError
 from reports.discounting_reports import ACCOUNT
-from reports.table_files import SUFFIXES
-from services.rehearsal.indicative_items import Report, streamed_rows
+from reports.table_files import SUFFIXES, streamed_rows
+from services.rehearsal.indicative_items import Report
 from services.rehearsal.items import Fields, Item, document_fields, without_offsets
 
 _INDICATIVE = "IRS_IBORCONV_"

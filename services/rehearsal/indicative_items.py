@@ -1,6 +1,5 @@
 """Indicative reports as items, ours or from elsewhere. How a value is written makes no difference."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -11,8 +10,8 @@ from pathlib import Path
 
 from pricing.errors import InputError
 from reports.indicative import HEADER
-from reports.table_cells import DateOrder, date_readings, plain_tenor
-from reports.table_files import SEPARATORS, NumberedCells, Sheet, read_sheets
+from reports.table_cells import DateOrder, date_readings, plain_letters, plain_tenor
+from reports.table_files import SEPARATORS, Sheet, read_sheets, streamed_rows
 from reports.table_headers import Header, Layout, find_header
 from reports.tables import Row, Table
 from services.files.parallel import chunked
@@ -99,7 +98,7 @@ def _spelling(name: str, text: str, order: DateOrder) -> str:
         return str(date_readings(text).get(order, text))
     if whole := _WHOLE_NUMBER(text):
         text = whole[1].replace(",", "")
-    return text.removeprefix("'") if name in _IDS else _code(name, text.upper())
+    return text.removeprefix("'") if name in _IDS else _code(name, plain_letters(text).upper())
 
 
 def _number(row: Row, name: str) -> str:
@@ -117,18 +116,3 @@ def _code(name: str, text: str) -> str:
     if name.endswith("_FREQ"):
         return plain_tenor(text) or text
     return f"{text}D" if name.endswith("_OFFSET") and text.isdigit() else text
-
-
-def streamed_rows(path: Path, separator: str = ",") -> NumberedCells:
-    """The rows of a file of any size."""
-    with path.open("rb") as start:
-        is_wide = start.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    with path.open(encoding="utf-16" if is_wide else "utf-8-sig", newline="") as file:
-        reader = csv.reader(file, delimiter=separator, strict=True)
-        try:
-            for cells in reader:
-                yield reader.line_num, cells
-        except UnicodeError:
-            raise InputError(f"{path}: a byte is not text in the file's encoding; save it as UTF-8") from None
-        except csv.Error as error:
-            raise InputError(f"{path}, row {reader.line_num}: {error}") from None

@@ -29,6 +29,8 @@ def read(folder, table, rows):
         (BIDS, "7,1.5,-1,", "not a whole number"),
         (BIDS, "7,1,-1,C", "names portfolio C"),
         (ENTRANTS, "A,1,1,2\nA,1,1,2", "row 3: account A is also in row 2"),
+        (BIDS, "7,1,-1,\n8,2,-3,\nTotal,3,-4,", "row 4: bidder 'Total' marks a total row"),
+        (ENTRANTS, "A,1,1,2\nB,1,1,2\nGrand Total,2,2,4", "row 4: .* marks a total row"),
         (ENTRANTS, "A,-5,0,-5", "Gross Discounting DV01 is -5"),
         (ENTRANTS, "A,,,", "Gross Discounting DV01 is empty"),
         (ENTRANTS, "", "names no account"),

@@ -140,6 +140,10 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_file_and_row(column, reader,
         (PLAIN.replace("Société", '"two\nlines"').replace("-0.25", "x"), "row 4: price 'x'"),
         (PLAIN.replace("B", "\0"), "row 3: a byte is not text"),
         (PLAIN.encode().replace(b"B", b"\xe9"), "row 3: a byte is not text"),
+        *(
+            (PLAIN.replace("Société", name).encode(code_page), "row 2: a byte is not text")
+            for name, code_page in (("Москва", "cp1251"), ("上海银行", "gbk"), ("서울은행", "cp949"))
+        ),
         (b"PK\x03\x04broken", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
     ],
@@ -147,6 +151,21 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_file_and_row(column, reader,
 def test_a_broken_file_is_refused(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         rows_of(saved(content))
+
+
+@pytest.mark.parametrize("name", ["Conceição", "Hyvää yötä", "Þórður", "«\u00a0Été\u00a0»"])
+def test_western_names_are_not_taken_for_another_code_page(saved, name):
+    assert rows_of(saved(PLAIN.replace("Société", name).encode("cp1252")))[0][1] == name
+
+
+def test_a_pasted_name_is_the_name(column):
+    assert column("name", "USD-SOFR-OIS\u00a0Compound") == ["USD-SOFR-OIS Compound"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_streamed_file_may_be_in_any_form_of_unicode(saved, encoding):
+    rows = [cells for _, cells in table_files.streamed_rows(saved(PLAIN.encode(encoding)))]
+    assert rows == [line.split(",") for line in PLAIN.splitlines()]
 
 
 def test_a_missing_file_is_named(tmp_path):
