@@ -52,7 +52,10 @@ class BusSettings(Settings):
         """librdkafka's options: the file's, then SWAPOVER_KAFKA_*, then the flags'."""
         options: dict[str, str] = {}
         if self.client_config:
-            lines = self.client_config.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+            try:
+                lines = self.client_config.read_text(encoding="utf-8-sig").splitlines()
+            except UnicodeDecodeError:  # a guess would garble a password, and show only as a refused login
+                raise InputError(f"{self.client_config}: save it as UTF-8") from None
             options |= _parse_options(lines, f"{self.client_config}, line")
         for name, value in os.environ.items():
             if name.startswith(_OPTION_PREFIX):

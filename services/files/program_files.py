@@ -14,7 +14,9 @@ def program_settings(name: str, changes: Iterable[str] = ()) -> dict[str, Any]:
     if path.suffix == ".toml" or path.is_file():
         try:
             text = path.read_text(encoding="utf-8-sig")
-        except (OSError, UnicodeDecodeError) as error:
+        except UnicodeDecodeError:
+            raise ProgramError(f"program {name} cannot be read: save it as UTF-8, as TOML requires") from None
+        except OSError as error:
             raise ProgramError(f"program {name} cannot be read: {error}") from None
     else:
         text = shipped_text(name)

@@ -67,6 +67,13 @@ def test_kafka_options_come_from_a_file_then_the_environment_then_flags(tmp_path
     assert "flagged" not in repr(settings)
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_client_file_in_another_encoding_is_refused(tmp_path, encoding):
+    (tmp_path / "client").write_text("sasl.password=pässword\n", encoding)
+    with pytest.raises(InputError, match="client: save it as UTF-8"):
+        BusSettings.load(bus="kafka://", namespace="n", client_config=tmp_path / "client").kafka_options()
+
+
 @pytest.mark.parametrize(
     ("arguments", "told"),
     [

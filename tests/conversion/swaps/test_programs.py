@@ -140,6 +140,12 @@ def test_a_file_that_is_no_program_of_this_release(tmp_path, text, words):
         api.load_program(tmp_path / "mine.toml")
 
 
+def test_a_program_in_another_encoding_is_told_how_to_be_saved(tmp_path):
+    (tmp_path / "mine.toml").write_text(shipped_text("usd-libor"), "utf-16")
+    with pytest.raises(ProgramError, match="save it as UTF-8"):
+        api.load_program(tmp_path / "mine.toml")
+
+
 def test_spread_gives_the_published_figure_for_three_month_libor(reference):
     printed = swapover(
         "spread", "--market", reference / "market", "--tenor", "3M", "--announced", "2021-03-05"
