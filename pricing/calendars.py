@@ -10,6 +10,8 @@ from pricing.days import ALL_DAYS, DAY_COUNT, MONTH_OF, WEEKDAY, Days, Flags, ch
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.terms import UNADJUSTED, Adjustment, Convention
 
+_USUAL_RULES = 32
+
 
 class Calendars:
     """The known business centres, with a user's further holidays and centres."""
@@ -17,7 +19,9 @@ class Calendars:
     def __init__(self, extra_holidays: Mapping[str, Iterable[date]] | None = None) -> None:
         self._extra = {centre: frozenset(days) for centre, days in (extra_holidays or {}).items()}
         self._rule_numbers: dict[tuple[Adjustment, int], int] = {(UNADJUSTED, 0): 0}
-        self._tables: Days = ALL_DAYS[np.newaxis].copy()
+        self._tables: Days = np.empty((_USUAL_RULES, DAY_COUNT), dtype=np.intp)
+        self._tables[0] = ALL_DAYS
+        self._open_days: dict[tuple[str, ...], tuple[Days, Days, Days]] = {}
 
     def business_days(self, centres: Iterable[str]) -> Flags:
         is_open = WEEKDAY < 5
@@ -47,7 +51,9 @@ class Calendars:
 
     def apply(self, rules: Days, days: Days) -> Days:
         """Move each day by its own rule."""
-        return self._tables.ravel()[rules * DAY_COUNT + days]
+        places = rules * DAY_COUNT
+        places += days
+        return self._tables.take(places)
 
     def apply_one(self, rule: int, day: int) -> int:
         return self._tables.item(rule, day)
@@ -60,17 +66,27 @@ class Calendars:
     def table(self, centres: tuple[str, ...], convention: Convention = "NONE", offset: int = 0) -> Days:
         return self.rule_table(self.rule(Adjustment(convention, centres), offset))
 
+    def moved_day(self, day: date, name: str, adjustment: Adjustment, offset: int = 0) -> int:
+        """`name` says which date it is, should it be outside the calendars."""
+        return self._tables.item(self.rule(adjustment, offset), checked_day(day, name))
+
     def move(self, day: date, adjustment: Adjustment, offset: int = 0) -> date:
-        return to_date(self.apply_one(self.rule(adjustment, offset), checked_day(day, "the date")))
+        return to_date(self.moved_day(day, "the date", adjustment, offset))
+
+    def _nearest_open_days(self, centres: tuple[str, ...]) -> tuple[Days, Days, Days]:
+        """The business days, and for every day the place among them of the next and of the last."""
+        if centres not in self._open_days:
+            is_open = self.business_days(centres)
+            so_far = np.cumsum(is_open)
+            self._open_days[centres] = np.flatnonzero(is_open), so_far - is_open, so_far - 1
+        return self._open_days[centres]
 
     def _build(self, adjustment: Adjustment, offset: int) -> Days:
         if not offset and adjustment.convention == "NONE":
             return ALL_DAYS
         if not adjustment.centres:
             raise InvalidTermsError("businessCenters are missing from a date that is adjusted or offset")
-        open_days = np.flatnonzero(self.business_days(adjustment.centres))
-        on_or_after = np.searchsorted(open_days, ALL_DAYS)
-        on_or_before = np.searchsorted(open_days, ALL_DAYS, side="right") - 1
+        open_days, on_or_after, on_or_before = self._nearest_open_days(adjustment.centres)
         if offset:
             return open_days.take((on_or_before if offset > 0 else on_or_after) + offset, mode="clip")
         following = open_days.take(on_or_after, mode="clip")

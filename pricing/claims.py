@@ -7,7 +7,7 @@ from math import erfc, exp, pi, sqrt
 import numpy as np
 
 from pricing.day_market import DayMarket
-from pricing.days import Days, Floats, checked_day
+from pricing.days import Days, Floats
 from pricing.errors import UnpriceableError
 from pricing.rounding import to_decimal
 from pricing.terms import Fee
@@ -66,9 +66,5 @@ class Claim:
 
 
 def unpaid_fees(fees: Iterable[Fee], market: DayMarket) -> tuple[tuple[int, float], ...]:
-    calendars = market.calendars
-    dated = [
-        (calendars.apply_one(calendars.rule(fee.adjustment), checked_day(fee.day, "paymentDate")), fee.amount)
-        for fee in fees
-    ]
+    dated = [(market.calendars.moved_day(fee.day, "paymentDate", fee.adjustment), fee.amount) for fee in fees]
     return tuple((day, float(amount)) for day, amount in dated if day > market.today)

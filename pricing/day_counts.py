@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricing.days import ALL_DAYS, DAY_OF_MONTH, MONTH_OF, MONTH_START, Days, Flags, Floats
+from pricing.days import ALL_DAYS, DAY_OF_MONTH, MONTH_OF, MONTH_START, Codes, Days, Flags, Floats
 from pricing.errors import UnpriceableError
 
 _YEAR_OF = MONTH_OF // 12
@@ -44,6 +44,7 @@ _FRACTIONS: dict[str, Callable[[Days, Days, Flags], Floats]] = {
     "30E/360.ISDA": _thirty_e_isda,
 }
 _NUMBERS = {name: number for number, name in enumerate(_FRACTIONS)}
+_COMMONEST = "ACT/360"
 ONCE = _NUMBERS["1/1"]
 
 
@@ -53,11 +54,10 @@ def day_count_number(name: str) -> int:
     return _NUMBERS[name]
 
 
-def year_fractions(day_counts: Days, start: Days, end: Days, ends_swap: Flags) -> Floats:
+def year_fractions(day_counts: Codes, start: Days, end: Days, ends_swap: Flags) -> Floats:
     """Each period's fraction under its own day count, given by number."""
-    fractions = np.empty(len(start))
-    rules = list(_FRACTIONS.values())
-    for number in np.flatnonzero(np.bincount(day_counts)):
-        rows = np.flatnonzero(day_counts == number)
-        fractions[rows] = rules[number](start[rows], end[rows], ends_swap[rows])
+    fractions = _FRACTIONS[_COMMONEST](start, end, ends_swap)  # cheaper on all rows than picking out its own
+    for number, (name, rule) in enumerate(_FRACTIONS.items()):
+        if name != _COMMONEST and len(rows := (day_counts == number).nonzero()[0]):
+            fractions[rows] = rule(start[rows], end[rows], ends_swap[rows])
     return fractions

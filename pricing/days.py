@@ -1,7 +1,7 @@
 """Dates as day numbers, so that a rule about dates is an array looked up by date."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from functools import cache
 
@@ -13,6 +13,7 @@ from pricing.errors import UnpriceableError
 Days = NDArray[np.intp]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Codes = NDArray[np.uint8]  # each one of a few choices, by number
 
 # Holiday rules end in 2100. The tables run past both limits, so that moving a valid date stays inside them.
 EARLIEST = date(1975, 1, 1)
@@ -37,6 +38,12 @@ month_of: Callable[[int], int] = _MONTHS.__getitem__
 
 def day_number(day: date) -> int:
     return day.toordinal() - _EPOCH
+
+
+def nearest_day_numbers(days: Iterable[date]) -> Days:
+    """A date outside the calendars counts as their first or last."""
+    ordinals = np.fromiter(map(date.toordinal, days), np.intp)
+    return ordinals.clip(EARLIEST.toordinal(), LATEST.toordinal()) - _EPOCH
 
 
 def checked_day(day: date, name: str) -> int:

@@ -26,11 +26,15 @@ class FallbackWindows:
 
     def record_days(self, fixing_days: Days, observation_days: Days) -> Days:
         """The fixing day, moved back by weekdays until its window ends by the observation day."""
-        in_time = self.end[fixing_days] <= observation_days
-        return np.where(in_time, fixing_days, self._latest_record_day[observation_days])
+        (late,) = (self.end[fixing_days] > observation_days).nonzero()
+        days = fixing_days.copy()
+        days[late] = self._latest_record_day[observation_days[late]]
+        return days
 
 
 def adjusted_rates(index: TermIndex, successor: OvernightRates, start: Days, end: Days, today: int) -> Floats:
     """The fallback rate before its spread. It is published, and so rounded, once the window has ended."""
     rates = successor.compounded(start, end) * (index.day_basis / index.successor.day_basis)
-    return np.where(end <= today, round_rates(rates), rates)
+    published = end <= today
+    rates[published] = round_rates(rates[published])
+    return rates

@@ -13,7 +13,7 @@ from pricing.errors import InputError, UnpriceableError
 from pricing.indexes import TermIndex
 from pricing.periods import expand
 from pricing.plans import LegPlan
-from pricing.terms import TERM, UNADJUSTED, Floating, Fra, Leg, Reset, Schedule, Steps, StubRate, Swap
+from pricing.terms import TERM, UNADJUSTED, Floating, Fra, Leg, Reset, Schedule, Steps, StubRate
 from pricing.valuation import Pricer
 
 
@@ -36,7 +36,7 @@ def fra_claims(fras: Sequence[Fra], pricer: Pricer) -> list[Claim | InputError]:
         plans, days, _ = zip(*unsettled.values(), strict=True)
         periods = replace(expand([plan.grid for plan in plans], calendars), payment=np.array(days))
         rates = pricer.rate_finder.find(plans, periods)
-        day_counts = np.array([plan.day_count for plan in plans])
+        day_counts = np.array([plan.day_count for plan in plans], dtype=np.uint8)
         fractions = year_fractions(day_counts, periods.start, periods.end, periods.ends_payment)
         for row, (number, (plan, day, fees)) in enumerate(unsettled.items()):
             rate = rates.observed.rate.item(row)
@@ -63,7 +63,7 @@ def _plan(fra: Fra, pricer: Pricer) -> LegPlan:
         initial_stub=StubRate(fra.tenors) if len(fra.tenors) > 1 else None,
     )
     leg = Leg(False, fra.currency, schedule, coupon, Steps(fra.notional), fra.day_count)
-    return pricer.plan(Swap((leg, leg))).legs[0]
+    return pricer.planner.plan_leg(leg)
 
 
 def _settled(fra: Fra, rate: float, fraction: float, day: int, fees: Claim) -> Claim | InputError:

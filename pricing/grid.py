@@ -2,7 +2,9 @@
 
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from pricing.calendars import Calendars
 from pricing.days import checked_day, month_of, tenor_length, to_date
@@ -11,11 +13,11 @@ from pricing.rolls import ROLL_LISTS, roll_month, roll_number
 from pricing.terms import TERM, Adjustment, Schedule
 
 MAX_PAYMENT_LAG = 60
-_SCHEDULES_KEPT = 50_000  # about 50 MB
+_CONVENTIONS_KEPT = 10_000
 _PAYMENT_DATE_SLACK_DAYS = 7  # firstPaymentDate is often stated adjusted, or with its lag
 
 
-class Grid(NamedTuple):
+class Grid(Struct, frozen=True, gc=False):
     """Boundary j of `periods` + 1 is the roll date of month `month_zero + j * months`, but for the two ends."""
 
     first: int
@@ -34,24 +36,30 @@ class Grid(NamedTuple):
     last_rule: int
     payment_rule: int
 
-
-class _Conventions(NamedTuple):
-    months: int  # in a period; this and the next are 0 for the whole term
-    periods_per_payment: int
-    rules: tuple[int, int, int, int]  # a Grid's last four fields
+    def boundaries(self) -> tuple[list[int], list[int]]:
+        """Of the calculation periods and of the payment periods: unadjusted, with both ends."""
+        count, months, first, last = self.periods, self.months, self.first, self.last
+        if count == 1:
+            periods = [first, last]
+            return periods, periods
+        zero, step = self.month_zero, self.periods_per_payment
+        periods = [first, *ROLL_LISTS[self.roll][zero + months : zero + count * months : months], last]
+        if step == 1 and self.first_payment == 1 and self.last_regular_payment == count:
+            return periods, periods
+        until = min(self.last_regular_payment + 1, count)
+        return periods, [first, *periods[self.first_payment : until : step], last]
 
 
 class Layouts:
-    """Lays schedules out. Trades share schedules, and nearly all share conventions, so both are remembered."""
+    """Lays schedules out. Nearly all share their conventions, so those are checked once and remembered."""
 
     def __init__(self, calendars: Calendars) -> None:
         self._calendars = calendars
-        self.grid = lru_cache(_SCHEDULES_KEPT)(self._grid)
-        self._conventions = lru_cache(_SCHEDULES_KEPT)(self._new_conventions)
+        self._conventions = lru_cache(_CONVENTIONS_KEPT)(self._new_conventions)
 
-    def _grid(self, schedule: Schedule) -> Grid:
+    def grid(self, schedule: Schedule) -> Grid:
         """Raises InvalidTermsError if the dates do not fit together, UnpriceableError if we lack a rule for them."""
-        conventions = self._conventions(
+        months, per_payment, first_rule, period_rule, last_rule, payment_rule = self._conventions(
             schedule.frequency,
             schedule.payment_frequency,
             schedule.payment_lag,
@@ -60,69 +68,59 @@ class Layouts:
             schedule.termination_adjustment,
             schedule.payment_adjustment,
         )
-        return _lay_out(schedule, conventions, self._calendars)
+        first = checked_day(schedule.effective, "effectiveDate")
+        last = checked_day(schedule.termination, "terminationDate")
+        calendars = self._calendars
+        start, end = calendars.apply_one(first_rule, first), calendars.apply_one(last_rule, last)
+        if last <= first or end <= start:
+            raise InvalidTermsError(
+                f"terminationDate {schedule.termination} is not after effectiveDate {schedule.effective} once adjusted"
+            )
+        span = _regular_span(schedule, first, last, months, period_rule, calendars) if months else None
+        if span is None:
+            only_stub = months > 0  # a frequency longer than the swap
+            return Grid(
+                first, last, 1, 1, 0, 0, only_stub, False,
+                1, 1, 1, first_rule, period_rule, last_rule, payment_rule,
+            )  # fmt: skip
+        roll, from_month, to_month, initial_stub, final_stub = span
+        # A stub that adjustment shrinks to no days is dropped.
+        if (
+            initial_stub
+            and calendars.apply_one(period_rule, regular := ROLL_LISTS[roll][from_month]) <= start
+        ):
+            initial_stub, first, first_rule = False, regular, period_rule
+        if final_stub and calendars.apply_one(period_rule, ROLL_LISTS[roll][to_month]) >= end:
+            final_stub = False
+        periods = (to_month - from_month) // months + initial_stub + final_stub
+        if not periods:
+            raise InvalidTermsError("calculationPeriodDates leave no period once adjusted")
+        month_zero = from_month - months if initial_stub else from_month
+        per_payment = per_payment or periods
+        # Payments count back from the end when the stub comes first.
+        first_payment = (
+            (periods - 1) % per_payment + 1 if initial_stub or periods < per_payment else per_payment
+        )
+        grid = Grid(
+            first, last, periods, roll, month_zero, months, initial_stub, final_stub,
+            first_payment, per_payment, periods, first_rule, period_rule, last_rule, payment_rule,
+        )  # fmt: skip
+        if schedule.first_payment or schedule.last_regular_payment:
+            return _place_payments(grid, schedule)
+        return grid
 
     def _new_conventions(
         self, frequency: str, paying: str, lag: int, *adjustments: Adjustment
-    ) -> _Conventions:
+    ) -> tuple[int, ...]:
+        """The two frequencies, then each adjustment's rule."""
         if not 0 <= lag <= MAX_PAYMENT_LAG:
             raise UnpriceableError(f"paymentDaysOffset {lag} is outside 0 to {MAX_PAYMENT_LAG} days")
-        first, period, last, payment = map(self._calendars.rule, adjustments, (0, 0, 0, lag))
-        return _Conventions(*_frequencies(frequency, paying), (first, period, last, payment))
-
-
-def _lay_out(schedule: Schedule, conventions: _Conventions, calendars: Calendars) -> Grid:
-    first = checked_day(schedule.effective, "effectiveDate")
-    last = checked_day(schedule.termination, "terminationDate")
-    months, per_payment, (first_rule, period_rule, last_rule, payment_rule) = conventions
-    adjust = calendars.apply_one
-    start, end = adjust(first_rule, first), adjust(last_rule, last)
-    if last <= first or end <= start:
-        raise InvalidTermsError(
-            f"terminationDate {schedule.termination} is not after effectiveDate {schedule.effective} once adjusted"
-        )
-    span = _regular_span(schedule, first, last, months, period_rule, calendars) if months else None
-    if span is None:
-        only_stub = bool(months)  # a frequency longer than the swap
-        return Grid(
-            first,
-            last,
-            1,
-            1,
-            0,
-            0,
-            only_stub,
-            False,
-            1,
-            1,
-            1,
-            first_rule,
-            period_rule,
-            last_rule,
-            payment_rule,
-        )
-    roll, from_month, to_month, initial_stub, final_stub = span
-    # A stub that adjustment shrinks to no days is dropped.
-    if initial_stub and adjust(period_rule, regular_start := ROLL_LISTS[roll][from_month]) <= start:
-        initial_stub, first, first_rule = False, regular_start, period_rule
-    if final_stub and adjust(period_rule, ROLL_LISTS[roll][to_month]) >= end:
-        final_stub = False
-    periods = (to_month - from_month) // months + initial_stub + final_stub
-    if not periods:
-        raise InvalidTermsError("calculationPeriodDates leave no period once adjusted")
-    month_zero = from_month - months * initial_stub
-    per_payment = per_payment or periods
-    first_payment = min((periods - 1) % per_payment + 1 if initial_stub else per_payment, periods)
-    grid = Grid(
-        first, last, periods, roll, month_zero, months, initial_stub, final_stub,
-        first_payment, per_payment, periods, first_rule, period_rule, last_rule, payment_rule,
-    )  # fmt: skip
-    if schedule.first_payment or schedule.last_regular_payment:
-        return _place_payments(grid, schedule)
-    return grid
+        rules = list(map(self._calendars.rule, adjustments, (0, 0, 0, lag)))
+        return *_frequencies(frequency, paying), *rules
 
 
 def _frequencies(frequency: str, payment_frequency: str) -> tuple[int, int]:
+    """The months in a period and the periods in a payment. Each is 0 for the whole term."""
     months, days = tenor_length(frequency)
     payment_months, payment_days = tenor_length(payment_frequency)
     if days:
@@ -152,15 +150,15 @@ def _regular_span(
         raise InvalidTermsError(
             "firstRegularPeriodStartDate and lastRegularPeriodEndDate must be in order, within the swap's term"
         )
-    stub_type = schedule.stub_type or ""
-    finds_start = stub_type.endswith("Initial") and not schedule.first_regular
-    finds_end = stub_type.endswith("Final") and not schedule.last_regular
+    stub_type = schedule.stub_type
+    finds_start = stub_type in ("ShortInitial", "LongInitial") and not schedule.first_regular
     roll = roll_number(schedule.roll, end if finds_start else start)
     from_month = roll_month(start, roll, period_rule, calendars)
     to_month = roll_month(end, roll, period_rule, calendars)
     if from_month is not None and to_month is not None and (to_month - from_month) % months == 0:
         return roll, from_month, to_month, start > first, end < last
-    extra = stub_type.startswith("Long")
+    finds_end = stub_type in ("ShortFinal", "LongFinal") and not schedule.last_regular
+    extra = stub_type in ("LongInitial", "LongFinal")
     if finds_start and to_month is not None:
         after_start = month_of(start) + (ROLL_LISTS[roll][month_of(start)] <= start)
         regular = max((to_month - after_start) // months - extra, 0)
@@ -188,7 +186,7 @@ def _place_payments(grid: Grid, schedule: Schedule) -> Grid:
         raise InvalidTermsError(
             f"firstPaymentDate to lastRegularPaymentDate is not a whole number of {schedule.payment_frequency}"
         )
-    return grid._replace(first_payment=first, last_regular_payment=last)
+    return replace(grid, first_payment=first, last_regular_payment=last)
 
 
 def _boundary_near(grid: Grid, payment: date, name: str) -> int:

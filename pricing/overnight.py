@@ -37,13 +37,15 @@ class OvernightRates:
         self._to_end = index_level[preceding] * (1 + per_day * (ALL_DAYS - preceding))
 
     def compounded(self, start: Days, end: Days) -> Floats:
-        rates = (
-            (self._from_start[start] * self._to_end[end] - 1)
-            * self.index.day_basis
-            / np.maximum(end - start, 1)
-        )
-        rates = np.where(self._following[start] >= end, self.daily[start], rates)  # within one fixing's span
-        return np.where(self._gaps_before[end] == self._gaps_before[start], rates, np.nan)
+        rates = self._from_start[start]
+        rates *= self._to_end[end]
+        rates -= 1
+        rates *= self.index.day_basis
+        rates /= np.maximum(end - start, 1)
+        within_one_fixing = self._following[start] >= end
+        rates[within_one_fixing] = self.daily[start[within_one_fixing]]
+        rates[self._gaps_before[end] != self._gaps_before[start]] = np.nan
+        return rates
 
     def averaged(self, start: Days, end: Days, cut_off_days: int) -> Floats:
         if cut_off_days:

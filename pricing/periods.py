@@ -1,21 +1,29 @@
 """The dated calculation periods of many legs, end to end in flat arrays."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import starmap
 
 import numpy as np
+from msgspec.structs import astuple
 
 from pricing.calendars import Calendars
-from pricing.days import DAY_COUNT, EARLIEST, LATEST, MONTH_COUNT, Days, Flags, Floats, day_number
+from pricing.days import DAY_COUNT, EARLIEST, MONTH_COUNT, Days, Flags, Floats, nearest_day_numbers
 from pricing.grid import Grid
 from pricing.rolls import ROLL_DATES
 from pricing.terms import Steps
+
+_GRID_FIELDS = Grid.__struct_fields__
+_pack_grid = struct.Struct(
+    f"{len(_GRID_FIELDS)}n"
+).pack  # much quicker than numpy at reading Python's integers
 
 
 @dataclass(frozen=True, slots=True)
 class Periods:
     first_row: Days  # by leg, and one more: leg i has rows first_row[i] up to first_row[i + 1]
+    counts: Days  # by leg
     leg: Days  # this and the rest are by row
     unadjusted_start: Days
     start: Days
@@ -28,50 +36,81 @@ class Periods:
 
     def step_values(self, steps_by_leg: Sequence[Steps]) -> Floats:
         """Each period's value of its leg's notional, rate or spread."""
-        values = np.array([float(steps.initial) for steps in steps_by_leg], dtype=np.float64)[self.leg]
+        initial = np.fromiter(map(float, [steps.initial for steps in steps_by_leg]), np.float64)
+        values = initial.repeat(self.counts)
         stepped = [leg for leg, steps in enumerate(steps_by_leg) if steps.steps]
         if not stepped:
             return values
-        # One search serves the batch, on keys that sort by leg and then by day.
-        keys: list[int] = []
-        amounts: list[float] = []
+        changes, sizes = [], []
         for leg in stepped:
             steps = steps_by_leg[leg]
-            keys += [
-                leg * DAY_COUNT,
-                *(leg * DAY_COUNT + day_number(min(max(day, EARLIEST), LATEST)) for day, _ in steps.steps),
-            ]
-            amounts += [float(steps.initial), *(float(value) for _, value in steps.steps)]
-        is_stepped = np.zeros(len(steps_by_leg), dtype=np.bool_)
-        is_stepped[stepped] = True
-        rows = np.flatnonzero(is_stepped[self.leg])
-        found = np.searchsorted(keys, self.leg[rows] * DAY_COUNT + self.unadjusted_start[rows], side="right")
-        values[rows] = np.array(amounts)[found - 1]
+            changes.append((EARLIEST, steps.initial))
+            changes += steps.steps
+            sizes.append(len(steps.steps) + 1)
+        days, amounts = zip(*changes, strict=True)
+        legs = np.array(stepped)
+        # One search serves the batch, on keys that sort by leg and then by day.
+        keys = (legs * DAY_COUNT).repeat(sizes) + nearest_day_numbers(days)
+        keys[np.cumsum(sizes) - sizes] = legs * DAY_COUNT  # a leg may roll from just before the calendars
+        rows = self.rows_of(legs)
+        found = keys.searchsorted(self.leg[rows] * DAY_COUNT + self.unadjusted_start[rows], side="right")
+        values[rows] = np.fromiter(map(float, amounts), np.float64)[found - 1]
         return values
+
+    def rows_of(self, legs: Days) -> Days:
+        sizes = self.counts[legs]
+        rows = (self.first_row[legs] - (sizes.cumsum() - sizes)).repeat(sizes)
+        rows += np.arange(len(rows))
+        return rows
 
 
 def expand(grids: Sequence[Grid], calendars: Calendars) -> Periods:
-    width = len(Grid._fields)
-    table = np.fromiter(chain.from_iterable(grids), np.intp, len(grids) * width).reshape(-1, width)
-    column = dict(zip(Grid._fields, np.ascontiguousarray(table.T), strict=True))
-    first_row = np.concatenate([[0], np.cumsum(column["periods"])])
+    table = np.frombuffer(b"".join(starmap(_pack_grid, map(astuple, grids))), np.intp)
+    column = dict(zip(_GRID_FIELDS, table.reshape(-1, len(_GRID_FIELDS)).T.copy(), strict=True))
+    counts, months = column["periods"], column["months"]
+    first_row = np.zeros(len(grids) + 1, dtype=np.intp)
+    counts.cumsum(out=first_row[1:])
     firsts, lasts = first_row[:-1], first_row[1:] - 1
-    leg = np.repeat(np.arange(len(grids)), column["periods"])
-    boundary = np.arange(1, len(leg) + 1) - firsts[leg]  # the one that ends each period
+    leg = np.arange(len(grids)).repeat(counts)
 
-    month = column["month_zero"][leg] + boundary * column["months"][leg]
-    month[lasts] = 0  # a final stub's month may be past the table, and is not used
-    unadjusted_end = ROLL_DATES.ravel()[column["roll"][leg] * MONTH_COUNT + month]
-    end = calendars.apply(column["period_rule"][leg], unadjusted_end)
+    # Row r ends at boundary r - firsts + 1 of its leg.
+    place = np.arange(len(leg))
+    place *= months.repeat(counts)
+    place += (column["roll"] * MONTH_COUNT + column["month_zero"] + (1 - firsts) * months).repeat(counts)
+    place[lasts] = 0  # a final stub's month may be past the table, and is not used
+    unadjusted_end = ROLL_DATES.take(place)
+    end = calendars.apply(column["period_rule"].repeat(counts), unadjusted_end)
     end[lasts] = calendars.apply(column["last_rule"], column["last"])
-    unadjusted_start, start = np.roll(unadjusted_end, 1), np.roll(end, 1)
-    unadjusted_start[firsts] = column["first"]
-    start[firsts] = calendars.apply(column["first_rule"], column["first"])
+    unadjusted_start = _starts(unadjusted_end, firsts, column["first"])
+    start = _starts(end, firsts, calendars.apply(column["first_rule"], column["first"]))
 
-    since_first = boundary - column["first_payment"][leg]
-    ends_payment = (since_first >= 0) & (since_first % column["periods_per_payment"][leg] == 0)
-    ends_payment &= boundary <= column["last_regular_payment"][leg]
-    ends_payment[lasts] = True
-    payment_end = end[ends_payment][np.cumsum(ends_payment) - ends_payment]
-    payment = calendars.apply(column["payment_rule"][leg], payment_end)
-    return Periods(first_row, leg, unadjusted_start, start, end, payment, ends_payment)
+    payment = calendars.apply(column["payment_rule"].repeat(counts), end)
+    periods = Periods(
+        first_row, counts, leg, unadjusted_start, start, end, payment, np.ones(len(leg), np.bool_)
+    )
+    _group_payments(
+        periods, column["first_payment"], column["periods_per_payment"], column["last_regular_payment"]
+    )
+    return periods
+
+
+def _starts(ends: Days, firsts: Days, first_days: Days) -> Days:
+    starts = np.empty_like(ends)
+    starts[1:] = ends[:-1]
+    starts[firsts] = first_days
+    return starts
+
+
+def _group_payments(periods: Periods, first: Days, step: Days, last_regular: Days) -> None:
+    """On the few legs whose payments cover several periods, each period is paid with the last of its group."""
+    (legs,) = ((first > 1) | (step > 1) | (last_regular < periods.counts)).nonzero()
+    if not len(legs):
+        return
+    rows = periods.rows_of(legs)
+    leg = periods.leg[rows]
+    boundary = rows + 1 - periods.first_row[leg]
+    since_first = boundary - first[leg]
+    ends = (since_first >= 0) & (since_first % step[leg] == 0) & (boundary <= last_regular[leg])
+    ends |= boundary == periods.counts[leg]
+    periods.ends_payment[rows] = ends
+    periods.payment[rows] = periods.payment[rows[ends]][ends.cumsum() - ends]

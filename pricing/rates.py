@@ -12,7 +12,8 @@ from pricing.days import Days, Floats, standard_tenor
 from pricing.indexes import OvernightIndex, TermIndex
 from pricing.overnight import OvernightRates
 from pricing.periods import Periods
-from pricing.plans import LegPlan, RateSource
+from pricing.plans import LegPlan
+from pricing.rate_sources import RateSource
 from pricing.term_rates import Basis, Observed, TermRates
 from pricing.terms import Floating, StubRate
 
@@ -48,17 +49,20 @@ class RateFinder:
 
     def find(self, plans: Sequence[LegPlan], periods: Periods) -> Rates:
         count = len(periods.leg)
-        fixing, basis, window_start, window_end = np.zeros((4, count), dtype=np.intp)
-        rates = Rates(fixing, Observed(np.zeros(count), basis, window_start, window_end), np.zeros(count))
-        numbers: dict[RateSource | None, int] = {}
-        source_of_leg = np.array(
-            [numbers.setdefault(plan.source, len(numbers)) for plan in plans], dtype=np.intp
-        )
-        source_of_row = source_of_leg[periods.leg]
-        for source, number in numbers.items():
-            if source is not None:
-                self._find_regular(source, np.flatnonzero(source_of_row == number), periods, rates)
-        self._find_exceptions(plans, periods, rates)
+        fixing, window_start, window_end = (np.zeros(count, dtype=np.intp) for _ in range(3))
+        observed = Observed(np.zeros(count), np.zeros(count, dtype=np.uint8), window_start, window_end)
+        rates = Rates(fixing, observed, np.zeros(count))
+        legs_by_source: dict[RateSource, list[int]] = defaultdict(list)
+        exceptions = []
+        for number, plan in enumerate(plans):
+            if plan.source is not None:
+                legs_by_source[plan.source].append(number)
+                if plan.initial_stub or plan.final_stub or _initial_rate(plan) is not None:
+                    exceptions.append((number, plan, plan.source))
+        for source, legs in legs_by_source.items():
+            self._find_regular(source, periods.rows_of(np.array(legs)), periods, rates)
+        if exceptions:
+            self._find_exceptions(exceptions, periods, rates)
         return rates
 
     def what_is_missing(self, plan: LegPlan, periods: Periods, rates: Rates, row: int) -> str:
@@ -69,7 +73,7 @@ class RateFinder:
         window = found.window_start.item(row), found.window_end.item(row)
         if isinstance(index, OvernightIndex):
             return self.overnight(index).what_is_missing(*window)
-        tenors = _tenors(stub_at(plan, periods, row), plan.source)
+        tenors = _tenors(_stub_at(plan, periods, row), plan.source)
         return self.term(index).what_is_missing(tenors, found.basis.item(row), rates.fixing.item(row), window)
 
     def _find_regular(self, source: RateSource, rows: Days, periods: Periods, rates: Rates) -> None:
@@ -82,7 +86,7 @@ class RateFinder:
             return
         rates.fixing[rows] = table(source.fixing_rule)[end]
         found = self._overnight_rates(source, index, start, end, source.cut_off_days)
-        rates.fill(rows, Observed(found, np.full(len(rows), Basis.OVERNIGHT, dtype=np.intp), start, end))
+        rates.fill(rows, Observed(found, np.full(len(rows), Basis.OVERNIGHT, dtype=np.uint8), start, end))
         next_day = self._market.next_banking_day
         running = rows[(start < next_day) & (next_day < end)]
         until = np.full(len(running), next_day)
@@ -95,24 +99,22 @@ class RateFinder:
             return self.overnight(index).averaged(start, end, cut_off_days)
         return self.overnight(index).compounded(start, end)
 
-    def _find_exceptions(self, plans: Sequence[LegPlan], periods: Periods, rates: Rates) -> None:
+    def _find_exceptions(
+        self, legs: list[tuple[int, LegPlan, RateSource]], periods: Periods, rates: Rates
+    ) -> None:
         """Stubs on a term index, and agreed rates."""
         stubs: dict[tuple[TermIndex, tuple[str, ...], tuple[str, ...]], list[int]] = defaultdict(list)
         agreed: dict[int, Decimal] = {}
-        for number, plan in enumerate(plans):
-            coupon = plan.leg.coupon
-            if plan.source is None or not isinstance(coupon, Floating):
-                continue
-            if plan.initial_stub or plan.final_stub:
-                rows, index = periods.rows(number), plan.source.option.index
-                for stub, row in ((plan.initial_stub, rows.start), (plan.final_stub, rows.stop - 1)):
-                    if stub and stub.rate is not None:
-                        agreed[row] = stub.rate
-                    elif stub and isinstance(index, TermIndex):
-                        centres = plan.leg.schedule.period_adjustment.centres
-                        stubs[index, _tenors(stub, plan.source), centres].append(row)
-            if coupon.initial_rate is not None:
-                agreed.setdefault(periods.first_row.item(number), coupon.initial_rate)
+        for number, plan, source in legs:
+            rows, index = periods.rows(number), source.option.index
+            for stub, row in ((plan.initial_stub, rows.start), (plan.final_stub, rows.stop - 1)):
+                if stub and stub.rate is not None:
+                    agreed[row] = stub.rate
+                elif stub and isinstance(index, TermIndex):
+                    centres = plan.leg.schedule.period_adjustment.centres
+                    stubs[index, _tenors(stub, source), centres].append(row)
+            if (initial_rate := _initial_rate(plan)) is not None:
+                agreed.setdefault(rows.start, initial_rate)
         for (index, tenors, centres), stub_rows in stubs.items():
             at = np.array(stub_rows)
             rates.fill(
@@ -124,7 +126,12 @@ class RateFinder:
         rates.observed.basis[at] = Basis.AGREED
 
 
-def stub_at(plan: LegPlan, periods: Periods, row: int) -> StubRate | None:
+def _initial_rate(plan: LegPlan) -> Decimal | None:
+    coupon = plan.leg.coupon
+    return coupon.initial_rate if isinstance(coupon, Floating) else None
+
+
+def _stub_at(plan: LegPlan, periods: Periods, row: int) -> StubRate | None:
     rows = periods.rows(periods.leg.item(row))
     if row == rows.start:
         return plan.initial_stub

@@ -8,7 +8,7 @@ import numpy as np
 
 from pricing.curves import simple_forward
 from pricing.day_market import DayMarket
-from pricing.days import Days, Flags, Floats, add_tenor, day_number, to_date
+from pricing.days import DAY_COUNT, Codes, Days, Floats, add_tenor, day_number, to_date
 from pricing.fallback import BACKWARD_SHIFT_DAYS, FallbackWindows, adjusted_rates
 from pricing.indexes import TermIndex
 from pricing.overnight import OvernightRates
@@ -32,7 +32,7 @@ class Observed:
     """Rates by period, with how each was found. The window is the successor's, and matters for a fallback."""
 
     rate: Floats
-    basis: Days
+    basis: Codes
     window_start: Days
     window_end: Days
 
@@ -43,14 +43,12 @@ class TermRates:
         self._successor = successor
         self._market = market
         self._fixings: dict[str, Floats] = {}
-        self._windows: dict[str, FallbackWindows] = {}
+        self._windows: dict[str, tuple[FallbackWindows, Floats]] = {}
 
     def regular(self, tenor: str, fixing: Days, start: Days, end: Days, observation: Days) -> Observed:
-        if tenor not in self._windows:
-            self._windows[tenor] = FallbackWindows(self.index, tenor, self._market.calendars)
-        windows = self._windows[tenor]
+        windows, by_record_day = self._fallback_table(tenor)
         record = windows.record_days(fixing, observation)
-        found = self._fallback(windows.start[record], windows.end[record], self._spread(tenor))
+        found = _as_fallback(by_record_day[record], windows.start[record], windows.end[record])
         known, ahead = self._representative(fixing)
         self._set(found, known, Basis.FIXING, self._fixing_table(tenor)[fixing[known]])
         self._set(found, ahead, Basis.FORWARD, self._forward(tenor, start[ahead], end[ahead]))
@@ -71,7 +69,8 @@ class TermRates:
             return at_short + (at_long - at_short) * weight
 
         shifted = calendars.table((self.index.successor.centre,), offset=-BACKWARD_SHIFT_DAYS)
-        found = self._fallback(shifted[start], shifted[end], between(self._spread(short), self._spread(long)))
+        window, spread = (shifted[start], shifted[end]), between(self._spread(short), self._spread(long))
+        found = _as_fallback(self._fallback_rates(*window, spread), *window)
         known, ahead = self._representative(fixing)
         fixings = round_rates(between(self._fixing_table(short)[fixing], self._fixing_table(long)[fixing]))
         self._set(found, known, Basis.FIXING, fixings[known])
@@ -91,20 +90,28 @@ class TermRates:
                 return f"the program has no fallback spread for {self.index.name} {tenor}"
         return self._successor.what_is_missing(*window)
 
-    def _representative(self, fixing: Days) -> tuple[Flags, Flags]:
-        """Which fixings are known, and which are still to come from the index itself."""
-        representative = fixing <= day_number(self.index.last_fixing)
-        if self._market.business_date < self.index.announced:
-            representative[:] = True
-        past = fixing <= self._market.today
-        return representative & past, representative & ~past
+    def _representative(self, fixing: Days) -> tuple[Days, Days]:
+        """The rows whose fixings are known, and those whose fixings are still to come from the index itself."""
+        has_end = self._market.business_date >= self.index.announced
+        (rows,) = (fixing <= (day_number(self.index.last_fixing) if has_end else DAY_COUNT)).nonzero()
+        past = fixing[rows] <= self._market.today
+        return rows[past], rows[~past]
 
-    def _fallback(self, start: Days, end: Days, spread: Floats | float) -> Observed:
-        rates = adjusted_rates(self.index, self._successor, start, end, self._market.today) + spread
-        return Observed(rates, np.full(len(rates), Basis.FALLBACK, dtype=np.intp), start, end)
+    def _fallback_table(self, tenor: str) -> tuple[FallbackWindows, Floats]:
+        """The window and the fallback rate of every record day."""
+        if tenor not in self._windows:
+            windows = FallbackWindows(self.index, tenor, self._market.calendars)
+            self._windows[tenor] = (
+                windows,
+                self._fallback_rates(windows.start, windows.end, self._spread(tenor)),
+            )
+        return self._windows[tenor]
+
+    def _fallback_rates(self, start: Days, end: Days, spread: Floats | float) -> Floats:
+        return adjusted_rates(self.index, self._successor, start, end, self._market.today) + spread
 
     @staticmethod
-    def _set(found: Observed, rows: Flags, basis: Basis, rates: Floats | None) -> None:
+    def _set(found: Observed, rows: Days, basis: Basis, rates: Floats | None) -> None:
         found.basis[rows] = Basis.FALLBACK_FOR_CURVE if rates is None else basis
         if rates is not None:
             found.rate[rows] = rates
@@ -120,3 +127,7 @@ class TermRates:
         if tenor not in self._fixings:
             self._fixings[tenor] = self._market.fixings(self.index.name, tenor, overnight=False)
         return self._fixings[tenor]
+
+
+def _as_fallback(rates: Floats, start: Days, end: Days) -> Observed:
+    return Observed(rates, np.full(len(rates), Basis.FALLBACK, dtype=np.uint8), start, end)

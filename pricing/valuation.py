@@ -1,6 +1,6 @@
 """Cash flows and values of a batch of swaps. A swap's figures never depend on the rest of its batch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from math import isfinite
@@ -10,7 +10,7 @@ import numpy as np
 from pricing.compounding import METHOD_NUMBERS, period_interest
 from pricing.day_counts import ONCE, year_fractions
 from pricing.day_market import DayMarket
-from pricing.days import Days, Floats
+from pricing.days import Codes, Days, Floats
 from pricing.periods import Periods, expand
 from pricing.plans import LegPlan, Planner, SwapPlan
 from pricing.rates import RateFinder, Rates
@@ -19,6 +19,7 @@ from pricing.term_rates import Basis
 from pricing.terms import Terms
 
 LARGEST_VALUE = 1e15  # beyond it a float cannot tell one unit of currency from the next
+_BATCH_BYTES = 16 << 20
 
 
 class Mark(Terms, frozen=True):
@@ -42,7 +43,7 @@ class Flows:
     margin: Floats  # the fixed rate, the spread or the known amount
     fraction: Floats
     interest: Floats  # NaN where a rate is missing
-    accrued: Floats  # the part of `interest` earned by the next banking day, if unpaid
+    accrued: Floats  # by leg: the part of its unpaid interest that is earned by the next banking day
 
     def swap_rows(self, swap: int) -> slice:
         return slice(self.periods.first_row.item(2 * swap), self.periods.first_row.item(2 * swap + 2))
@@ -52,21 +53,23 @@ class Pricer:
     def __init__(self, market: DayMarket) -> None:
         self.market = market
         self.discount = market.required_curve(market.conventions.discount_curve)
-        self.plan = Planner(market.conventions, market.calendars).plan
+        self.planner = Planner(market.conventions, market.calendars)
+        self.plan = self.planner.plan
         self.rate_finder = RateFinder(market)
+        _keep_freed_memory()
 
     def flows(self, plans: Sequence[SwapPlan]) -> Flows:
         legs = [leg for plan in plans for leg in plan.legs]
         periods = expand([leg.grid for leg in legs], self.market.calendars)
         rates = self.rate_finder.find(legs, periods)
-        signs = np.array([-1.0 if plan.leg.pays else 1.0 for plan in legs])
-        notional = periods.step_values([leg.notional for leg in legs]) * signs[periods.leg]
-        margin = periods.step_values([leg.margin for leg in legs])
-        day_counts = np.array([leg.day_count for leg in legs], dtype=np.intp)[periods.leg]
+        notional = periods.step_values([plan.notional for plan in legs])
+        notional *= np.where(_codes([plan.leg.pays for plan in legs]), -1.0, 1.0).repeat(periods.counts)
+        margin = periods.step_values([plan.margin for plan in legs])
+        day_counts = _codes([plan.day_count for plan in legs]).repeat(periods.counts)
         ends_swap = np.zeros(len(periods.leg), dtype=np.bool_)
         ends_swap[periods.first_row[1:] - 1] = True
         fraction = year_fractions(day_counts, periods.start, periods.end, ends_swap)
-        methods = np.array([_compounding(leg) for leg in legs], dtype=np.intp)[periods.leg]
+        methods = _compounding_methods(legs).repeat(periods.counts)
         interest = period_interest(
             methods, periods.ends_payment, notional, rates.observed.rate, margin, fraction
         )
@@ -79,64 +82,61 @@ class Pricer:
         # A known amount has no day count to share it by, so it accrues by days.
         by_days = (day_counts[rows] == ONCE) | (fraction[rows] == 0)
         share = np.where(by_days, until - start, so_far) / np.where(by_days, end - start, fraction[rows])
-        accrued = np.zeros(len(interest))
         rate_gap = rates.to_date[rows] - rates.observed.rate[rows]
-        accrued[rows] = share * (interest[rows] + notional[rows] * rate_gap * fraction[rows])
+        earned = share * (interest[rows] + notional[rows] * rate_gap * fraction[rows])
+        accrued = _totals(periods.leg[rows], earned, len(legs))
         return Flows(plans, legs, periods, rates, notional, margin, fraction, interest, accrued)
 
     def unpaid(self, flows: Flows) -> tuple[Days, Days, Floats]:
         """The swap, day and amount of every period's interest and every fee that is paid after today."""
-        fees = [
-            (number, day, float(fee.amount))
-            for number, plan in enumerate(flows.plans)
-            if plan.fee_days
-            for fee, day in zip(plan.swap.fees, plan.fee_days, strict=True)
-        ]
-        fee_swaps, fee_days, fee_amounts = np.array(fees).reshape(-1, 3).T
-        swaps = np.concatenate([flows.periods.leg >> 1, fee_swaps.astype(np.intp)])
-        days = np.concatenate([flows.periods.payment, fee_days.astype(np.intp)])
-        keep = days > self.market.today
-        return swaps[keep], days[keep], np.concatenate([flows.interest, fee_amounts])[keep]
+        fee_swaps, fee_days, fee_amounts = _fees(flows.plans)
+        periods, today = flows.periods, self.market.today
+        rows, fees = periods.payment > today, fee_days > today
+        return (
+            np.concatenate([periods.leg[rows] >> 1, fee_swaps[fees]]),
+            np.concatenate([periods.payment[rows], fee_days[fees]]),
+            np.concatenate([flows.interest[rows], fee_amounts[fees]]),
+        )
 
     def marks(self, flows: Flows) -> list[Mark | None]:
         """Each swap's mark, or None where `why_unpriced` has the reason."""
         count = len(flows.plans)
         swaps, days, amounts = self.unpaid(flows)
         values = amounts * self.discount[days]
-        banks = days <= self.market.next_banking_day
-        accrued = np.bincount(flows.periods.leg, flows.accrued, 2 * count)
-        figures = np.array(
-            [
-                np.bincount(swaps, values, count),
-                np.bincount(swaps, np.where(banks, 0.0, values), count),
-                np.bincount(swaps[banks], amounts[banks], count),
-                accrued[0::2],
-                accrued[1::2],
-            ],
-            dtype=np.float64,
-        )
+        npvs = _totals(swaps, values, count)
+        (banks,) = (days <= self.market.next_banking_day).nonzero()
+        values[banks] = 0.0
+        adjusted, banking = _totals(swaps, values, count), _totals(swaps[banks], amounts[banks], count)
+        figures = np.array([npvs, adjusted, banking, flows.accrued[0::2], flows.accrued[1::2]])
         priced = np.abs(figures).max(axis=0) < LARGEST_VALUE
         figures[:, ~priced] = 0
-        columns = [to_decimals(row, self.market.conventions.cash_places) for row in figures]
-        return [
-            Mark(npv, adjusted, banking, (first, second)) if is_priced else None
-            for is_priced, npv, adjusted, banking, first, second in zip(
-                priced.tolist(), *columns, strict=True
-            )
-        ]
+        *totals, first, second = (to_decimals(row, self.market.conventions.cash_places) for row in figures)
+        marks: list[Mark | None] = list(map(Mark, *totals, zip(first, second, strict=True)))
+        for swap in np.flatnonzero(~priced).tolist():
+            marks[swap] = None
+        return marks
 
-    def value_paid_by(self, flows: Flows, last_days: Sequence[int]) -> list[float]:
-        """Today's value of what each swap pays up to its own last day."""
-        swaps, days, amounts = self.unpaid(flows)
-        early = days <= np.array(last_days, dtype=np.intp)[swaps]
-        return np.bincount(swaps[early], amounts[early] * self.discount[days[early]], len(last_days)).tolist()
+    def value_paid_by(self, flows: Flows, last_days: Mapping[int, int]) -> dict[int, float]:
+        """For some of the swaps, today's value of what each pays up to its own last day."""
+        periods, chosen = flows.periods, np.array(list(last_days), dtype=np.intp)
+        rows = periods.rows_of((2 * chosen[:, np.newaxis] + (0, 1)).ravel())
+        fee_swaps, fee_days, fee_amounts = _fees([flows.plans[swap] for swap in last_days])
+        swaps = np.concatenate([periods.leg[rows] >> 1, chosen[fee_swaps]])
+        days = np.concatenate([periods.payment[rows], fee_days])
+        values = np.concatenate([flows.interest[rows], fee_amounts]) * self.discount[days]
+        limits = np.zeros(len(flows.plans), dtype=np.intp)
+        limits[chosen] = list(last_days.values())
+        early = (days > self.market.today) & (days <= limits[swaps])
+        return dict(
+            zip(last_days, _totals(swaps[early], values[early], len(limits))[chosen].tolist(), strict=True)
+        )
 
     def leg_values(self, flows: Flows) -> Floats:
         periods = flows.periods
         values = np.where(
             periods.payment > self.market.today, flows.interest * self.discount[periods.payment], 0.0
         )
-        return np.bincount(periods.leg, values, len(flows.legs)).astype(np.float64)
+        return _totals(periods.leg, values, len(flows.legs))
 
     def why_unpriced(self, flows: Flows, swap: int) -> str:
         periods, rates = flows.periods, flows.rates
@@ -153,8 +153,39 @@ class Pricer:
         return set((flows.periods.leg[flows.rates.observed.basis == Basis.FALLBACK_FOR_CURVE] >> 1).tolist())
 
 
-def _compounding(plan: LegPlan) -> int:
-    # A fixed rate is held as the margin, which only Straight compounds.
-    if plan.source is None and plan.leg.compounding != "None":
-        return METHOD_NUMBERS["Straight"]
-    return METHOD_NUMBERS[plan.leg.compounding]
+def _keep_freed_memory() -> None:
+    """glibc returns freed memory to the kernel beyond twice the largest block that it has seen freed.
+
+    Left to itself it returns each batch's arrays, and the next batch spends a tenth of its time on page faults.
+    """
+    np.empty(_BATCH_BYTES, dtype=np.uint8)
+
+
+def _codes(numbers: Sequence[int]) -> Codes:
+    return np.frombuffer(bytes(numbers), np.uint8)
+
+
+def _totals(groups: Days, amounts: Floats, count: int) -> Floats:
+    """Added in order, so that a total's rounding does not depend on where its rows stand."""
+    return np.bincount(groups, amounts, count).astype(np.float64, copy=False)
+
+
+def _fees(plans: Sequence[SwapPlan]) -> tuple[Days, Days, Floats]:
+    """The swap, day and amount of each."""
+    fees = [
+        (number, day, float(fee.amount))
+        for number, plan in enumerate(plans)
+        if plan.fee_days
+        for fee, day in zip(plan.swap.fees, plan.fee_days, strict=True)
+    ]
+    swaps, days, amounts = np.array(fees).reshape(-1, 3).T
+    return swaps.astype(np.intp), days.astype(np.intp), amounts
+
+
+def _compounding_methods(legs: Sequence[LegPlan]) -> Codes:
+    methods = np.full(len(legs), METHOD_NUMBERS["None"], dtype=np.uint8)
+    for number, plan in enumerate(legs):
+        if plan.leg.compounding != "None":
+            # A fixed rate is held as the margin, which only Straight compounds.
+            methods[number] = METHOD_NUMBERS[plan.leg.compounding if plan.source else "Straight"]
+    return methods

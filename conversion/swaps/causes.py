@@ -107,7 +107,7 @@ def _rate_causes(
     bare = np.where(observed.basis[after] == Basis.FALLBACK, bare, observed.rate[after] - leg_spread)
 
     def worth_at(rate: Floats, spread: Floats) -> float:
-        methods = np.full(len(rate), METHOD_NUMBERS[plan.leg.compounding])
+        methods = np.full(len(rate), METHOD_NUMBERS[plan.leg.compounding], dtype=np.uint8)
         interest = period_interest(
             methods,
             flows.periods.ends_payment[after],

@@ -40,8 +40,8 @@ def representative_periods(flows: Flows, last_fixing: date) -> list[int]:
     """By leg. A leg that is not on the legacy index has only such periods."""
     periods = flows.periods
     is_legacy = np.array([leg.is_on_term_rate for leg in flows.legs], dtype=np.bool_)
-    ceased = is_legacy[periods.leg] & (flows.rates.fixing > day_number(last_fixing))
-    counts: list[int] = np.bincount(periods.leg[~ceased], minlength=len(flows.legs)).tolist()
+    (later,) = (flows.rates.fixing > day_number(last_fixing)).nonzero()
+    counts: list[int] = (periods.counts - is_legacy * np.diff(later.searchsorted(periods.first_row))).tolist()
     return counts
 
 
@@ -52,7 +52,6 @@ class Originals:
         self._flows = flows
         self._representative = representative_periods(flows, last_fixing)
         self._first_rows: list[int] = flows.periods.first_row.tolist()
-        self._starts: list[int] = flows.periods.unadjusted_start.tolist()
         self._payment_days = flows.periods.payment.data
 
     def fixes_after_cessation(self, number: int) -> bool:
@@ -69,15 +68,6 @@ class Originals:
 
     def _leg(self, number: int, conversion_day: int) -> DatedLeg:
         plan, first, stop = self._flows.legs[number], self._first_rows[number], self._first_rows[number + 1]
-        grid = plan.grid
-        periods = payments = self._starts[first:stop]
-        periods.append(grid.last)
-        if grid.periods_per_payment > 1 or grid.first_payment > 1 or grid.last_regular_payment < grid.periods:
-            until = min(grid.last_regular_payment + 1, grid.periods)
-            payments = [
-                periods[0],
-                *periods[grid.first_payment : until : grid.periods_per_payment],
-                grid.last,
-            ]
+        periods, payments = plan.grid.boundaries()
         paid: int = bisect_right(self._payment_days, conversion_day, first, stop) - first
         return DatedLeg(plan, periods, payments, first, periods[paid], self._representative[number])

@@ -5,26 +5,33 @@ from math import isnan
 
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, between
+from conversion.swaps.cut_dates import boundaries_between
+from conversion.swaps.cutting import Cutter
 from conversion.swaps.original import DatedLeg, Original
 from pricing.days import day_number, tenor_length
+from pricing.plans import Planner, SwapPlan
 from pricing.rounding import RATE_PLACES, to_decimal
 from pricing.term_rates import Basis
-from pricing.terms import TERM, Floating, Leg, Swap
+from pricing.terms import TERM, Floating, Leg
 
 
-def short_swap(original: Original, legacy: DatedLeg, boundary: int, cutter: Cutter) -> Swap | None:
+def short_swap(
+    original: Original, legacy: DatedLeg, boundary: int, cutter: Cutter, planner: Planner
+) -> SwapPlan | None:
     """From the earliest start of an unpaid payment period to the boundary. None if it would pay nothing."""
-    if max(cutter.payment_day(leg, boundary) for leg in original.legs) <= day_number(original.day):
+    first, second = original.legs
+    day, payment_day = day_number(original.day), cutter.dates.payment_day
+    if payment_day(first, boundary) <= day and payment_day(second, boundary) <= day:
         return None
-    start = min(original.legs[0].unpaid_from, original.legs[1].unpaid_from)
-    legacy_periods = between(legacy.periods, _start_of(legacy, start, boundary), boundary)
+    start = min(first.unpaid_from, second.unpaid_from)
+    of_legacy = _boundaries(legacy, start, boundary)
+    legacy_periods = of_legacy[0]
     has_stub = legacy.plan.initial_stub is not None and legacy_periods[0] == legacy.periods[0]
     one_regular_period = len(legacy_periods) == 2 and not has_stub and not _compounds(legacy)
     legs = []
     for leg in original.legs:
-        schedule, first = leg.plan.leg.schedule, _start_of(leg, start, boundary)
-        periods, payments = between(leg.periods, first, boundary), between(leg.payments, first, boundary)
+        schedule = leg.plan.leg.schedule
+        periods, payments = of_legacy if leg is legacy else _boundaries(leg, start, boundary)
         frequency, paying = schedule.frequency, schedule.payment_frequency
         if one_regular_period and periods == legacy_periods:
             frequency = paying = legacy.plan.leg.schedule.frequency
@@ -32,16 +39,19 @@ def short_swap(original: Original, legacy: DatedLeg, boundary: int, cutter: Cutt
             paying = TERM
             if len(periods) == 2 and (leg is not legacy or has_stub):
                 frequency = TERM
-        terms = cutter.cut(leg, periods, payments, frequency, paying, legacy.plan.grid.roll)
+        part = cutter.cut(leg, periods, payments, frequency, paying, None, legacy.plan.grid.roll)
         if has_stub and leg is legacy:
-            terms = _with_stub_rate(terms, original, legacy, only_period=len(periods) == 2)
-        legs.append(terms)
-    return Swap((legs[0], legs[1]))
+            terms = _with_stub_rate(part.leg, original, legacy, only_period=len(periods) == 2)
+            part = planner.plan_leg(terms)
+        legs.append(part)
+    return planner.join(legs[0], legs[1])
 
 
-def _start_of(leg: DatedLeg, start: int, boundary: int) -> int:
-    """`start`, unless it falls inside one of this leg's payment periods, which is then already paid."""
-    return leg.payments[min(bisect_left(leg.payments, start), bisect_left(leg.payments, boundary) - 1)]
+def _boundaries(leg: DatedLeg, start: int, boundary: int) -> tuple[list[int], list[int]]:
+    """From `start`, unless it falls inside one of this leg's payment periods, which is then already paid."""
+    payments = leg.payments
+    first = bisect_left(payments, start, 0, bisect_left(payments, boundary) - 1)
+    return boundaries_between(leg, payments[first], boundary)
 
 
 def _compounds(leg: DatedLeg) -> bool:

@@ -54,6 +54,6 @@ def _fixed_leg(floating: DatedLeg, cutter: Cutter) -> Leg:
     """Opposite a floating leg, on its payment periods, day count and notional."""
     leg, payments = floating.plan.leg, floating.payments
     frequency = leg.schedule.payment_frequency
-    schedule = cutter.schedule(floating, payments, payments, frequency, frequency)
+    schedule, _ = cutter.dates.cut(floating, payments, payments, frequency, frequency)
     notional = cut_steps(floating.plan.notional, floating, payments)
     return Leg(not leg.pays, leg.currency, schedule, _UNIT_RATE, notional, leg.day_count)

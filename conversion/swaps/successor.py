@@ -1,67 +1,85 @@
 """The successor: a market-standard overnight swap from the boundary to the original's maturity."""
 
-from decimal import Decimal
+from functools import cache
 
 from msgspec.structs import replace
 
-from conversion.swaps.cutting import Cutter, between, cut_steps
+from conversion.swaps.cut_dates import Settlement, between, boundaries_between
+from conversion.swaps.cutting import Cutter, cut_steps
 from conversion.swaps.original import DatedLeg
 from conversion.swaps.program import SwapProgram
 from pricing.errors import UnpriceableError
 from pricing.market import OVERNIGHT
-from pricing.terms import Adjustment, Floating, Leg, Reset, Schedule, Steps
+from pricing.plans import NO_SPREAD, LegPlan, leg_plan
+from pricing.rate_sources import RateSource
+from pricing.terms import Adjustment, Convention, Floating, Leg, Reset, Steps
+from pricing.valuation import Pricer
 
 
 class SuccessorLegs:
-    def __init__(self, program: SwapProgram, cutter: Cutter) -> None:
+    def __init__(self, program: SwapProgram, pricer: Pricer, cutter: Cutter) -> None:
         self._program = program
+        self._pricer = pricer
         self._cutter = cutter
-        self._fixing = Adjustment("PRECEDING", (program.successor.centre,))
-        self._payment_adjustments: dict[Adjustment, Adjustment] = {}
+        self._lag = program.successor.payment_lag
+        self._settlement = cache(self._new_settlement)
+        self._coupons: dict[tuple[str, int, RateSource | None], tuple[Floating, RateSource]] = {}
 
-    def overnight_leg(self, legacy: DatedLeg, start: int) -> Leg:
+    def overnight_leg(self, legacy: DatedLeg, start: int) -> LegPlan:
         """One compounded period per payment. The spread, simple interest, gains the leg's fallback spread."""
-        original, program = legacy.plan.leg, self._program
+        plan = legacy.plan
+        original = plan.leg
         periods = between(legacy.payments, start, legacy.periods[-1])
         frequency = original.schedule.payment_frequency
-        schedule = self._cutter.schedule(legacy, periods, periods, frequency, frequency)
-        fallback = self._fallback_spread(legacy)
-        spread = cut_steps(legacy.plan.margin, legacy, periods)
-        coupon = Floating(
-            program.successor.compounded[0],
-            Reset(schedule.frequency, schedule.period_adjustment, 0, self._fixing, "end"),
-            OVERNIGHT,
-            Steps(spread.initial + fallback, tuple((day, value + fallback) for day, value in spread.steps)),
-        )
-        notional = cut_steps(legacy.plan.notional, legacy, periods)
-        schedule = self.standard_payments(schedule, program.successor.payment_lag)
-        return Leg(original.pays, original.currency, schedule, coupon, notional, original.day_count)
-
-    def other_leg(self, leg: DatedLeg, start: int) -> Leg:
-        """A fixed leg takes the successor's payment lag. Another overnight leg keeps its own."""
-        schedule, end = leg.plan.leg.schedule, leg.periods[-1]
-        periods, payments = between(leg.periods, start, end), between(leg.payments, start, end)
-        terms = self._cutter.cut(leg, periods, payments, schedule.frequency, schedule.payment_frequency)
-        lag = (
-            schedule.payment_lag
-            if isinstance(terms.coupon, Floating)
-            else self._program.successor.payment_lag
-        )
-        return replace(terms, schedule=self.standard_payments(terms.schedule, lag))
-
-    def standard_payments(self, schedule: Schedule, lag: int) -> Schedule:
-        before = schedule.payment_adjustment
-        if (adjustment := self._payment_adjustments.get(before)) is None:
-            convention = "FOLLOWING" if before.convention == "NONE" else before.convention
-            adjustment = self._payment_adjustments[before] = Adjustment(
-                convention, (self._program.banking_centre,)
+        settlement = self._settlement(original.schedule.payment_adjustment.convention, self._lag)
+        schedule, grid = self._cutter.dates.cut(legacy, periods, periods, frequency, frequency, settlement)
+        key = schedule.frequency, grid.period_rule, plan.source
+        if (known := self._coupons.get(key)) is None:
+            known = self._coupons[key] = self._new_coupon(plan, schedule.frequency)
+        coupon, source = known
+        if plan.margin is not NO_SPREAD:
+            coupon = replace(
+                coupon, spread=self._with_fallback(cut_steps(plan.margin, legacy, periods), plan)
             )
-        return replace(schedule, payment_adjustment=adjustment, payment_lag=lag)
+        notional = cut_steps(plan.notional, legacy, periods)
+        terms = Leg(original.pays, original.currency, schedule, coupon, notional, original.day_count)
+        return leg_plan(terms, grid, plan.day_count, source)
 
-    def _fallback_spread(self, legacy: DatedLeg) -> Decimal:
-        tenor = legacy.plan.source.tenor if legacy.plan.source else ""
-        if tenor not in self._program.fallback_spreads:
+    def other_leg(self, leg: DatedLeg, start: int) -> LegPlan:
+        schedule = leg.plan.leg.schedule
+        periods, payments = boundaries_between(leg, start, leg.periods[-1])
+        return self._cutter.cut(
+            leg, periods, payments, schedule.frequency, schedule.payment_frequency, self.other_settlement(leg)
+        )
+
+    def other_settlement(self, leg: DatedLeg) -> Settlement:
+        """A fixed leg takes the successor's payment lag. Another overnight leg keeps its own."""
+        schedule = leg.plan.leg.schedule
+        lag = self._lag if leg.plan.source is None else schedule.payment_lag
+        return self._settlement(schedule.payment_adjustment.convention, lag)
+
+    def _new_settlement(self, convention: Convention, lag: int) -> Settlement:
+        """Payments are on the banking centre's business days."""
+        adjustment = Adjustment(
+            "FOLLOWING" if convention == "NONE" else convention, (self._program.banking_centre,)
+        )
+        return Settlement(adjustment, lag, self._pricer.market.calendars.rule(adjustment, lag))
+
+    def _new_coupon(self, legacy: LegPlan, frequency: str) -> tuple[Floating, RateSource]:
+        """In place of a legacy coupon with no spread of its own."""
+        successor, schedule = self._program.successor, legacy.leg.schedule
+        reset = Reset(
+            frequency, schedule.period_adjustment, 0, Adjustment("PRECEDING", (successor.centre,)), "end"
+        )
+        coupon = Floating(successor.compounded[0], reset, OVERNIGHT, self._with_fallback(NO_SPREAD, legacy))
+        return coupon, self._pricer.planner.sources.of(coupon, schedule.payment_adjustment)
+
+    def _with_fallback(self, spread: Steps, legacy: LegPlan) -> Steps:
+        tenor = legacy.source.tenor if legacy.source else ""
+        if (fallback := self._program.fallback_spreads.get(tenor)) is None:
             raise UnpriceableError(
                 f"the program has no fallback spread for {self._program.legacy.name} {tenor}"
             )
-        return self._program.fallback_spreads[tenor]
+        return Steps(
+            spread.initial + fallback, tuple([(day, value + fallback) for day, value in spread.steps])
+        )

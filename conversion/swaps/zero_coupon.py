@@ -10,24 +10,26 @@ from conversion.swaps.cutting import Cutter
 from conversion.swaps.original import DatedLeg, Original
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.successor import SuccessorLegs
-from pricing.calendars import Calendars
 from pricing.errors import UnpriceableError
+from pricing.plans import LegPlan
 from pricing.rounding import to_decimal
 from pricing.terms import TERM, Fee, Floating, KnownAmount, Leg, Steps
+from pricing.valuation import Pricer
 
 
 class ZeroCoupons:
     def __init__(
-        self, program: SwapProgram, cutter: Cutter, successor: SuccessorLegs, calendars: Calendars
+        self, program: SwapProgram, cutter: Cutter, successor: SuccessorLegs, pricer: Pricer
     ) -> None:
         self._program = program
         self._cutter = cutter
         self._successor = successor
-        self._calendars = calendars
+        self._calendars = pricer.market.calendars
+        self._plan_leg = pricer.planner.plan_leg
 
     def successor(
         self, original: Original, legacy: DatedLeg, other: DatedLeg, boundary: int
-    ) -> tuple[Leg, Leg, tuple[Fee, ...]]:
+    ) -> tuple[LegPlan, LegPlan, tuple[Fee, ...]]:
         """The overnight leg, the other leg, and the fee that carries the interest if that leg cannot."""
         if legacy.plan.notional.steps or other.plan.notional.steps:
             raise UnpriceableError(
@@ -36,19 +38,22 @@ class ZeroCoupons:
         accrued = self._interest(original, legacy, legacy.periods.index(boundary))
         overnight = self._successor.overnight_leg(legacy, boundary)
         if legacy.plan.leg.compounding != "None":
-            overnight = replace(overnight, notional=Steps(legacy.plan.notional.initial + accrued))
+            overnight = self._plan_leg(
+                replace(overnight.leg, notional=Steps(legacy.plan.notional.initial + accrued))
+            )
         terms = other.plan.leg
         if len(other.payments) == 2 and not isinstance(terms.coupon, Floating):
             # The accrued interest is owed to whoever pays this leg, so it comes off the amount.
             amount = self._interest(original, other, len(other.periods) - 1) - accrued
             span = [boundary, other.periods[-1]]
-            schedule = self._cutter.schedule(other, span, span, TERM, TERM)
-            schedule = self._successor.standard_payments(schedule, self._program.successor.payment_lag)
-            return overnight, Leg(terms.pays, terms.currency, schedule, KnownAmount(Steps(amount))), ()
-        schedule = overnight.schedule
+            settlement = self._successor.other_settlement(other)
+            schedule, _ = self._cutter.dates.cut(other, span, span, TERM, TERM, settlement)
+            known = Leg(terms.pays, terms.currency, schedule, KnownAmount(Steps(amount)))
+            return overnight, self._plan_leg(known), ()
+        schedule = overnight.leg.schedule
         end = self._calendars.move(schedule.termination, schedule.termination_adjustment)
         paid_on = self._calendars.move(end, schedule.payment_adjustment, schedule.payment_lag)
-        fee = coupon_fee(-accrued if overnight.pays else accrued, paid_on)
+        fee = coupon_fee(-accrued if overnight.leg.pays else accrued, paid_on)
         return overnight, self._successor.other_leg(other, min(other.unpaid_from, other.payments[-2])), (fee,)
 
     def _interest(self, original: Original, leg: DatedLeg, periods: int) -> Decimal:

@@ -88,6 +88,13 @@ def test_every_message_reads_back_to_the_same_trade(closed):
             assert read_back(writer, trade) == trade
 
 
+def test_a_replacement_is_priced_on_the_plan_that_its_terms_give(closed):
+    closing, trades, *_ = closed
+    _, ledger = closing.convert(trades)
+    for trade_id, (flows, number) in ledger.items():
+        assert flows.plans[number] == closing.pricer.plan(flows.plans[number].swap), trade_id
+
+
 def test_every_message_is_valid_under_cmes_schema(closed, reference):
     *_, bookings, writer = closed
     schemas = SchemaSet(reference / "xsd/cme-cleared-confirm-1-17")

@@ -1,0 +1,136 @@
+"""Pricing a batch of trades as they stand, and sorting them: to replace, to split, or to leave as they are."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from conversion.swaps.ledger import Ledger
+from conversion.swaps.original import Original, Originals
+from conversion.swaps.program import SwapProgram
+from conversion.swaps.results import Outcome, TradeResult, terminated_before_close
+from conversion.swaps.scope import Scope, maturity
+from conversion.trade import Trade, Unsupported
+from pricing.claims import Claim
+from pricing.errors import InputError, InvalidTermsError, UnpriceableError
+from pricing.other_products import claims_among
+from pricing.plans import SwapPlan
+from pricing.terms import Swap
+from pricing.valuation import Flows, Mark, Pricer
+
+
+class Batch(Struct, frozen=True):
+    results: dict[int, TradeResult]  # by position; those of the swaps in the two lists are still to come
+    flows: Flows
+    positions: list[int]  # of each swap in `flows`
+    to_replace: list[Original]
+    to_split: list[Original]
+
+
+class Triage:
+    def __init__(self, program: SwapProgram, scope: Scope, pricer: Pricer) -> None:
+        self._program = program
+        self._scope = scope
+        self._pricer = pricer
+        self._today = pricer.market.business_date
+
+    def sort(self, trades: Sequence[Trade], cleared: Sequence[date], ledger: Ledger) -> Batch:
+        """`cleared` has the date that decides when each trade converts."""
+        scope, pricer, today = self._scope, self._pricer, self._today
+        results, plans = self._plan_all(trades, cleared)
+        flows = pricer.flows(list(plans.values()))
+        batch = Batch(results, flows, list(plans), [], [])
+        originals = Originals(flows, self._program.legacy.last_fixing)
+        for number, (position, mark) in enumerate(zip(plans, pricer.marks(flows), strict=True)):
+            trade, plan = trades[position], plans[position]
+            ledger[trade.trade_id] = flows, number
+            if not originals.fixes_after_cessation(number) or self._has_ended(plan):
+                results[position] = self._untouched(trade, mark, flows, number)
+                continue
+            splits = scope.needs_split(plan)
+            due = scope.split_date(trade) if splits else scope.conversion_date(trade, cleared[position])
+            if mark is None:
+                results[position] = self.stuck(trade, None, due, pricer.why_unpriced(flows, number))
+            else:
+                original = originals.original(trade, mark, number, due if due > today else today)
+                (batch.to_split if splits else batch.to_replace).append(original)
+        return batch
+
+    def stuck(self, trade: Trade, mark: Mark | None, due: date, cause: str) -> TradeResult:
+        if due > self._today:
+            return TradeResult(
+                trade, "deferred", f"due on {due}, but as things stand it would be held: {cause}", mark
+            )
+        return TradeResult(trade, "held", cause, mark)
+
+    def _plan_all(
+        self, trades: Sequence[Trade], cleared: Sequence[date]
+    ) -> tuple[dict[int, TradeResult], dict[int, SwapPlan]]:
+        """By position, the results of the trades that have no flows, and the plans of the rest."""
+        results: dict[int, TradeResult] = {}
+        plans: dict[int, SwapPlan] = {}
+        for position, trade in enumerate(trades):
+            product = trade.product
+            if trade.status == "TERMINATED":
+                results[position] = terminated_before_close(trade)
+            elif refusal := self._scope.refusal(trade):
+                results[position] = TradeResult(trade, "rejected", refusal)
+            elif not isinstance(product, Swap):
+                reason = product.reason if isinstance(product, Unsupported) else "it is not a swap"
+                results[position] = self._without_flows(trade, cleared[position], UnpriceableError(reason))
+            else:
+                try:
+                    plans[position] = self._pricer.plan(product)
+                except InputError as fault:
+                    results[position] = self._without_flows(trade, cleared[position], fault)
+        self._mark_other_products(results)
+        return results, plans
+
+    def _mark_other_products(self, results: dict[int, TradeResult]) -> None:
+        """FRAs and swaptions never convert, but the register values them."""
+        pricer = self._pricer
+        open_trades = {
+            position: result
+            for position, result in results.items()
+            if result.outcome == "out_of_scope" and result.trade.status != "TERMINATED"
+        }
+        positions = list(open_trades)
+        claims = claims_among([each.trade.product for each in open_trades.values()], pricer)
+        for number, claim in claims.items():
+            if isinstance(claim, Claim):
+                with suppress(UnpriceableError):
+                    mark, position = claim.mark(pricer.market, pricer.discount), positions[number]
+                    results[position] = replace(results[position], mark=mark, matured=claim.has_ended)
+
+    def _without_flows(self, trade: Trade, cleared: date, fault: InputError) -> TradeResult:
+        ends = maturity(trade)
+        matured = ends is not None and ends < self._today
+        if reason := self._scope.why_out_of_scope(trade):
+            return TradeResult(trade, "out_of_scope", reason, matured=matured)
+        if isinstance(fault, InvalidTermsError) and self._scope.may_convert(trade):
+            return TradeResult(trade, "rejected", str(fault))
+        if ends is not None and ends <= max(self._today, self._program.legacy.last_fixing):
+            reason = f"terminationDate is {ends}; not valued: {fault}"
+            return TradeResult(trade, "left_to_mature", reason, matured=matured)
+        return self.stuck(trade, None, self._scope.conversion_date(trade, cleared), str(fault))
+
+    def _has_ended(self, plan: SwapPlan) -> bool:
+        today = self._pricer.market.today
+        return plan.legs[0].grid.last <= today and plan.legs[1].grid.last <= today
+
+    def _untouched(self, trade: Trade, mark: Mark | None, flows: Flows, number: int) -> TradeResult:
+        """The result of a swap that no close will convert."""
+        plan, periods, today = flows.plans[number], flows.periods, self._pricer.market.today
+        outcome: Outcome = "left_to_mature"
+        if reason := self._scope.why_out_of_scope(trade):
+            outcome = "out_of_scope"
+        elif self._has_ended(plan):
+            reason = f"terminationDate is {maturity(trade)}"
+        else:
+            reason = f"no {self._program.legacy.name} fixing after {self._program.legacy.last_fixing}"
+        last_payments = periods.payment[periods.first_row[2 * number + 1 : 2 * number + 3] - 1].tolist()
+        if mark is None:
+            reason += f"; not valued: {self._pricer.why_unpriced(flows, number)}"
+        return TradeResult(trade, outcome, reason, mark, matured=max(*last_payments, *plan.fee_days) <= today)
