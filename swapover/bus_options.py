@@ -1,13 +1,14 @@
 """Flags of the commands that use the bus, and opening it from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.options import NEEDS_ATTENTION, NOTHING_DONE
+from swapover import options
 
 if TYPE_CHECKING:
     from services.runtime.ledger import Cycle
@@ -33,16 +34,36 @@ Parties = Annotated[
 
 
 def bus_settings(
-    bus: str, namespace: str, kafka: list[str] | None, client_config: Path | None, **more: object
+    bus: str, namespace: str, kafka: list[str] | None, client_config: Path | None
 ) -> "BusSettings":
     from services.runtime.logs import configure_logs
     from topics.settings import BusSettings
 
     settings = BusSettings.load(
-        bus=bus, namespace=namespace, client_options=kafka or None, client_config=client_config, **more
+        bus=bus, namespace=namespace, client_options=kafka or None, client_config=client_config
     )
     configure_logs(settings.log_level)
     return settings
+
+
+def on_bus(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the bus's flags, after its own. Its first argument gets the settings that they make."""
+
+    def run(
+        *,
+        bus: options.Bus = options.DEFAULT_BUS,
+        namespace: options.Namespace = options.DEFAULT_NAMESPACE,
+        kafka: KafkaOptions = None,
+        client_config: ClientConfig = None,
+        **given: object,
+    ) -> None:
+        command(bus_settings(bus, namespace, kafka, client_config), **given)
+
+    _, *own = signature(command).parameters.values()
+    *shared, _ = signature(run).parameters.values()
+    run.__signature__ = Signature([*own, *shared])  # type: ignore[attr-defined]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    return run
 
 
 @contextmanager
@@ -52,19 +73,8 @@ def connected(settings: "BusSettings", *, create: bool = False) -> Iterator[tupl
         yield bus, catalogue
 
 
-@contextmanager
-def feeding(settings: "BusSettings") -> Iterator[tuple["Bus", "Catalogue"]]:
-    """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
-    from services.operations.feeding import create_topics
-    from services.runtime.service import check_layout
-
-    with connected(settings, create=True) as (log, catalogue):
-        (create_topics if settings.is_tape else check_layout)(log, catalogue)
-        yield log, catalogue
-
-
 def exit_status(cycles: "Sequence[Cycle]", dead_letters: int) -> int:
     """Of services that ran until they were idle."""
     if cycles and all(cycle.state == "refused" for cycle in cycles):
-        return NOTHING_DONE
-    return NEEDS_ATTENTION if dead_letters or any(cycle.needs_attention for cycle in cycles) else 0
+        return options.NOTHING_DONE
+    return options.NEEDS_ATTENTION if dead_letters or any(cycle.needs_attention for cycle in cycles) else 0

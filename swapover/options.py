@@ -2,9 +2,12 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from reports.parties import Reference
 
 NEEDS_ATTENTION = 1
 NOTHING_DONE = 2
@@ -58,3 +61,12 @@ ProgramChanges = Annotated[
         "--set", metavar="KEY=VALUE", help="Change a program key, such as dates.primary=2023-05-12."
     ),
 ]
+OptionRate = Annotated[
+    float | None, typer.Option(metavar="R", help="Continuous interest rate for options: 0.035 is 3.5%.")
+]
+
+
+def reference_data(parties: Path | None, market: Path) -> "Reference":
+    from reports.parties import has_reference, read_reference
+
+    return read_reference(parties or (market if has_reference(market) else None))

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from conversion.outcomes import FAULTS
+
 if TYPE_CHECKING:
     from services.swaps.files_close import Summary
 
@@ -32,8 +34,6 @@ def print_remarks(summary: "Summary", party: str | None, out: Path) -> None:
         )
     for fault in summary.faults:
         print(f"  {fault}")
-    if (
-        more := totals.outcomes.get("held", 0) + totals.outcomes.get("rejected", 0) - len(summary.faults)
-    ) > 0:
+    if (more := sum(totals.outcomes.get(each, 0) for each in FAULTS) - len(summary.faults)) > 0:
         print(f"  and {more:,} more held or rejected")
     print(f"Written to {out}")

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
 
+from conversion.outcomes import FAULTS
 from services.dashboard.formatting import compact
-from services.dashboard.items import INDICATIVE, NEEDS_ATTENTION
+from services.dashboard.items import INDICATIVE
 from services.dashboard.keys import HIGHEST_BAND
 from services.dashboard.queries import Group, Index, Row
 from topics.discounting import EVENT_TYPES
@@ -67,7 +68,7 @@ def break_down(index: Index, cycle: int) -> Breakdown:
         firms=_firms(shown),
         bands=_bands(shown),
         outliers=index.page(shown, _OUTLIERS).rows,
-        reasons=_reasons(index, [group for group in groups if group.outcome in NEEDS_ATTENTION]),
+        reasons=_reasons(index, [group for group in groups if group.outcome in FAULTS]),
     )
 
 

@@ -14,9 +14,10 @@ from typing import Any
 
 import structlog
 
+from conversion.outcomes import FAULTS
 from pricing.errors import InputError
 from reports.sdr import from_json
-from services.dashboard.items import NEEDS_ATTENTION, EventReader, Item
+from services.dashboard.items import EventReader, Item
 from services.dashboard.keys import band_of, rank_of, reason_pattern, searchable
 from services.dashboard.kinds import reader_of
 from topics import headers
@@ -152,7 +153,7 @@ class IndexWriter:
         return groups[key]
 
     def _reason(self, cycle: int, item: Item) -> str:
-        if item.outcome not in NEEDS_ATTENTION:
+        if item.outcome not in FAULTS:
             return ""
         reason, known = reason_pattern(item.reason), self._reasons[cycle]
         if reason not in known and len(known) >= _MOST_REASONS:

@@ -10,7 +10,6 @@ from pricing.market import MarketData
 from topics.bus import Record
 from topics.events import CycleStarted, Totals
 
-NEEDS_ATTENTION = ("held", "rejected")
 INDICATIVE = "deferred"  # the outcome whose cash is only an indication
 _FIGURE = re.compile("[\N{MINUS SIGN}+<]?[0-9,.]+%?|\N{EN DASH}|missing")
 

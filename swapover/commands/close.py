@@ -1,21 +1,20 @@
 """`swapover close`: tell the services that a business day has ended."""
 
 from datetime import date, datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.bus_options import connected, on_bus
 from swapover.options import (
-    DEFAULT_BUS,
-    DEFAULT_NAMESPACE,
     DEFAULT_PROGRAM,
-    Bus,
-    Namespace,
     ProgramChanges,
     ProgramName,
     parse_day,
 )
+
+if TYPE_CHECKING:
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -32,7 +31,9 @@ def _parse_moment(text: str) -> datetime:
     return moment
 
 
+@on_bus
 def close(
+    connection: "BusSettings",
     day: Annotated[
         date, typer.Argument(metavar="DAY", parser=parse_day, help="The business date, as YYYY-MM-DD.")
     ],
@@ -44,10 +45,6 @@ def close(
     ] = None,
     program: ProgramName = "",
     changes: ProgramChanges = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Close a business day over everything published so far.
 
@@ -64,7 +61,7 @@ def close(
 
         settings = program_settings(program or DEFAULT_PROGRAM, changes or ())
         kind_of(settings, kinds()).check_program(settings)
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         close_day(log, catalogue, day, timestamp=timestamp, program=settings)
     under = f"program {settings['name']}" if settings else "the service's own program"
     print(f"The close of {day} is sent, under {under}. `swapover status` shows what comes of it.")

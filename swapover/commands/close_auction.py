@@ -1,35 +1,34 @@
 """`swapover close-auction`: tell the services that bidding has ended."""
 
+from typing import TYPE_CHECKING
+
 import typer
 
 from swapover.auction_options import AuctionDay, LossLimit, Slices, Style, auction_terms
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.bus_options import connected, on_bus
 from swapover.options import (
-    DEFAULT_BUS,
-    DEFAULT_NAMESPACE,
     DISCOUNTING_PROGRAM,
-    Bus,
-    Namespace,
     ProgramChanges,
     ProgramName,
 )
+
+if TYPE_CHECKING:
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
     app.command("close-auction")(close_auction)
 
 
+@on_bus
 def close_auction(
+    connection: "BusSettings",
     style: Style,
     slices: Slices,
     loss_limit_bp: LossLimit,
     day: AuctionDay = None,
     program: ProgramName = DISCOUNTING_PROGRAM,
     changes: ProgramChanges = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Run the re-hedge auction on the bids published so far, between the transition's close and the next.
 
@@ -44,6 +43,6 @@ def close_auction(
     settings = program_settings(program, changes or ())
     day = auction_day(discounting_program(settings), day)
     close = auction_close(settings, auction_terms(style, slices, loss_limit_bp))
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         close_day(log, catalogue, day, **close)
     print(f"The auction of {day} is sent. `swapover status` shows what comes of it.")

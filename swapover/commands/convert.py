@@ -17,6 +17,7 @@ from swapover.options import (
     ProgramName,
     TradePaths,
     Workers,
+    reference_data,
 )
 from swapover.summaries import print_outcomes, print_remarks
 from swapover.terminal import progress
@@ -50,13 +51,12 @@ def convert(
     """
     from conversion.swaps.program import SwapProgram
     from reports.market_files import read_market
-    from reports.parties import has_reference, read_reference
     from services.files.program_files import load_program
     from services.swaps.closing import Closing
     from services.swaps.files_close import FilesClose, convert_files
 
     closing = Closing(load_program(SwapProgram, program, changes or ()), read_market(market), day)
-    reference = read_reference(parties or (market if has_reference(market) else None))
+    reference = reference_data(parties, market)
     job = FilesClose(closing, out, reference, party, indicative, previous, workers)
     summary = convert_files(trades, job, progress)
     _summarise(job, summary)

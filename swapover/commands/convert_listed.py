@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from conversion.outcomes import FAULTS
 from pricing.errors import InputError
-from swapover.listed_publishing import OptionRate
-from swapover.options import NEEDS_ATTENTION, OutFolder, ProgramChanges, ProgramName, parse_day
+from swapover.options import NEEDS_ATTENTION, OptionRate, OutFolder, ProgramChanges, ProgramName, parse_day
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _summarise(book: "ConvertedBook", out: Path, indicative: bool, with_position
             f"{totals.transfers:,} transfers of {totals.long:,} long and {totals.short:,} short contracts; "
             f"cash residual {cash(totals.residual)}, net premium {cash(totals.premium)}"
         )
-    faults = Counter(verdict for verdict in verdicts if verdict[0] in ("held", "rejected"))
+    faults = Counter(verdict for verdict in verdicts if verdict[0] in FAULTS)
     for (outcome, reason), count in faults.most_common(_REASONS_SHOWN):
         print(f"  {count:,} {outcome}: {reason}")
     if len(faults) > _REASONS_SHOWN:

@@ -9,11 +9,12 @@ import typer
 
 from pricing.errors import InputError
 from services.operations.printable import printable
-from swapover.bus_options import AsJson, ClientConfig, KafkaOptions, bus_settings, connected
-from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace, OutFolder, Party
+from swapover.bus_options import AsJson, connected, on_bus
+from swapover.options import OutFolder, Party
 
 if TYPE_CHECKING:
     from services.operations.resending import DeadLetter
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -27,15 +28,13 @@ def register(app: typer.Typer) -> None:
     app.add_typer(group, name="dead-letters")
 
 
+@on_bus
 def list_letters(
+    connection: "BusSettings",
     only_open: Annotated[
         bool, typer.Option("--open", help="Leave out those already resent. This reads every trade.")
     ] = False,
     as_json: AsJson = False,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """List the dead letters, each with its id, its source and the reason.
 
@@ -43,7 +42,7 @@ def list_letters(
     """
     from services.operations.resending import dead_letters, resent_ids
 
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         resent = resent_ids(log, catalogue) if only_open else set()
         rows = [letter.as_json() for letter in dead_letters(log, catalogue) if letter.id not in resent]
     rows.sort(key=lambda row: str(row["id"]))
@@ -55,13 +54,11 @@ def list_letters(
     print(f"Dead letters: {len(rows):,}.")
 
 
+@on_bus
 def save(
+    connection: "BusSettings",
     out: OutFolder,
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="By default, all.")] = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Write each dead letter's bytes to a file named by its id, to be corrected. No file is overwritten.
 
@@ -71,7 +68,7 @@ def save(
     from services.operations.resending import dead_letters
 
     saved = kept = 0
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         letters = dead_letters(log, catalogue)
         for letter in _chosen(letters, ids) if ids else letters:
             path = out / f"{safe_name(letter.id)}.{'xml' if letter.id.startswith('trades-') else 'json'}"
@@ -86,17 +83,15 @@ def save(
     )
 
 
+@on_bus
 def resend(
+    connection: "BusSettings",
     ids: Annotated[list[str], typer.Argument(metavar="ID...", help="As `dead-letters list` gives them.")],
     file: Annotated[
         Path | None,
         typer.Option("--file", metavar="FILE", help="The corrected message. By default, the same bytes."),
     ] = None,
     party: Party = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Publish a refused trade again, under its account's key. The next close takes it.
 
@@ -108,7 +103,7 @@ def resend(
     if file and len(ids) > 1:
         raise InputError("--file corrects one dead letter: give one id")
     content = Source(str(file)).read() if file else None
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         letters = _chosen(dead_letters(log, catalogue), ids)
         log.publish(
             [message for letter in letters for message in corrected(catalogue, letter, content, party)]

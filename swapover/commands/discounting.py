@@ -18,6 +18,7 @@ from swapover.options import (
     ProgramName,
     TradePaths,
     Workers,
+    reference_data,
 )
 from swapover.summaries import print_outcomes, print_remarks
 from swapover.terminal import progress
@@ -61,14 +62,13 @@ def discounting(
     from conversion.discounting.program import DiscountingProgram
     from reports.discounting_files import read_elections
     from reports.market_files import read_market
-    from reports.parties import has_reference, read_reference
     from services.discounting.closing import DiscountingClosing
     from services.discounting.files import DiscountingFiles, discount_files
     from services.files.program_files import load_program
 
     data = read_market(market)
     closing = DiscountingClosing(load_program(DiscountingProgram, program, changes or ()), data, day)
-    reference = read_reference(parties or (market if has_reference(market) else None))
+    reference = reference_data(parties, market)
     elected = read_elections(elections) if elections else []
     job = DiscountingFiles(closing, data, out, elected, reference, party, previous, workers)
     summary = discount_files(trades, job, progress)

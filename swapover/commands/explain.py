@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from conversion.outcomes import FAULTS
 from swapover.options import (
     DEFAULT_PROGRAM,
     NEEDS_ATTENTION,
@@ -46,5 +47,5 @@ def explain(
             [msgspec.json.encode(explanation).decode()] if as_json else explanation_lines(explanation, paid)
         )
         print(*lines, sep="\n")
-    if any(explanation.outcome in ("held", "rejected") for explanation in explanations):
+    if any(explanation.outcome in FAULTS for explanation in explanations):
         raise typer.Exit(NEEDS_ATTENTION)

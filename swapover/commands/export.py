@@ -1,37 +1,34 @@
 """`swapover export`: the output of complete cycles, as files."""
 
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
+from swapover.bus_options import connected, on_bus
 from swapover.options import (
-    DEFAULT_BUS,
-    DEFAULT_NAMESPACE,
     NEEDS_ATTENTION,
-    Bus,
-    Namespace,
     OutFolder,
     parse_day,
 )
 from swapover.terminal import progress
+
+if TYPE_CHECKING:
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
     app.command("export")(export)
 
 
+@on_bus
 def export(
+    connection: "BusSettings",
     out: OutFolder,
     day: Annotated[
         date | None, typer.Option("--date", parser=parse_day, metavar="DAY", help="Only this day's close.")
     ] = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Write the output of complete cycles as `convert` would. Over several, a trade's last outcome stands.
 
@@ -42,12 +39,14 @@ def export(
     from services.operations.exporting import export_cycles
     from services.operations.status import cycle_line, read_cycles
 
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         cycles = [cycle for cycle in read_cycles(log, catalogue)[0] if day in (None, cycle.business_date)]
         complete = [cycle for cycle in cycles if cycle.state == "complete"]
         if not complete:
             found = "".join(f"\n{cycle_line(cycle)}" for cycle in cycles)
-            raise InputError(f"no cycle{f' of {day}' if day else ''} is complete in {namespace}{found}")
+            raise InputError(
+                f"no cycle{f' of {day}' if day else ''} is complete in {connection.namespace}{found}"
+            )
         with progress("Exporting") as advance:
             exported = export_cycles(log, catalogue, complete, out, advance)
     unfinished = [cycle for cycle in cycles if not cycle.has_ended]

@@ -1,48 +1,43 @@
-"""`swapover publish`: put trades, positions or market data on the bus."""
+"""`swapover publish`: put inputs on the bus."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import InputError
-from swapover import auction_publishing, listed_publishing
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, feeding
-from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace, Party
+from swapover.bus_options import connected, on_bus
+from swapover.options import BusinessDate, OptionRate, Party
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
-    import topics.bus
+    from topics.bus import Message
+    from topics.catalogue import Catalogue
+    from topics.settings import BusSettings
+
+
+Tables = Annotated[list[Path], typer.Argument(metavar="PATH...", help="CSV or .xlsx files.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Withdraw all that were published before.")]
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
         help="Put inputs on the bus.\n\nExample: swapover publish trades trades/", no_args_is_help=True
     )
-    group.command("trades")(trades)
-    group.command("market")(market)
-    for command in (
-        listed_publishing.positions,
-        listed_publishing.instructions,
-        listed_publishing.settlements,
-        auction_publishing.elections,
-        auction_publishing.bids,
-    ):
+    for command in (trades, market, positions, instructions, settlements, elections, bids):
         group.command()(command)
     app.add_typer(group, name="publish")
 
 
+@on_bus
 def trades(
+    connection: "BusSettings",
     paths: Annotated[
         list[Path], typer.Argument(metavar="PATH...", help="FpML files, folders, zip or gzip files.")
     ],
     party: Party = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Publish each message unchanged, keyed by its position account.
 
@@ -56,28 +51,25 @@ def trades(
     sources = list_sources(paths)
     counts: Counter[str] = Counter()
 
-    def messages() -> Iterator["topics.bus.Message"]:
+    def messages(catalogue: "Catalogue") -> Iterator["Message"]:
         for source in sources:
             found = source_messages(catalogue, source, party)
             counts.update(files=1, unkeyed=any(message.key is None for message in found))
             advance(1)
             yield from found
 
-    settings = bus_settings(bus, namespace, kafka, client_config)
-    with feeding(settings) as (log, catalogue), progress("Publishing") as advance:
-        log.publish(messages())
+    with progress("Publishing") as advance:
+        _publish(connection, messages)
     if not counts["files"]:
         raise InputError(f"no files in {', '.join(map(str, paths))}")
     unkeyed = f" No account could be read in {counts['unkeyed']:,}." if counts["unkeyed"] else ""
-    print(f"Messages published to {namespace}.trades: {counts['files']:,}.{unkeyed}")
+    print(f"Messages published to {connection.namespace}.trades: {counts['files']:,}.{unkeyed}")
 
 
+@on_bus
 def market(
+    connection: "BusSettings",
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders or files of market data.")],
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Publish curves, quotes, fixings and volatilities. They correct any published before.
 
@@ -88,11 +80,120 @@ def market(
     from services.operations.feeding import market_messages
 
     data = read_market_files(paths)
-    with feeding(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
-        log.publish(market_messages(catalogue, data))
+    _publish(connection, lambda catalogue: market_messages(catalogue, data))
     print(
-        f"Published to {namespace}.market: {len(data.curves) + len(data.quotes):,} curves, "
+        f"Published to {connection.namespace}.market: {len(data.curves) + len(data.quotes):,} curves, "
         f"{sum(map(len, data.fixings.values())):,} fixings, {len(data.volatilities):,} volatility surfaces."
     )
     for folder in filter(has_reference, paths):
         print(f"LEIs and UPIs are not market data: give the SDR reporter --parties {folder}")
+
+
+@on_bus
+def positions(connection: "BusSettings", paths: Tables) -> None:
+    """Publish futures and options positions. Each replaces the account's last in that contract.
+
+    A row that cannot be read is published too: the service dead-letters it, and the next close rejects it.
+
+    Example: swapover publish positions positions.csv
+    """
+    from reports.listed_files import read_positions
+    from services.listed.feeding import position_messages
+
+    with progress("Publishing"):
+        book = read_positions(*paths)
+        if not book.positions and not book.refusals:
+            raise InputError(f"no positions in {', '.join(map(str, paths))}")
+        _publish(connection, lambda catalogue: position_messages(catalogue, book))
+    print(f"Positions published to {connection.namespace}.positions: {len(book.positions):,}.")
+    if book.refusals:
+        first = book.refusals[0]
+        print(
+            f"Rows that will be rejected: {len(book.refusals):,}. The first is {first.source}: {first.reason}"
+        )
+
+
+@on_bus
+def instructions(connection: "BusSettings", paths: Tables) -> None:
+    """Publish how firms split positions among customers. A position's rows replace all its earlier ones.
+
+    Example: swapover publish instructions instructions.csv
+    """
+    from reports.listed_files import read_instructions
+    from services.listed.feeding import instruction_messages
+
+    found = read_instructions(*paths)
+    _publish(connection, lambda catalogue: instruction_messages(catalogue, found))
+    print(f"Positions' instructions published to {connection.namespace}.positions: {len(found):,}.")
+
+
+@on_bus
+def settlements(
+    connection: "BusSettings",
+    path: Annotated[Path, typer.Argument(help="A CSV or .xlsx file.")],
+    day: BusinessDate,
+    rate: OptionRate = None,
+) -> None:
+    """Publish a day's futures and options settlements. They replace all published for that day before.
+
+    Example: swapover publish settlements settlements.csv --date 2023-04-14 --rate 0.035
+    """
+    from reports.listed_files import read_settlements
+    from services.listed.feeding import settlement_messages
+
+    rows = read_settlements(path)
+    _publish(connection, lambda catalogue: settlement_messages(catalogue, day, rows, rate))
+    print(f"Settlements of {day} published to {connection.namespace}.market: {len(rows):,}.")
+    if rate is None and any(row.contract.put_call for row in rows):
+        print("Options will be held, since no --rate was given.")
+    if faulty := [row for row in rows if row.fault]:
+        print(
+            f"Rows that hold their positions: {len(faulty):,}. The first is {faulty[0].contract}: {faulty[0].fault}"
+        )
+
+
+@on_bus
+def elections(
+    connection: "BusSettings",
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A table of account, booking and auction.")],
+    replace: Replace = False,
+) -> None:
+    """Publish accounts' elections for a discounting transition. An account's last election stands.
+
+    Example: swapover publish elections elections.csv
+    """
+    from reports.discounting_files import read_elections
+    from services.discounting.inputs import elections_message
+
+    elected = read_elections(path)
+    _publish(connection, lambda catalogue: [elections_message(catalogue, elected, replace)])
+    print(f"Elections published to {connection.namespace}.rehedging: {len(elected):,}.")
+
+
+@on_bus
+def bids(
+    connection: "BusSettings",
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A table of bidder, slices and price.")],
+    replace: Replace = False,
+) -> None:
+    """Publish bids for the re-hedging swaps. They replace the earlier bids of the same bidders.
+
+    Example: swapover publish bids bids.csv
+    """
+    from conversion.discounting.auction import MAX_SLICES
+    from reports.discounting_files import read_bids
+    from services.discounting.inputs import bids_message
+
+    offers = read_bids(path, lambda bid: bid.fault(MAX_SLICES))
+    _publish(connection, lambda catalogue: [bids_message(catalogue, offers, replace)])
+    print(f"Bids published to {connection.namespace}.rehedging: {len(offers):,}.")
+
+
+def _publish(connection: "BusSettings", messages: Callable[["Catalogue"], Iterable["Message"]]) -> None:
+    """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
+    from services.operations.feeding import create_topics
+    from services.runtime.service import check_layout
+
+    with connected(connection, create=True) as (log, catalogue):
+        (create_topics if connection.is_tape else check_layout)(log, catalogue)
+        log.publish(messages(catalogue))

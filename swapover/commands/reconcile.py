@@ -4,27 +4,26 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import gettempdir
+from typing import TYPE_CHECKING
 
 import typer
 
 from pricing.errors import InputError
 from services.operations.printable import printable
-from swapover.bus_options import AsJson, ClientConfig, KafkaOptions, bus_settings, connected
-from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, NEEDS_ATTENTION, Bus, Namespace
+from swapover.bus_options import AsJson, connected, on_bus
+from swapover.options import NEEDS_ATTENTION
 from swapover.terminal import progress
+
+if TYPE_CHECKING:
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
     app.command("reconcile")(reconcile)
 
 
-def reconcile(
-    as_json: AsJson = False,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
-) -> None:
+@on_bus
+def reconcile(connection: "BusSettings", as_json: AsJson = False) -> None:
     """Check every complete cycle: trades against outcomes, messages, SDR records and control totals.
 
     It only reads. The exit status is 1 if there is a break.
@@ -35,11 +34,13 @@ def reconcile(
     from services.operations import reconciling
     from services.operations.status import STATUS_FORMAT, cycle_line, read_status
 
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         status = read_status(log, catalogue)
         complete = [cycle for cycle in status.cycles if cycle.state == "complete"]
         if not complete:
-            raise InputError(f"no cycle is complete in {namespace}, so there is nothing to reconcile")
+            raise InputError(
+                f"no cycle is complete in {connection.namespace}, so there is nothing to reconcile"
+            )
         with scratch_database(Path(gettempdir())) as sql, progress("Reconciling") as advance:
             findings = reconciling.reconcile(log, catalogue, complete, sql, advance)
     breaks = sum(finding.breaks for finding in findings)

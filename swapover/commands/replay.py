@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected, exit_status
+from swapover.bus_options import (
+    Parties,
+    connected,
+    exit_status,
+    on_bus,
+)
 from swapover.options import (
-    DEFAULT_BUS,
-    DEFAULT_NAMESPACE,
     DEFAULT_PROGRAM,
-    Bus,
-    Namespace,
     ProgramChanges,
     ProgramName,
     parse_day,
@@ -25,13 +26,16 @@ from swapover.terminal import progress
 if TYPE_CHECKING:
     from conversion.listed.contracts import Settlement
     from services.rehearsal.replay import Replayed
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
     app.command("replay")(replay)
 
 
+@on_bus
 def replay(
+    connection: "BusSettings",
     tape: Annotated[
         str, typer.Argument(help="A recording. Of several namespaces, name one as TAPE#NAMESPACE.")
     ],
@@ -61,10 +65,6 @@ def replay(
     feed_only: Annotated[
         bool, typer.Option("--feed-only", help="Only send the inputs, for services that run elsewhere.")
     ] = False,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Send a recording's inputs to an empty namespace, marked as a rehearsal, and run the services on them.
 
@@ -85,8 +85,7 @@ def replay(
     from topics.tape import Tape
 
     path, named = split_tape_name(tape)
-    _check_flags(Path(path), bus, pace, lone_overlay=overlay and not market)
-    connection = bus_settings(bus, namespace, kafka, client_config)
+    _check_flags(Path(path), connection.bus, pace, lone_overlay=overlay and not market)
     settings = ServiceSettings.load(program=DEFAULT_PROGRAM, parties=parties).model_copy(
         update={"reports": reports}
     )
@@ -118,7 +117,7 @@ def replay(
     _sum_up(done)
     if stop.is_set():
         raise InputError(f"the replay was stopped after {done.sent:,} inputs: start again in a new namespace")
-    print(f"Replayed {done.sent:,} inputs to namespace {namespace} of {bus}.")
+    print(f"Replayed {done.sent:,} inputs to namespace {connection.namespace} of {connection.bus}.")
     raise typer.Exit(exit_status(done.cycles, done.dead_letters))
 
 

@@ -1,12 +1,14 @@
 """`swapover topics`: create a namespace's topics, list them, and write their ACLs."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import ClientConfig, KafkaOptions, bus_settings, connected
-from swapover.options import DEFAULT_BUS, DEFAULT_NAMESPACE, Bus, Namespace
+from swapover.bus_options import connected, on_bus
+
+if TYPE_CHECKING:
+    from topics.settings import BusSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +22,9 @@ def register(app: typer.Typer) -> None:
     app.add_typer(group, name="topics")
 
 
+@on_bus
 def create(
+    connection: "BusSettings",
     partitions: Annotated[
         int | None,
         typer.Option(min=1, max=1024, help="The most workers that can share a close. [default: 6]"),
@@ -28,10 +32,6 @@ def create(
     replicas: Annotated[
         int | None, typer.Option(min=1, help="[default: 3, or every broker if fewer]")
     ] = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Create the topics that are missing. A firm's own are created when it first gets a message.
 
@@ -39,18 +39,14 @@ def create(
     """
     from services.operations.feeding import create_topics
 
-    settings = bus_settings(bus, namespace, kafka, client_config, replicas=replicas)
+    settings = connection.model_copy(update={"replicas": replicas or connection.replicas})
     with connected(settings, create=True) as (log, catalogue):
         count = create_topics(log, catalogue, partitions)
-    print(f"The topics of {namespace} are ready, with {count} partition{'s' * (count > 1)}.")
+    print(f"The topics of {connection.namespace} are ready, with {count} partition{'s' * (count > 1)}.")
 
 
-def list_topics(
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
-) -> None:
+@on_bus
+def list_topics(connection: "BusSettings") -> None:
     """List the namespace's topics.
 
     Example: swapover topics list
@@ -58,7 +54,7 @@ def list_topics(
     from services.runtime.service import check_layout
     from topics.catalogue import TOPICS
 
-    with connected(bus_settings(bus, namespace, kafka, client_config)) as (log, catalogue):
+    with connected(connection) as (log, catalogue):
         check_layout(log, catalogue)
         found = log.topics()
     for topic in TOPICS:
@@ -66,7 +62,9 @@ def list_topics(
             print(f"{name:<40} {found[name]:>4}  {topic.holds}")
 
 
+@on_bus
 def acls(
+    connection: "BusSettings",
     firms: Annotated[
         list[str] | None,
         typer.Option(
@@ -78,10 +76,6 @@ def acls(
         typer.Option("--principal", metavar="ROLE=PRINCIPAL", help="[default: User:<namespace>-<role>]"),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the ACLs without writing them.")] = False,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Write Kafka's ACLs for each firm and role: conversion, sdr, reports, feed, operator and viewer.
 
@@ -90,14 +84,13 @@ def acls(
     from topics.acls import namespace_acls
     from topics.kafka import Kafka
 
-    settings = bus_settings(bus, namespace, kafka, client_config)
-    wanted = namespace_acls(settings.catalogue, _pairs(principals), _pairs(firms))
+    wanted = namespace_acls(connection.catalogue, _pairs(principals), _pairs(firms))
     if not dry_run:
-        if settings.is_tape:
+        if connection.is_tape:
             raise InputError(
                 "a tape has no ACLs: protect its file, or give --bus kafka://host:port or --dry-run"
             )
-        with connected(settings) as (log, _):
+        with connected(connection) as (log, _):
             if isinstance(log, Kafka):
                 log.allow(wanted)
     for acl in wanted:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from pricing.errors import InputError
+from services.operations.printable import printable
 from swapover.options import NEEDS_ATTENTION, Party
 from swapover.terminal import progress
 
@@ -43,7 +44,7 @@ def validate(
         for source in sources:
             found = check_source(source, party, schema_set, calendars)
             for line in [*found.faults, *(f"unsupported: {reason}" for reason in found.unsupported)]:
-                print(_printable(f"{source.name}: {line}"))
+                print(printable(f"{source.name}: {line}"))
             totals.update(files=1, trades=found.trades, faulty=bool(found.faults))
             totals["unsupported"] += bool(found.unsupported)
             advance(1)
@@ -56,8 +57,3 @@ def validate(
     )
     if totals["faulty"]:
         raise typer.Exit(NEEDS_ATTENTION)
-
-
-def _printable(line: str) -> str:
-    """Keep a file's name or a trade's id from breaking the line or steering the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)

@@ -1,0 +1,3 @@
+"""What the outcomes of every kind of close have in common."""
+
+FAULTS = ("held", "rejected")  # those that need a person's attention
