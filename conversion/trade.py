@@ -7,6 +7,7 @@ from pricing.terms import Fra, Swap, Swaption, Terms
 
 Status = Literal["CLEARED", "AMENDED", "TERMINATED"]
 
+Origin = Literal["HOUS", "CUST"]
 INDEX_CONVERSION = "INDEX_CONVERSION"
 MAX_TRADE_ID_BYTES = 64  # of a trade from outside; ids made here embed it, and may be longer
 
@@ -39,7 +40,7 @@ class Trade(Terms, frozen=True):
     cleared_date: date
     product: Swap | Fra | Swaption | Unsupported
     status: Status = "CLEARED"
-    origin: Literal["HOUS", "CUST"] | None = None
+    origin: Origin | None = None
     usi: Usi | None = None
     uti: str | None = None  # the issuer's LEI and the id, joined
     # (scheme, id) of the client, platform, side and block ids, which replacements carry over

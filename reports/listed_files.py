@@ -11,7 +11,6 @@ from typing import TypeVar
 from conversion.listed.contracts import (
     Contract,
     Instruction,
-    Origin,
     Part,
     Position,
     PositionKey,
@@ -19,6 +18,7 @@ from conversion.listed.contracts import (
     Settlement,
 )
 from conversion.listed.results import Refusal
+from conversion.trade import Origin
 from pricing.errors import InputError, InvalidTermsError
 from reports.tables import Row, read_table
 

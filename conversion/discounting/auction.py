@@ -99,10 +99,10 @@ class AuctionResult(Terms, frozen=True):
 
 def auction_day(program: DiscountingProgram, day: date | None) -> date:
     """By default, the business day after the transition."""
-    calendars, transition = program.calendars(), program.dates.transition
+    transition = program.dates.transition
     if day is None:
-        return calendars.move(transition, program.banking_days, 1)
-    if day <= transition or calendars.move(day, program.banking_days) != day:
+        return program.day_after(transition)
+    if day <= transition or not program.is_business_day(day):
         raise InputError(f"the auction is on a business day after {transition}, and {day} is not one")
     return day
 

@@ -21,18 +21,13 @@ def match_elections(
         fitting = sorted(firm for firm in firms[election.account] if election.firm in (None, firm))
         if len(fitting) == 1:
             matched[fitting[0], election.account] = election
-        elif fitting:
-            refused.append(
-                (
-                    election,
-                    f"firms {', '.join(fitting)} each have an account {election.account}: give the firm",
-                )
-            )
+            continue
+        if fitting:
+            reason = f"firms {', '.join(fitting)} each have an account {election.account}: give the firm"
         else:
             of_firm = f" of firm {election.firm}" if election.firm else ""
-            refused.append(
-                (election, f"account {election.account}{of_firm} is unknown: it has no trade here")
-            )
+            reason = f"account {election.account}{of_firm} is unknown: it has no trade here"
+        refused.append((election, reason))
     return matched, refused
 
 

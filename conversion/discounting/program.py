@@ -1,5 +1,6 @@
 """A discounting transition's program."""
 
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
@@ -69,7 +70,7 @@ class DiscountingProgram(CurrencyProgram):
         ):
             if spelling not in index.compounded:
                 raise ValueError(f"rehedge.{key}: {spelling} is not a compounded spelling of {index.name}")
-        if self.calendars().move(self.dates.transition, self.banking_days) != self.dates.transition:
+        if not self.is_business_day(self.dates.transition):
             raise ValueError(
                 f"dates.transition: {self.dates.transition} is no {self.banking_centre} business day"
             )
@@ -78,6 +79,12 @@ class DiscountingProgram(CurrencyProgram):
     @property
     def banking_days(self) -> Adjustment:
         return Adjustment("MODFOLLOWING", (self.banking_centre,))
+
+    def is_business_day(self, day: date) -> bool:
+        return self.calendars().move(day, self.banking_days) == day
+
+    def day_after(self, day: date) -> date:
+        return self.calendars().move(day, self.banking_days, 1)
 
     @cached_property
     def prior_index(self) -> OvernightIndex:

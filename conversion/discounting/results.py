@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
-from conversion.trade import Trade
+from conversion.trade import Origin, Trade
 from pricing.terms import Terms
 from pricing.valuation import Mark
 
@@ -40,7 +40,7 @@ class Exposure(Terms, frozen=True):
 
     firm: str
     account: str
-    origin: Literal["HOUS", "CUST"] | None = None
+    origin: Origin | None = None
     deltas: Deltas = ()
 
 

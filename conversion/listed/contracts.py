@@ -11,10 +11,10 @@ from typing import Literal
 
 from msgspec import Struct
 
+from conversion.trade import Origin
 from pricing.errors import InvalidTermsError
 
 PutCall = Literal["", "P", "C"]
-Origin = Literal["CUST", "HOUS"]
 
 CASH_PLACES = 2
 

@@ -128,15 +128,15 @@ class Dashboard:
         """The latest first."""
         with self._reading() as (index, now):
             numbers = sorted((n for n in now.cycles if before is None or n < before), reverse=True)
-            return [summarise(now.cycles[n], index, now, _clock(now)) for n in numbers[:limit]]
+            return [_summary(index, now, n) for n in numbers[:limit]]
 
     def summary(self, number: int) -> Summary:
         with self._reading() as (index, now):
-            return summarise(_cycle(now, number), index, now, _clock(now))
+            return _summary(index, now, number)
 
     def overview(self, number: int) -> Overview:
         with self._reading() as (index, now):
-            summary = summarise(_cycle(now, number), index, now, _clock(now))
+            summary = _summary(index, now, number)
             return Overview(summary, break_down(index, number), index.dead_letter_count())
 
     def trades(self, number: int, selection: Selection) -> Page:
@@ -195,7 +195,7 @@ class Dashboard:
 
     def _reportable(self, number: int) -> tuple[Cycle, bool]:
         with self._reading() as (index, now):
-            summary = summarise(_cycle(now, number), index, now, _clock(now))
+            summary = _summary(index, now, number)
             return now.cycles[number], summary.sdr_reported >= summary.sdr_due
 
     @contextmanager
@@ -221,6 +221,6 @@ def _cycle(snapshot: Snapshot, number: int) -> Cycle:
     return snapshot.cycles[number]
 
 
-def _clock(snapshot: Snapshot) -> float:
+def _summary(index: Index, snapshot: Snapshot, number: int) -> Summary:
     """Rates are as of the last look. Nothing is known of the time since, so it must not look like a stall."""
-    return snapshot.seen_s or time.time()
+    return summarise(_cycle(snapshot, number), index, snapshot, snapshot.seen_s or time.time())

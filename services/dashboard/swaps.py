@@ -42,11 +42,7 @@ class TradeEvents:
             product=product_summary(result.trade) if result else "",
             outcome=event.outcome,
             reason=event.reason,
-            cash=event.revaluation.adjustment
-            if event.revaluation
-            else _compensation(result)
-            if result
-            else None,
+            cash=_cash(event),
             names=names,
         )
         return item, event
@@ -84,8 +80,12 @@ class TradeEvents:
         )
 
 
-def _compensation(result: TradeResult) -> Decimal | None:
+def _cash(event: TradeClosed) -> Decimal | None:
     """What the close paid, or for a deferred trade what it would have."""
+    if event.revaluation:
+        return event.revaluation.adjustment
+    if (result := event.result) is None:
+        return None
     steps = [each for each in (result, *result.parts) if each.is_booked == result.is_booked]
     amounts = [each.conversion.compensation for each in steps if each.conversion]
     paid = [amount for amount in amounts if amount is not None]

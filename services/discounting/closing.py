@@ -52,7 +52,7 @@ class DiscountingEvents:
         self.timestamp = (timestamp or program.close.moment(business_date)).astimezone(UTC)
         self.head = DISCOUNTING_FORMAT, program.name, business_date, self.timestamp
         self._trade_head = TRADE_CLOSED_FORMAT, program.name, business_date, self.timestamp
-        self._next_day = program.calendars().move(business_date, program.banking_days, 1)
+        self._next_day = program.day_after(business_date)
         self._schema = SchemaCheck(program.messages)
 
     def fault(

@@ -73,7 +73,7 @@ def _carry_last_close(book: Book, job: DiscountingFiles) -> None:
     transition = program.dates.transition
     if job.previous:
         book.carry_marks(read_previous_marks(job.previous, day))
-    elif day == program.calendars().move(transition, program.banking_days, 1):
+    elif day == program.day_after(transition):
         try:
             last = DiscountingClosing(program, job.market, transition)
         except InputError as error:

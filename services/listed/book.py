@@ -14,7 +14,7 @@ from services.conversion.jobs import Staged
 from services.swaps.booking import source_name
 from topics.bus import Record
 from topics.catalogue import POSITIONS
-from topics.listed import PositionClosed, PositionReported, RowRefused, read_input
+from topics.listed import PositionClosed, PositionReported, RowRefused, read_input, read_position_closed
 from topics.partitioner import partition_for
 
 _MAX_RECORD_BYTES = 4 * 2**20  # so that the event, which repeats it, fits in a record too
@@ -109,3 +109,7 @@ def stays_open(event: PositionClosed) -> bool:
     if event.result is None or event.outcome in ("converted", "rejected"):
         return False
     return bool(event.result.position.long or event.result.position.short)
+
+
+def position_event(record: Record) -> PositionClosed:
+    return read_position_closed(record.value, record.address)

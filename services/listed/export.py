@@ -11,6 +11,7 @@ from reports import fixml
 from services.conversion.verdicts import Markets
 from services.files.scratch import scratch_database
 from services.listed import output as listed_output
+from services.listed.book import position_event
 from services.listed.feeding import close_on
 from services.listed.job import listed_program, writer_for
 from services.runtime.cycle_output import cycle_records, records_of
@@ -20,7 +21,7 @@ from topics import headers
 from topics.bus import Bus, BusError, Place, Record
 from topics.catalogue import MARKET, TRANSFERS, Catalogue
 from topics.events import CycleStarted
-from topics.listed import PositionClosed, read_position_closed
+from topics.listed import PositionClosed
 
 
 def export_listed(
@@ -41,7 +42,11 @@ def export_listed(
     with scratch_database(out) as sql:
         _keep_reports(sql, records_of(bus, catalogue, TRANSFERS, cycles if messages else ()), advance)
         for cycle, started in ((cycle, cycle.started) for cycle in cycles if cycle.started):
-            events = [e for batch in cycle_records(bus, catalogue, cycle, offsets) for e in _events(batch)]
+            events = [
+                e
+                for batch in cycle_records(bus, catalogue, cycle, offsets)
+                for e in map(position_event, batch)
+            ]
             results = _results(events)
             _write_indicative(bus, catalogue, started, results, out)
             if messages:
@@ -65,17 +70,13 @@ def report_listed(
     bus: Bus, catalogue: Catalogue, cycle: Cycle, offsets: dict[Place, int], out: Path
 ) -> Steps:
     """Each firm's indicative cash flow report, for the reports service."""
-    events = []
+    events: list[PositionClosed] = []
     for batch in cycle_records(bus, catalogue, cycle, offsets):
-        events += _events(batch)
+        events += map(position_event, batch)
         yield Pace.BUSY
     for firm, results in listed_output.by_firm(_results(events)).items():
         listed_output.write_cash_flows(out, firm, events[0].business_date, results)
         yield Pace.BUSY
-
-
-def _events(batch: Iterable[Record]) -> list[PositionClosed]:
-    return [read_position_closed(record.value, record.address) for record in batch]
 
 
 def _results(events: Iterable[PositionClosed]) -> list[Result]:

@@ -15,7 +15,7 @@ from reports import fixml
 from reports.listed_files import unmatched_instruction
 from services.conversion.jobs import Acceptance, Chunk, Share, acceptance
 from services.conversion.partition_state import DamagedStateError
-from services.listed.book import Entry, PositionBook, label_of
+from services.listed.book import Entry, PositionBook, label_of, position_event
 from services.listed.feeding import close_on
 from services.runtime.dead_letters import dead_letter
 from services.runtime.ledger import MAIN_STAGE
@@ -88,7 +88,7 @@ class ListedJob:
         if progress.stage == BOOKING:
             self._take_in(int(str(progress.cursor["from"])), progress.done)
         else:
-            self._book.record(listed.read_position_closed(record.value, record.address) for record in events)
+            self._book.record(map(position_event, events))
 
     def _take_in(self, start: int, end: int) -> None:
         share = self._share

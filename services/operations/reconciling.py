@@ -1,12 +1,11 @@
 """Proof, from the topics alone, that complete cycles lost nothing and doubled nothing."""
 
 import sqlite3
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from itertools import pairwise
 
 from conversion.swaps.results import UPFRONT_FEE, Conversion
 from conversion.trade import Trade
@@ -16,21 +15,14 @@ from pricing.terms import Swap
 from reports import sdr
 from reports.sdr_legs import PAYS
 from services.listed.reconciling import ListedProof
-from services.operations.tally import (
-    AT_MOST_ONCE,
-    BOTH_OR_NEITHER,
-    EXACTLY_ONCE,
-    PRESENT,
-    Finding,
-    Tally,
-    tally_totals,
-)
-from services.runtime.cycle_output import inputs_taken, records_of, swap_event
+from services.operations.evidence import Evidence
+from services.operations.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT, Finding, Tally
+from services.runtime.cycle_output import swap_event
 from services.runtime.ledger import BOOK_KINDS, SWAP_KINDS, Cycle
 from services.swaps.booking import TradeReader, source_name
 from topics import headers
-from topics.bus import Bus, Record, read
-from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR, TRADES, Catalogue, Topic
+from topics.bus import Bus
+from topics.catalogue import CONFIRMATIONS, SDR, TRADES, Catalogue
 from topics.conversions import TradeClosed, totals_of
 from topics.discounting import (
     AccountOffset,
@@ -40,36 +32,31 @@ from topics.discounting import (
     is_about_an_account,
 )
 from topics.events import Totals
-from topics.formats import NewerFormatError
 
-Advance = Callable[[int], None]
 _ACTIONS = {"TERMINATED": sdr.TERMINATE, "CLEARED": sdr.NEW}
 
 
 def reconcile(
-    bus: Bus, catalogue: Catalogue, cycles: Sequence[Cycle], sql: sqlite3.Connection, advance: Advance
+    bus: Bus,
+    catalogue: Catalogue,
+    cycles: Sequence[Cycle],
+    sql: sqlite3.Connection,
+    advance: Callable[[int], None],
 ) -> list[Finding]:
     """`cycles` are all the complete ones, in order. `sql` is scratch space."""
     findings = []
     if swaps := [cycle for cycle in cycles if cycle.kind in SWAP_KINDS]:
-        findings += _SwapProof(bus, catalogue, swaps, sql, advance).findings()
+        findings += _SwapProof(Evidence(bus, catalogue, swaps, advance), sql).findings()
     if listed := [cycle for cycle in cycles if cycle.kind == "listed"]:
-        findings += ListedProof(bus, catalogue, listed, sql, advance).findings()
+        findings += ListedProof(Evidence(bus, catalogue, listed, advance), sql).findings()
     return findings
 
 
 class _SwapProof:
-    def __init__(
-        self,
-        bus: Bus,
-        catalogue: Catalogue,
-        cycles: Sequence[Cycle],
-        sql: sqlite3.Connection,
-        advance: Advance,
-    ) -> None:
-        self._bus, self._catalogue, self._cycles, self._advance = bus, catalogue, cycles, advance
-        self._closes = [cycle for cycle in cycles if cycle.kind in BOOK_KINDS]
-        self._next_day = {this.business_date: then.business_date for this, then in pairwise(self._closes)}
+    def __init__(self, evidence: Evidence, sql: sqlite3.Connection) -> None:
+        self._evidence, self._catalogue = evidence, evidence.catalogue
+        self._closes = replace(evidence, cycles=[each for each in evidence.cycles if each.kind in BOOK_KINDS])
+        self._next_day = self._closes.next_days()
         self._trades = Tally(sql, "trades in against outcomes", BOTH_OR_NEITHER)
         self._book = Tally(sql, "open trades against the next close", AT_MOST_ONCE)
         self._rejections = Tally(sql, "rejections against dead letters", PRESENT)
@@ -80,7 +67,7 @@ class _SwapProof:
 
     def findings(self) -> list[Finding]:
         self._read_trades()
-        self._read_events()
+        self._evidence.count_events(swap_event, lambda event, _: self._count(event), self._trades, self._cash)
         self._read_dead_letters()
         self._read_confirmations()
         self._read_sdr()
@@ -88,29 +75,14 @@ class _SwapProof:
         return [tally.finding() for tally in (*inputs, self._messages, self._reports, self._cash)]
 
     def _read_trades(self) -> None:
-        for started, batches in inputs_taken(self._bus, self._catalogue, TRADES, self._closes):
+        for started, records in self._closes.inputs(TRADES):
             reader, partitions = TradeReader(started.program), len(started.cutoffs[TRADES.name])
-            for batch in batches:
-                for notice in (each for record in batch for each in reader.notices(record, partitions)):
-                    self._trades.expect(_name(notice.trade_id, notice.source))
-                self._advance(len(batch))
-
-    def _read_events(self) -> None:
-        sums: defaultdict[tuple[str, int], Totals] = defaultdict(Totals)
-        for record in self._records(CONVERSIONS):
-            try:
-                event = swap_event(record)
-            except NewerFormatError:
-                raise
-            except InputError as error:
-                self._trades.find(str(error))
-            else:
-                sums[record.headers[headers.CYCLE], record.partition] += self._count(event)
-        tally_totals(self._cash, self._cycles, sums)
+            for notice in (each for record in records for each in reader.notices(record, partitions)):
+                self._trades.expect(_name(notice.trade_id, notice.source))
 
     def _count(self, event: TradeClosed | DiscountingEvent) -> Totals:
         if not isinstance(event, TradeClosed):
-            self._count_new_trades(event)
+            self._count_discounting(event)
             return discounting_totals([event])
         if not is_about_an_account(event):
             self._count_event(event)
@@ -127,16 +99,11 @@ class _SwapProof:
                 f"{next_day}: cash adjustment of {event.adjustment_due} on trade {event.trade_id}"
             )
 
-    def _count_new_trades(self, event: DiscountingEvent) -> None:
+    def _count_discounting(self, event: DiscountingEvent) -> None:
         for trade in event.booked:
-            topic = self._catalogue.firm_topic(CONFIRMATIONS, trade.firm)
-            self._messages.expect(_message(topic, "CLEARED", trade.trade_id, ""))
-            self._trades.expect(_name(trade.trade_id))
-            self._trades.find(_name(trade.trade_id))
+            self._count_new_trade(trade, "")
             if next_day := self._next_day.get(self._last_close_before(trade.cleared_date)):
                 self._book.expect(f"{next_day}: trade {trade.trade_id!r}")
-            for item in _upfront_fees(trade):
-                self._cash.expect(item)
         if isinstance(event, AuctionDecided):
             for each in event.result.allocations:
                 self._cash.expect(
@@ -165,24 +132,28 @@ class _SwapProof:
     def _count_booking(self, original: Trade, conversion: Conversion) -> None:
         topic = self._catalogue.firm_topic(CONFIRMATIONS, original.firm)
         self._messages.expect(_message(topic, "TERMINATED", original.trade_id, original.trade_id))
-        for trade in (replacement.trade for replacement in conversion.replacements):
-            self._messages.expect(_message(topic, "CLEARED", trade.trade_id, original.trade_id))
-            self._trades.expect(_name(trade.trade_id))  # its booking is both its arrival and its outcome
-            self._trades.find(_name(trade.trade_id))
-            for item in _upfront_fees(trade):
-                self._cash.expect(item)
+        for replacement in conversion.replacements:
+            self._count_new_trade(replacement.trade, original.trade_id)
         if conversion.compensation:
             self._cash.expect(_payment(conversion.replacements[-1].trade.trade_id, conversion.compensation))
 
+    def _count_new_trade(self, trade: Trade, original_id: str) -> None:
+        topic = self._catalogue.firm_topic(CONFIRMATIONS, trade.firm)
+        self._messages.expect(_message(topic, "CLEARED", trade.trade_id, original_id))
+        self._trades.expect(_name(trade.trade_id))  # its booking is both its arrival and its outcome
+        self._trades.find(_name(trade.trade_id))
+        for item in _upfront_fees(trade):
+            self._cash.expect(item)
+
     def _read_dead_letters(self) -> None:
-        for letter in read(self._bus, self._catalogue.name(DEAD_LETTERS)):
+        for letter in self._evidence.dead_letters():
             told = letter.headers
             self._letters.find(told.get(headers.MESSAGE_ID, letter.address))
             if told.get(headers.SOURCE_TOPIC) == TRADES.name:
                 self._rejections.find(source_name(told, letter.partition, told.get(headers.SOURCE_OFFSET)))
 
     def _read_confirmations(self) -> None:
-        for record in self._records(CONFIRMATIONS):
+        for record in self._evidence.outputs(CONFIRMATIONS):
             names = headers.STATUS, headers.TRADE_ID, headers.ORIGINAL_TRADE_ID
             status, trade_id, original_id = (record.headers.get(name, "") for name in names)
             self._messages.find(_message(record.topic, status, trade_id, original_id))
@@ -193,18 +164,13 @@ class _SwapProof:
                         self._cash.find(item)
 
     def _read_sdr(self) -> None:
-        for record in self._records(SDR):
+        for record in self._evidence.outputs(SDR):
             with suppress(InputError):  # then the record that it should be is missing
                 report = sdr.from_json(record.value)
                 self._reports.find(f"{report.action_type} of trade {report.trade_id}")
                 if report.payment_amount:
                     sign = 1 if report.payment_direction == PAYS else -1
                     self._cash.find(_payment(report.trade_id, sign * Decimal(report.payment_amount)))
-
-    def _records(self, topic: Topic) -> Iterator[Record]:
-        for record in records_of(self._bus, self._catalogue, topic, self._cycles):
-            self._advance(1)
-            yield record
 
 
 def _name(trade_id: str | None, source: str = "") -> str:

@@ -1,12 +1,7 @@
 """Counting what should be on the bus against what is, on disk, so that a book of any size fits."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-
-from services.runtime.ledger import Cycle
-from topics.events import Totals
 
 _SHOWN = 10
 
@@ -56,20 +51,3 @@ class Tally:
         )
         examples = tuple(f"{item}: expected {expected}, found {found}" for item, expected, found in rows)
         return Finding(self._check, items, int(breaks), examples)
-
-
-def tally_totals(tally: Tally, cycles: Iterable[Cycle], sums: Mapping[tuple[str, int], Totals]) -> None:
-    """Each partition's control totals against the `sums` of its events, by cycle and partition."""
-    for cycle in cycles:
-        for partition, progress in cycle.progress.items():
-            where = f"{cycle.business_date}, partition {partition}"
-            for item in _figures(where, progress.totals):
-                tally.expect(item)
-            for item in _figures(where, sums.get((str(cycle.number), partition), Totals())):
-                tally.find(item)
-
-
-def _figures(where: str, totals: Totals) -> Iterator[str]:
-    for name, figure in (totals.outcomes | totals.counts | totals.cash).items():
-        if figure:
-            yield f"{where}: total {name} of {Decimal(figure).normalize():f}"

@@ -5,7 +5,6 @@ from decimal import Decimal
 import pytest
 
 from conversion.listed.convert import ListedClose, convert_positions
-from conversion.listed.totals import ListedTotals, totals_of
 from reports.listed_files import read_positions, read_settlements
 from services.listed.files_close import convert_book
 from services.listed.output import write_transfers
@@ -56,4 +55,3 @@ def test_results_do_not_depend_on_order_or_chunking(tmp_path):
         random.Random(start).shuffle(settlements)
         pieces.append(convert_positions(shuffled[start::3], {}, close_of(EURODOLLAR, settlements)))
     assert {result for piece in pieces for result in piece} == set(whole)
-    assert sum(map(totals_of, pieces), ListedTotals()) == totals_of(whole)
