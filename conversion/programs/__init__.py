@@ -5,6 +5,7 @@ Every file has `format`, `kind` and `name`. Its kind names the model that checks
 
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from importlib import resources
 from typing import Any, Literal, TypeVar
 
@@ -56,15 +57,22 @@ def parse_settings(text: str, label: str, overrides: Mapping[str, object] | None
     version = settings.get("format")
     if isinstance(version, int) and version > PROGRAM_FORMAT:
         raise ProgramError(f"program {label}: format {version} is newer than this release's {PROGRAM_FORMAT}")
-    for key, value in (overrides or {}).items():
+    return with_overrides(settings, label, overrides or {})
+
+
+def with_overrides(
+    settings: Mapping[str, Any], label: str, overrides: Mapping[str, object]
+) -> dict[str, Any]:
+    changed = deepcopy(dict(settings))
+    for key, value in overrides.items():
         *sections, last = key.split(".")
-        table = settings
+        table = changed
         for section in sections:
             table = table.setdefault(section, {})
             if not isinstance(table, dict):
                 raise ProgramError(f"program {label}: {key}: {section} is not a table")
         table[last] = value
-    return settings
+    return changed
 
 
 def check_settings(model: type[Model], settings: Mapping[str, Any], label: str) -> Model:

@@ -9,7 +9,7 @@ from typing import Any
 from services.runtime.ledger import Cycle, Ledger
 from services.runtime.service import group_lag
 from topics.bus import Bus
-from topics.catalogue import CONVERSIONS, TRADES, Catalogue
+from topics.catalogue import CONVERSIONS, POSITIONS, TRADES, Catalogue
 from topics.discounting import auction_news
 from topics.events import CycleRefused, as_json
 
@@ -24,6 +24,7 @@ class Status:
     cycles: list[Cycle]
     is_current: bool
     trades_lag: int
+    positions_lag: int
     sdr_backlog: int
 
     def as_json(self) -> dict[str, Any]:
@@ -32,6 +33,7 @@ class Status:
             "namespace": self.namespace,
             "current": self.is_current,
             "trades_lag": self.trades_lag,
+            "positions_lag": self.positions_lag,
             "sdr_backlog": self.sdr_backlog,
             "cycles": [cycle_json(cycle, time.time()) for cycle in self.cycles],
         }
@@ -40,8 +42,12 @@ class Status:
         yield from map(cycle_line, self.cycles)
         if not self.cycles:
             yield f"No close has been sent in {self.namespace}."
-        if self.trades_lag or self.sdr_backlog:
-            yield f"Lag in offsets: {self.trades_lag:,} on trades, {self.sdr_backlog:,} at the SDR reporter."
+        if self.trades_lag or self.positions_lag or self.sdr_backlog:
+            positions = f" {self.positions_lag:,} on positions," if self.positions_lag else ""
+            yield (
+                f"Lag in offsets: {self.trades_lag:,} on trades,{positions} "
+                f"{self.sdr_backlog:,} at the SDR reporter."
+            )
         if not self.is_current:
             yield "A transaction is still open, so a partition may be further on than this shows."
 
@@ -58,6 +64,7 @@ def read_status(bus: Bus, catalogue: Catalogue) -> Status:
         catalogue.namespace,
         *read_cycles(bus, catalogue, _PATIENCE_S),
         trades_lag=sum(group_lag(bus, catalogue, "conversion", [TRADES]).values()),
+        positions_lag=sum(group_lag(bus, catalogue, "conversion", [POSITIONS]).values()),
         sdr_backlog=sum(group_lag(bus, catalogue, "sdr", [CONVERSIONS]).values()),
     )
 

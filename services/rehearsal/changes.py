@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from conversion.listed.contracts import Settlement
-from conversion.programs import parse_settings
+from conversion.programs import with_overrides
 from pricing.errors import InputError
 from pricing.market import MarketData
 from services.conversion.kinds import kind_of, kinds
@@ -114,20 +114,11 @@ def _changed_program(recorded: Program, changes: Changes) -> Program:
             f"program {program.get('name')} is for {program.get('kind')}, "
             f"and the recorded close was for {recorded.get('kind')}"
         )
-    keys = parse_settings("", str(program.get("name")), dict(map(parse_change, changes.keys)))
-    program = as_json(_laid_over(program, keys))
+    program = as_json(
+        with_overrides(program, str(program.get("name")), dict(map(parse_change, changes.keys)))
+    )
     kind_of(program, kinds()).check_program(program)
     return program
-
-
-def _laid_over(settings: Program, keys: Program) -> Program:
-    merged = dict(settings)
-    for key, value in keys.items():
-        under = settings.get(key)
-        merged[key] = (
-            _laid_over(under, value) if isinstance(value, dict) and isinstance(under, dict) else value
-        )
-    return merged
 
 
 def _with_dates(closes: list[PlannedClose], dates: Mapping[date | None, date]) -> list[PlannedClose]:

@@ -23,7 +23,7 @@ from services.rehearsal.changes import Changes, PlannedClose
 from services.swaps.booking import source_name
 from topics import headers
 from topics.bus import Bus, BusError, BusInterruptedError, Message, Place, Record
-from topics.catalogue import CUT_OFF_TOPICS, EOD_CLOSE, MARKET, TRADES, Catalogue
+from topics.catalogue import CUT_OFF_TOPICS, EOD_CLOSE, MARKET, POSITIONS, TRADES, Catalogue
 from topics.market import read_market_part
 from topics.tape import Tape
 
@@ -158,8 +158,8 @@ class Feeder:
                 part = read_market_part(value, record.address)
                 value = part.model_copy(update=dict.fromkeys(_RATES, ())).encode()
         told = {**record.headers, **self._mark}
-        if topic is TRADES:  # or a trade with no name would be known by its new offset
-            told[headers.SOURCE] = source_name(told, record.partition, record.offset)
+        if topic in (TRADES, POSITIONS):  # or a record with no name would be known by its new offset
+            told[headers.SOURCE] = source_name(told, record.partition, record.offset, topic)
         return Message(self._catalogue.name(topic), value, record.key, told, record.partition)
 
     def _new_market(self, planned: PlannedClose, *, is_first: bool) -> Iterator[Message]:

@@ -15,6 +15,7 @@ from services.listed.feeding import instruction_messages, position_messages
 from services.listed.files_close import convert_book, write_book
 from services.operations.exporting import export_cycles
 from services.operations.reconciling import reconcile
+from services.operations.status import read_status
 from tests.bus_support import Crash, Desk
 from tests.listed_support import (
     EURODOLLAR,
@@ -208,3 +209,12 @@ def test_cmes_example_through_the_commands(desk):
     desk.run()
     assert "6 converted, 1 out_of_scope, premium -438.75" in desk.command("export", "--out", "out").stdout
     assert (desk.folder / "out" / "transfers.csv").read_bytes() == EXPECTED.read_bytes()
+
+
+def test_status_shows_positions_that_wait_for_the_service(desk):
+    hold(desk, SPLIT)
+    waiting = read_status(desk.bus, desk.catalogue)
+    assert waiting.as_json()["positions_lag"] == 1
+    assert "Lag in offsets: 0 on trades, 1 on positions, 0 at the SDR reporter." in waiting.lines()
+    desk.run("conversion", **RUN)
+    assert read_status(desk.bus, desk.catalogue).positions_lag == 0

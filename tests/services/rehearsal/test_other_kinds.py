@@ -5,7 +5,10 @@ from pathlib import Path
 
 from tests.listed_support import POSITIONS, SETTLEMENTS
 from tests.services.discounting.weekend import SETTINGS, weekend
+from tests.services.listed.days import CONVERSION, RUN, settle
 from tests.services.rehearsal.nights import desk_at, output_bytes
+from topics import catalogue
+from topics.bus import Place
 from topics.catalogue import CONVERSIONS, TRANSFERS
 
 
@@ -60,3 +63,15 @@ def test_a_discounting_weekend_with_its_auction(desk_on_tape, command, differenc
     nested.unlink()
     (found,) = differences("files", "fewer")
     assert (found["trade"], found["b"]) == (nested.name.partition("-")[0], None)
+
+
+def test_an_unreadable_position_keeps_its_name_at_a_new_offset(desk_on_tape, command):
+    desk = desk_on_tape
+    desk.bus.skip_to({Place(desk.catalogue.name(catalogue.POSITIONS), 0): 5})
+    desk.send(catalogue.POSITIONS, b"{smudged")
+    settle(desk)
+    desk.close_day(CONVERSION)
+    desk.run(**RUN)
+    command("replay", desk.settings.bus, "--bus", "again.tape", status=1)
+    assert b"positions[0]@5" in desk.records(CONVERSIONS)[0].value
+    assert values("again.tape", CONVERSIONS) == values(desk.settings.bus, CONVERSIONS)

@@ -14,7 +14,9 @@ from msgspec.structs import replace
 
 from pricing.market import MarketData
 from reports.market_files import write_market
+from services.files.program_files import program_settings
 from services.operations.feeding import market_messages, trade_messages
+from services.rehearsal.changes import Changes, plan_closes
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, synthetic_book, synthetic_messages
 from tests.services.rehearsal.nights import BY_THE_PRIMARY, ID_PREFIX, desk_at, output_bytes, run_night
 from tests.support import ROOT
@@ -130,6 +132,13 @@ def test_a_swapped_market_leaves_nothing_of_the_recorded_one(night, command):
     command("replay", night, "--bus", "again.tape", "--market", "bare", status=1)
     with desk_at("again.tape") as again:
         assert "held" in again.outcomes(PRIMARY)
+
+
+def test_a_table_that_is_set_replaces_the_recorded_one_as_it_would_at_a_close(night):
+    keys = ["conversion_fees={HOUS=11}"]
+    with desk_at(night, "live") as live:
+        plan = plan_closes(live.cycles(), Changes(keys=keys), {})
+    assert plan.own_program["conversion_fees"] == program_settings("usd-libor", keys)["conversion_fees"]
 
 
 def test_a_key_of_the_program_can_be_changed(night, command, differences):
