@@ -26,6 +26,7 @@ from confluent_kafka.admin import (  # type: ignore[attr-defined]
 
 from topics.acls import Acl
 from topics.bus import BusError, BusInterruptedError, Message, Place, TopicInfo, missing_topic
+from topics.kafka_calls import close_client
 from topics.kafka_clients import MAX_BATCH_BYTES, Clients
 from topics.kafka_reading import KafkaMember, KafkaReader
 from topics.kafka_writing import OFFSET_MARK, Sender
@@ -178,9 +179,9 @@ class Kafka:
 
     def close(self) -> None:
         while self._askers:
-            self._askers.popitem()[1].close()
+            close_client(self._askers.popitem()[1])
         self._admin.poll(0)
-        del self._admin
+        close_client(self._admin)
 
     def _broker_count(self) -> int:
         cluster: Any = self._answer(
@@ -190,8 +191,11 @@ class Kafka:
 
     def _answer(self, doing: str, future: "Future[Answer]", *harmless: int) -> Answer | None:
         """The result of an admin request, or None if it failed with one of the `harmless` codes."""
+        deadline = time.monotonic() + 2 * self.timeout_s  # should the client overlook the request's own
         while not wait([future], timeout=0.2).done:
             self._admin.poll(0)
+            if time.monotonic() > deadline:
+                raise self._clients.failure(doing, KafkaError(KafkaError._TIMED_OUT))
             if self._clients.complaint:
                 failure = self._clients.failure(doing, self._clients.complaint)
                 if isinstance(failure, BusError):

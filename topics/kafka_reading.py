@@ -11,6 +11,7 @@ import structlog
 from confluent_kafka import OFFSET_END, Consumer, KafkaError, TopicPartition
 
 from topics.bus import BATCH_RECORDS, Assignment, BusError, BusInterruptedError, Place, Record
+from topics.kafka_calls import close_client
 from topics.kafka_clients import Clients
 from topics.kafka_writing import KafkaWriter
 
@@ -53,7 +54,7 @@ class KafkaReader:
         return max(self._positions[place], passed.offset)
 
     def close(self) -> None:
-        self._consumer.close()
+        close_client(self._consumer)
 
 
 def _headers(message: Any) -> dict[str, str]:
@@ -103,4 +104,4 @@ class KafkaMember:
         )
 
     def close(self) -> None:
-        self._consumer.close()
+        close_client(self._consumer)

@@ -1,17 +1,19 @@
 """Writing to Kafka. This is the one place where a transaction is made."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from topics.bus import BusAwayError, BusInterruptedError, Message, Place, check_size, missing_topic
+from topics.kafka_calls import close_client, returns_within
 from topics.kafka_clients import Clients
 
 OFFSET_MARK = "swapover"
 _ABORT_WAIT_S = 2.0
+_OVERRUN_S = 2.0  # beyond its own timeout, a call is taken to be stuck
 _ANY_PARTITION = -1
 
 
@@ -90,7 +92,7 @@ class Sender:
         with suppress(KafkaException):
             self.producer.purge()
             self.producer.poll(0)
-        del self.producer
+        close_client(self.producer)
 
 
 class KafkaWriter:
@@ -99,9 +101,9 @@ class KafkaWriter:
     def __init__(self, clients: Clients, transactional_id: str, membership: Any) -> None:
         self._clients, self._name, self._membership = clients, transactional_id, membership
         self._sender = Sender(clients, transactional_id)
-        self._open = False
+        self._open = self._stuck = False
         try:
-            self._sender.producer.init_transactions(clients.timeout_s)
+            self._call(self._sender.producer.init_transactions, timeout_s=clients.timeout_s)
         except KafkaException as error:
             self._sender.close()
             raise clients.failure(f"starting writer {transactional_id}", error.args[0]) from None
@@ -117,7 +119,7 @@ class KafkaWriter:
             self._open = True
             self._sender.send(messages)
             # 2. Send the offsets. The group refuses them if this member has lost its place.
-            producer.send_offsets_to_transaction(positions, self._membership, timeout_s)
+            self._call(producer.send_offsets_to_transaction, positions, self._membership, timeout_s=timeout_s)
             # 3. Commit. The broker refuses if a newer writer has the same id.
             self._commit_transaction()
             self._open = False
@@ -132,18 +134,28 @@ class KafkaWriter:
         return ends
 
     def _commit_transaction(self) -> None:
+        commit, timeout_s = self._sender.producer.commit_transaction, self._clients.timeout_s
         try:
-            self._sender.producer.commit_transaction(self._clients.timeout_s)
+            self._call(commit, timeout_s=timeout_s)
         except KafkaException as error:
             if not error.args[0].retriable():
                 raise
-            self._sender.producer.commit_transaction(self._clients.timeout_s)
+            self._call(commit, timeout_s=timeout_s)
             self._open = False
             # The first request may yet arrive, and would end this producer's next transaction half done.
             raise BusInterruptedError(f"writer {self._name} is retired after a slow commit") from None
 
+    def _call(self, call: Callable[..., object], *arguments: object, timeout_s: float) -> None:
+        if not returns_within(timeout_s + _OVERRUN_S, call, *arguments, timeout_s):
+            self._stuck = True
+            raise BusAwayError(
+                f"Kafka at {self._clients.servers}: writer {self._name} is given up, as {call.__name__} "
+                f"did not return in {timeout_s:g} s"
+            )
+
     def close(self) -> None:
-        if self._open:  # only so that readers need not wait for the next writer
-            with suppress(KafkaException):
-                self._sender.producer.abort_transaction(_ABORT_WAIT_S)
-        self._sender.close()
+        if self._open and not self._stuck:  # only so that readers need not wait for the next writer
+            with suppress(KafkaException, BusAwayError):
+                self._call(self._sender.producer.abort_transaction, timeout_s=_ABORT_WAIT_S)
+        if not self._stuck:  # a producer cannot be closed under a running call; the next writer fences it
+            self._sender.close()

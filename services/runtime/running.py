@@ -104,7 +104,7 @@ def stop_on_signals() -> Iterator[threading.Event]:
 
 
 def _stop_now() -> None:
-    """Closing a Kafka client has no time limit. Leaving at any point is safe: only what was committed counts."""
+    """Waits for an absent broker can add up. Leaving at any point is safe: only what was committed counts."""
     stuck = sys._current_frames()[threading.main_thread().ident or 0]
     log.warning("stop_forced", after_s=STOP_GRACE_S, stuck_at="".join(traceback.format_stack(stuck, 6)))
     sys.stderr.flush()

@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from deploy.local_kafka import LocalKafka
+from services.runtime.logs import configure_logs
 from tests.chaos.faults import MID_CHUNK
 from tests.chaos.night import Rig
 
@@ -22,6 +23,7 @@ def main():
     parser.add_argument("--no-transactions", action="store_true", help="show that the check can fail")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="work in this new folder, and keep it")
     asked = parser.parse_args()
+    configure_logs("error")
     faults, failed, aborted = Counter(), [], 0
     with tempfile.TemporaryDirectory(prefix="swapover-chaos-") as scratch:
         folder = asked.keep or Path(scratch)

@@ -2,8 +2,7 @@
 
 import random
 import shutil
-import subprocess
-import sys
+import signal
 import time
 from collections import Counter
 from contextlib import closing, suppress
@@ -16,12 +15,12 @@ from reports.market_files import read_market
 from services.files.sources import list_sources
 from services.operations.feeding import close_day, create_topics, market_messages, source_messages
 from services.runtime.ledger import Ledger
-from services.runtime.logs import configure_logs
 from services.runtime.service import group_lag
 from tests.chaos.faults import Faults, Fleet
 from tests.chaos.output import Differences, Output
 from tests.chaos.rigged import NO_TRANSACTIONS
 from tests.processes import QUICK_GROUPS
+from tests.support import swapover
 from topics.bus import BusInterruptedError, Message
 from topics.catalogue import CONVERSIONS, TRADES, Catalogue
 from topics.settings import BusSettings
@@ -54,19 +53,17 @@ class Result:
 
 class Rig:
     def __init__(self, kafka, folder, swaps, closes, limit_s):
-        configure_logs("error")
         self.kafka, self.folder, self.days, self.limit_s = kafka, folder, DAYS[:closes], limit_s
         self.chunk_size = max(10, min(250, swaps // 50))
         book = folder / "book"
-        generate = ["generate", "--swaps", str(swaps), "--seed", "1", "--out", str(book)]
-        subprocess.run([sys.executable, "-m", "swapover", *generate], check=True, stdout=subprocess.DEVNULL)
+        swapover("generate", "--swaps", swaps, "--seed", 1, "--out", book, timeout=limit_s)
         self.market = read_market(book / "market")
         self.trades = _trades_with_faults(book / "trades")
         shutil.rmtree(book)
         with closing(Night(self, "undisturbed", workers=1)) as night:
             if trouble := night.run([]):
                 raise RuntimeError(f"the undisturbed run failed: {trouble}")
-            self.expected = Output(kafka.servers, night.namespace)
+            self.expected, night.keep = Output(kafka.servers, night.namespace), False
         if self.expected.counts["conversions"] < swaps or not self.expected.counts["sdr"]:
             raise RuntimeError(f"the undisturbed run made too little: {self.expected.summary()}")
 
@@ -108,7 +105,7 @@ class Night:
         }
         self._fleet = Fleet(rig.folder / namespace, env)
         self.faults = Faults(self._fleet, rig.kafka, self._probe, namespace, self._random)
-        self.struck, self.keep = Counter(), False
+        self.struck, self.keep = Counter(), True
         self._healing = []
 
     def run(self, plan, first=()):
@@ -159,8 +156,11 @@ class Night:
         return ended and not any(group_lag(self._probe, self._catalogue, "sdr", [CONVERSIONS]).values())
 
     def _stop(self):
-        for process in self._fleet.processes.values():
-            if process.events("service_started") and process.terminate():
+        started = [each for each in self._fleet.processes.values() if each.events("service_started")]
+        for process in started:
+            process.send(signal.SIGTERM)
+        for process in started:
+            if process.process.wait(120) or not process.events("stopped"):
                 return f"{process.folder.name} did not end cleanly: {process.ending()}"
         return ""
 

@@ -1,12 +1,14 @@
 """Ways in which a careless Kafka client loses or doubles records, each tried on a real broker."""
 
 import os
+import threading
 import time
 from contextlib import ExitStack, closing
 
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource
+from structlog.testing import capture_logs
 
 from tests.waiting import eventually
 from topics.bus import (
@@ -172,6 +174,43 @@ def test_a_commit_that_timed_out_is_finished_and_its_producer_retired(connect, p
             writer.commit([Message(place.topic, b"once")], {place: 0})
     assert slow.commits == 2
     assert values(bus, place) == [b"once"]
+
+
+class Blocks:
+    """A client of which one method does not return until it is released."""
+
+    def __init__(self, client, method, stack):
+        self._client, released = client, threading.Event()
+        stack.callback(released.set)
+        setattr(self, method, lambda *_: released.wait())
+
+    def __getattr__(self, name):
+        return getattr(self._client, name)
+
+
+@pytest.mark.parametrize("method", ["send_offsets_to_transaction", "commit_transaction"])
+def test_a_call_that_ignores_its_timeout_costs_only_its_writer(connect, place, join, stack, method):
+    bus = connect()
+    member = join(bus)
+    with closing(member.writer(0)) as writer:
+        writer._sender.producer = Blocks(writer._sender.producer, method, stack)
+        patience_s, writer._clients.timeout_s = bus.timeout_s, 3
+        with pytest.raises(BusAwayError, match="is given up"):
+            writer.commit([Message(place.topic, b"stuck")], {place: 0})
+        writer._clients.timeout_s = patience_s
+    with closing(member.writer(0)) as writer:
+        writer.commit([Message(place.topic, b"next")], {place: 0})
+    assert values(bus, place) == [b"next"]
+
+
+def test_a_client_that_will_not_close_is_left_behind(bus, place, stack, monkeypatch):
+    monkeypatch.setattr("topics.kafka_calls._CLOSE_WAIT_S", 0.1)
+    reader = bus.reader({place: 0})
+    stack.callback(reader._consumer.close)
+    reader._consumer = Blocks(reader._consumer, "__exit__", stack)
+    with capture_logs() as logged:
+        reader.close()
+    assert "client_left_closing" in [line["event"] for line in logged]
 
 
 def test_a_transaction_that_outlasts_its_timeout_is_dropped_and_a_new_writer_goes_on(connect, place, join):
