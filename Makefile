@@ -1,7 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+# Most modules of the dependencies are never imported, and compiling them is half of an install.
+PIP_INSTALL := install --quiet --no-compile --constraint constraints.txt
+INSTALL := $(BIN)/pip $(PIP_INSTALL)
 
 # Tests start the command hundreds of times, and each start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -25,7 +27,7 @@ demo: $(VENV)/.product
 	$(BIN)/swapover demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -40,7 +42,7 @@ wheel-check:
 	$(PYTHON) -m venv "$$home/env"; \
 	"$$home/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$home" "$$home/source"; \
 	rm -rf "$$home/source"; \
-	"$$home/env/bin/pip" install --quiet --constraint constraints.txt "$$home"/swapover-*.whl; \
+	"$$home/env/bin/pip" $(PIP_INSTALL) "$$home"/swapover-*.whl; \
 	cd "$$home" && env/bin/swapover demo --swaps 200
 
 kafka: $(VENV)/.product
