@@ -9,7 +9,7 @@ from conversion.trade import Trade
 from fpml.write_cashflows import Cashflows
 from fpml.write_cme import envelope
 from fpml.write_standard import standard_envelope
-from fpml.write_swap import swap_element
+from fpml.write_swap import swap_around_cashflows
 from pricing.terms import Swap
 
 
@@ -45,13 +45,15 @@ class ConfirmationWriter:
             before, after = envelope(trade, *header)
         else:
             before, after = standard_envelope(trade, trade.product, *header, self._business_date)
-        parts = swap_element(trade.product, self._cashflows_of(trade))
-        return Confirmation(trade, message_id, "".join([before, *parts, after]).encode())
+        opening, middle, closing = swap_around_cashflows(trade.product)
+        first, second = self._cashflows_of(trade)
+        content = "".join([before, opening, *first, middle, *second, closing, after]).encode()
+        return Confirmation(trade, message_id, content)
 
-    def _cashflows_of(self, trade: Trade) -> tuple[str, str]:
+    def _cashflows_of(self, trade: Trade) -> tuple[list[str], list[str]]:
         if self._ledger is None:
-            return "", ""
+            return [], []
         flows, number = self._ledger[trade.trade_id]
-        if id(flows) not in self._cashflows:
-            self._cashflows[id(flows)] = Cashflows(flows)
-        return self._cashflows[id(flows)].of_swap(number)
+        if (cashflows := self._cashflows.get(id(flows))) is None:
+            cashflows = self._cashflows[id(flows)] = Cashflows(flows)
+        return cashflows.of_leg(2 * number), cashflows.of_leg(2 * number + 1)

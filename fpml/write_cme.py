@@ -1,16 +1,17 @@
 """The envelope of CME's clearingConfirmed message."""
 
 from conversion.trade import Trade
-from fpml.read_identifiers import CME_TRADE_ID_SCHEME, UTI_SCHEME
+from fpml.read_identifiers import UTI_SCHEME
 from fpml.write_parties import (
     CLEARING_SERVICE,
+    cme_id_element,
     information_and_dates,
     message_header,
     parties_and_account,
     trade_id_element,
     trade_ids,
 )
-from fpml.write_text import escape, optional
+from fpml.write_text import escape, optional_text
 
 _OPEN = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -18,35 +19,34 @@ _OPEN = (
     ' xmlns:cme="http://www.cmegroup.com/otc-clearing/confirmation"'
     ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"><clearingConfirmed fpmlVersion="5-0">'
 )
-_IDENTIFIER = f"<partyTradeIdentifier>{CLEARING_SERVICE}{{}}</partyTradeIdentifier>"
 
 
 def envelope(trade: Trade, message_id: str, sender: str, timestamp: str) -> tuple[str, str]:
     """What stands before the product, and after it."""
+    uti = _identifier(trade_id_element(UTI_SCHEME, trade.uti)) if trade.uti else ""
     before = (
         f"{_OPEN}{message_header(trade, message_id, sender, timestamp)}"
         '<trade><tradeHeader xsi:type="cme:CMETradeHeader">'
-        f"{_identifiers(trade)}{information_and_dates(trade)}"
-        f"{optional('cme:originatingEvent', trade.originating_event and escape(trade.originating_event))}"
-        f"{optional('cme:terminatingEvent', trade.terminating_event and escape(trade.terminating_event))}"
+        f"{_identifier(trade_ids(trade))}{uti}{information_and_dates(trade)}"
+        f"{optional_text('cme:originatingEvent', trade.originating_event)}"
+        f"{optional_text('cme:terminatingEvent', trade.terminating_event)}"
         f"<cme:status>{trade.status}</cme:status>{_history(trade)}{_usi(trade)}</tradeHeader>"
     )
-    return before, f"</trade>{parties_and_account(trade, sender)}</clearingConfirmed></cme:FpML>\n"
+    parties = parties_and_account(trade.firm, trade.account, trade.input_source, sender)
+    return before, f"</trade>{parties}</clearingConfirmed></cme:FpML>\n"
 
 
-def _identifiers(trade: Trade) -> str:
-    text = _IDENTIFIER.format(trade_ids(trade))
-    return text + _IDENTIFIER.format(trade_id_element(UTI_SCHEME, trade.uti)) if trade.uti else text
+def _identifier(ids: str) -> str:
+    return f"<partyTradeIdentifier>{CLEARING_SERVICE}{ids}</partyTradeIdentifier>"
 
 
 def _history(trade: Trade) -> str:
-    links = [
-        trade_id_element(CME_TRADE_ID_SCHEME, each, "cme:replacementTradeId")
-        for each in trade.replacement_ids
-    ]
+    links = ""
+    for each in trade.replacement_ids:
+        links += cme_id_element(each, "cme:replacementTradeId")
     if trade.original_id:
-        links.append(trade_id_element(CME_TRADE_ID_SCHEME, trade.original_id, "cme:originalTradeId"))
-    return optional("cme:history", "".join(links) or None)
+        links += cme_id_element(trade.original_id, "cme:originalTradeId")
+    return links and f"<cme:history>{links}</cme:history>"
 
 
 def _usi(trade: Trade) -> str:

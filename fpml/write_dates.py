@@ -3,7 +3,7 @@
 from datetime import date
 from functools import lru_cache
 
-from fpml.write_text import escape, optional
+from fpml.write_text import day_text, escape, optional
 from pricing.terms import Adjustment, Reset, Schedule
 
 _RESET_POINTS = {"start": "CalculationPeriodStartDate", "end": "CalculationPeriodEndDate", None: None}
@@ -28,31 +28,52 @@ def _business_days(count: int) -> str:
 
 
 def adjustable_date(day: date, adjustment: Adjustment) -> str:
-    return f"<unadjustedDate>{day!s}</unadjustedDate><dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
+    return (
+        f"<unadjustedDate>{day_text(day)}</unadjustedDate>"
+        f"<dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
+    )
 
 
-@lru_cache(_CACHED)
 def schedule_dates(leg_id: str, schedule: Schedule) -> str:
-    lag = _business_days(schedule.payment_lag) if schedule.payment_lag else None
+    stubs = payment_stubs = ""
+    if schedule.first_regular or schedule.last_regular or schedule.stub_type:
+        stubs = (
+            optional("firstRegularPeriodStartDate", schedule.first_regular)
+            + optional("lastRegularPeriodEndDate", schedule.last_regular)
+            + optional("stubPeriodType", schedule.stub_type)
+        )
+    if schedule.first_payment or schedule.last_regular_payment:
+        payment_stubs = optional("firstPaymentDate", schedule.first_payment)
+        payment_stubs += optional("lastRegularPaymentDate", schedule.last_regular_payment)
     return (
         f'<calculationPeriodDates id="{leg_id}Periods">'
         f"<effectiveDate>{adjustable_date(schedule.effective, schedule.effective_adjustment)}</effectiveDate>"
         f"<terminationDate>{adjustable_date(schedule.termination, schedule.termination_adjustment)}</terminationDate>"
         f"<calculationPeriodDatesAdjustments>{_adjustment(schedule.period_adjustment)}"
-        "</calculationPeriodDatesAdjustments>"
-        f"{optional('firstRegularPeriodStartDate', schedule.first_regular)}"
-        f"{optional('lastRegularPeriodEndDate', schedule.last_regular)}"
-        f"{optional('stubPeriodType', schedule.stub_type)}"
-        f"<calculationPeriodFrequency>{period(schedule.frequency)}"
-        f"<rollConvention>{escape(schedule.roll)}</rollConvention></calculationPeriodFrequency>"
-        "</calculationPeriodDates>"
+        f"</calculationPeriodDatesAdjustments>{stubs}"
+        f"{_frequencies(leg_id, schedule.frequency, schedule.roll, schedule.payment_frequency)}{payment_stubs}"
+        f"{_payment_rules(schedule.payment_lag, schedule.payment_adjustment)}"
+    )
+
+
+@lru_cache(_CACHED)
+def _frequencies(leg_id: str, frequency: str, roll: str, payment_frequency: str) -> str:
+    """The end of calculationPeriodDates, and the start of paymentDates."""
+    return (
+        f"<calculationPeriodFrequency>{period(frequency)}<rollConvention>{escape(roll)}</rollConvention>"
+        "</calculationPeriodFrequency></calculationPeriodDates>"
         f'<paymentDates id="{leg_id}Payments"><calculationPeriodDatesReference href="{leg_id}Periods"/>'
-        f"<paymentFrequency>{period(schedule.payment_frequency)}</paymentFrequency>"
-        f"{optional('firstPaymentDate', schedule.first_payment)}"
-        f"{optional('lastRegularPaymentDate', schedule.last_regular_payment)}"
-        f"<payRelativeTo>CalculationPeriodEndDate</payRelativeTo>{optional('paymentDaysOffset', lag)}"
-        f"<paymentDatesAdjustments>{_adjustment(schedule.payment_adjustment)}</paymentDatesAdjustments>"
-        "</paymentDates>"
+        f"<paymentFrequency>{period(payment_frequency)}</paymentFrequency>"
+    )
+
+
+@lru_cache(_CACHED)
+def _payment_rules(lag: int, adjustment: Adjustment) -> str:
+    """The end of paymentDates."""
+    return (
+        "<payRelativeTo>CalculationPeriodEndDate</payRelativeTo>"
+        f"{optional('paymentDaysOffset', _business_days(lag) if lag else None)}"
+        f"<paymentDatesAdjustments>{_adjustment(adjustment)}</paymentDatesAdjustments></paymentDates>"
     )
 
 

@@ -1,9 +1,11 @@
 """The ids, parties and accounts that every dialect writes alike."""
 
+from functools import lru_cache
+
 from conversion.trade import Trade
 from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME
 from fpml.read_identifiers import CME_TRADE_ID_SCHEME
-from fpml.write_text import escape
+from fpml.write_text import day_text, escape
 
 CLEARING_SERVICE = '<partyReference href="clearing_service"/>'
 
@@ -21,15 +23,22 @@ def message_header(trade: Trade, message_id: str, sender: str, timestamp: str) -
     )
 
 
-def trade_id_element(scheme: str, value: str, name: str = "tradeId") -> str:
-    return f'<{name} tradeIdScheme="{escape(scheme)}">{escape(value)}</{name}>'
+def trade_id_element(scheme: str, value: str) -> str:
+    return f'<tradeId tradeIdScheme="{escape(scheme)}">{escape(value)}</tradeId>'
+
+
+def cme_id_element(trade_id: str, name: str = "tradeId") -> str:
+    return f'<{name} tradeIdScheme="{CME_TRADE_ID_SCHEME}">{escape(trade_id)}</{name}>'
 
 
 def trade_ids(trade: Trade) -> str:
     """The trade's own id, then those that it carries."""
-    return "".join(
-        [trade_id_element(*pair) for pair in ((CME_TRADE_ID_SCHEME, trade.trade_id), *trade.other_ids)]
-    )
+    return cme_id_element(trade.trade_id) + _carried_ids(trade.other_ids)
+
+
+@lru_cache(maxsize=1)  # a termination and its replacements carry the same, and are written in a row
+def _carried_ids(ids: tuple[tuple[str, str], ...]) -> str:
+    return "".join([trade_id_element(scheme, value) for scheme, value in ids])
 
 
 def category(scheme: str, value: str | None) -> str:
@@ -42,20 +51,21 @@ def information_and_dates(trade: Trade, further_information: str = "") -> str:
         '<partyTradeInformation><partyReference href="clearing_firm"/><accountReference href="account1"/>'
         f"{_INPUT_SOURCE if trade.input_source else ''}{category(ORIGIN_SCHEME, trade.origin)}"
         f"{further_information}</partyTradeInformation>"
-        f"<tradeDate>{trade.trade_date}</tradeDate><clearedDate>{trade.cleared_date}</clearedDate>"
+        f"<tradeDate>{day_text(trade.trade_date)}</tradeDate>"
+        f"<clearedDate>{day_text(trade.cleared_date)}</clearedDate>"
     )
 
 
-def parties_and_account(trade: Trade, sender: str, party_scheme: str = "") -> str:
+@lru_cache(maxsize=4096)
+def parties_and_account(
+    firm: str, account: str, source: str | None, sender: str, party_scheme: str = ""
+) -> str:
     """`party_scheme` is for the parties other than the firm, which CME names without one."""
     name = f'<partyId partyIdScheme="{party_scheme}">' if party_scheme else "<partyId>"
-    source = (
-        trade.input_source
-        and f'<party id="trade_source">{name}{escape(trade.input_source)}</partyId></party>'
-    )
+    source_party = f'<party id="trade_source">{name}{escape(source)}</partyId></party>' if source else ""
     return (
-        f'<party id="clearing_firm"><partyId partyIdScheme="clearing_member_firms">{escape(trade.firm)}'
-        f'</partyId></party><party id="clearing_service">{name}{sender}</partyId></party>{source or ""}'
-        f'<account id="account1"><accountId accountIdScheme="clearing_firm_accounts">{escape(trade.account)}'
+        f'<party id="clearing_firm"><partyId partyIdScheme="clearing_member_firms">{escape(firm)}'
+        f'</partyId></party><party id="clearing_service">{name}{sender}</partyId></party>{source_party}'
+        f'<account id="account1"><accountId accountIdScheme="clearing_firm_accounts">{escape(account)}'
         '</accountId><servicingParty href="clearing_firm"/></account>'
     )

@@ -5,17 +5,18 @@ from datetime import date
 from conversion.trade import Trade
 from fpml.elements import FPML_NAMESPACE
 from fpml.read_holder import ORIGINATING_EVENT_SCHEME
-from fpml.read_identifiers import CME_TRADE_ID_SCHEME, LEI_LENGTH, USI_ISSUER_SCHEME, UTI_SCHEME
+from fpml.read_identifiers import LEI_LENGTH, USI_ISSUER_SCHEME, UTI_SCHEME
 from fpml.write_parties import (
     CLEARING_SERVICE,
     category,
+    cme_id_element,
     information_and_dates,
     message_header,
     parties_and_account,
     trade_id_element,
     trade_ids,
 )
-from fpml.write_text import escape, number, optional
+from fpml.write_text import escape, number, optional, optional_text
 from pricing.terms import KnownAmount, Leg, Swap
 
 _OPEN = (
@@ -33,18 +34,19 @@ def standard_envelope(
     if trade.status == "TERMINATED":
         opening, closing = _termination(trade, swap, business_date)
     else:
-        cause = optional("originatingEvent", trade.originating_event and escape(trade.originating_event))
+        cause = optional_text("originatingEvent", trade.originating_event)
         opening = f"{cause}<trade>{_trade_header(trade, _AMENDED if trade.status == 'AMENDED' else '')}"
         closing = "</trade>"
+    parties = parties_and_account(trade.firm, trade.account, trade.input_source, sender, _PARTY_SCHEME)
     return (
         f"{_OPEN}{message_header(trade, message_id, sender, timestamp)}{opening}",
-        f"{closing}{parties_and_account(trade, sender, _PARTY_SCHEME)}</clearingConfirmed>\n",
+        f"{closing}{parties}</clearingConfirmed>\n",
     )
 
 
 def _termination(trade: Trade, swap: Swap, day: date) -> tuple[str, str]:
     """An event of its own, so that no reader can take the restated terms for a new trade."""
-    cause = optional("terminatingEvent", trade.terminating_event and escape(trade.terminating_event))
+    cause = optional_text("terminatingEvent", trade.terminating_event)
     header = _trade_header(trade, category(ORIGINATING_EVENT_SCHEME, trade.originating_event))
     return (
         f"{cause}<termination><originalTrade>{header}",
@@ -77,7 +79,7 @@ def _trade_header(trade: Trade, further_information: str) -> str:
 
 def _lineage(trade: Trade) -> str:
     def link(trade_id: str) -> str:
-        return CLEARING_SERVICE + trade_id_element(CME_TRADE_ID_SCHEME, trade_id)
+        return CLEARING_SERVICE + cme_id_element(trade_id)
 
     resulting = [
         f'<resultingTradeId>{link(each)}<associatedPartyReference href="clearing_firm"/></resultingTradeId>'

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from fpml.write_dates import adjustable_date, period, reset_dates, schedule_dates
-from fpml.write_text import escape, number, optional
+from fpml.write_text import day_text, escape, number, optional, optional_text
 from pricing.terms import Fee, Fixed, Floating, KnownAmount, Leg, Steps, StubRate, Swap
 
 # By whether the position account pays. An envelope must define these three ids.
@@ -15,65 +15,62 @@ _SIDES = {
 }
 
 
-def swap_element(swap: Swap, cashflows: tuple[str, str]) -> list[str]:
-    """The element in parts, so that the long cashflows are copied only once."""
-    first, second = ("floatLeg" if isinstance(leg.coupon, Floating) else "fixedLeg" for leg in swap.legs)
-    return [
-        "<swap>",
-        _stream(first, swap.legs[0]),
-        cashflows[0],
-        "</swapStream>",
-        _stream(second + "2" if second == first else second, swap.legs[1]),
-        cashflows[1],
-        "</swapStream>",
-        *[_fee(fee, swap.legs[0].currency) for fee in swap.fees],
-        "</swap>",
-    ]
+def swap_around_cashflows(swap: Swap) -> tuple[str, str, str]:
+    """What stands before the first leg's cashflows, between the two legs', and after the second's."""
+    first, second = swap.legs
+    first_id = "floatLeg" if isinstance(first.coupon, Floating) else "fixedLeg"
+    second_id = "floatLeg" if isinstance(second.coupon, Floating) else "fixedLeg"
+    fees = "".join([_fee(fee, first.currency) for fee in swap.fees]) if swap.fees else ""
+    return (
+        f"<swap>{_stream(first_id, first)}",
+        f"</swapStream>{_stream(second_id + '2' if second_id == first_id else second_id, second)}",
+        f"</swapStream>{fees}</swap>",
+    )
 
 
 def _stream(leg_id: str, leg: Leg) -> str:
-    coupon = leg.coupon
+    coupon, resets, stubs = leg.coupon, "", ""
+    if isinstance(coupon, KnownAmount):
+        amount = (
+            f"<knownAmountSchedule>{_steps(coupon.amount)}<currency>{escape(leg.currency)}</currency>"
+            "</knownAmountSchedule>"
+        )
+    elif isinstance(coupon, Fixed):
+        amount = _calculation(leg, f"<fixedRateSchedule>{_steps(coupon.rate)}</fixedRateSchedule>")
+    else:
+        amount = _calculation(leg, _floating(coupon))
+        resets, stubs = reset_dates(leg_id, coupon.reset), _stubs(leg_id, coupon)
     return (
-        f'<swapStream id="{leg_id}">{_SIDES[leg.pays]}{schedule_dates(leg_id, leg.schedule)}'
-        f"{reset_dates(leg_id, coupon.reset) if isinstance(coupon, Floating) else ''}"
-        f"<calculationPeriodAmount>{_amount(leg)}</calculationPeriodAmount>"
-        f"{_stubs(leg_id, coupon) if isinstance(coupon, Floating) else ''}"
+        f'<swapStream id="{leg_id}">{_SIDES[leg.pays]}{schedule_dates(leg_id, leg.schedule)}{resets}'
+        f"<calculationPeriodAmount>{amount}</calculationPeriodAmount>{stubs}"
     )
 
 
-def _amount(leg: Leg) -> str:
-    coupon, currency = leg.coupon, f"<currency>{escape(leg.currency)}</currency>"
-    if isinstance(coupon, KnownAmount):
-        return f"<knownAmountSchedule>{_steps(coupon.amount)}{currency}</knownAmountSchedule>"
+def _calculation(leg: Leg, rate: str) -> str:
     if leg.notional is None or leg.day_count is None:
         raise RuntimeError("a leg with a rate has no notional or day count")
-    rate = (
-        f"<fixedRateSchedule>{_steps(coupon.rate)}</fixedRateSchedule>"
-        if isinstance(coupon, Fixed)
-        else _floating(coupon)
-    )
     return (
-        f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}{currency}"
-        f"</notionalStepSchedule></notionalSchedule>{rate}"
-        f"<dayCountFraction>{escape(leg.day_count)}</dayCountFraction>"
-        f"{optional('compoundingMethod', _compounding(leg))}</calculation>"
+        f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}"
+        f"<currency>{escape(leg.currency)}</currency></notionalStepSchedule></notionalSchedule>{rate}"
+        f"<dayCountFraction>{escape(leg.day_count)}</dayCountFraction>{_compounding(leg)}</calculation>"
     )
 
 
-def _compounding(leg: Leg) -> str | None:
+def _compounding(leg: Leg) -> str:
     """FpML's rule ird-7 wants even None stated when floating periods are not paid one by one."""
     adds_up = isinstance(leg.coupon, Floating) and leg.schedule.frequency != leg.schedule.payment_frequency
-    return leg.compounding if adds_up or leg.compounding != "None" else None
+    return optional("compoundingMethod", leg.compounding) if adds_up or leg.compounding != "None" else ""
 
 
 def _floating(coupon: Floating) -> str:
-    initial_rate = None if coupon.initial_rate is None else number(coupon.initial_rate)
-    return (
-        f"<floatingRateCalculation>{_index(coupon.index, coupon.tenor)}"
-        f"{optional('spreadSchedule', coupon.spread and _steps(coupon.spread))}"
-        f"{optional('initialRate', initial_rate)}{optional('averagingMethod', coupon.averaging)}"
-        "</floatingRateCalculation>"
-    )
+    text = _index(coupon.index, coupon.tenor)
+    if coupon.spread:
+        text += f"<spreadSchedule>{_steps(coupon.spread)}</spreadSchedule>"
+    if coupon.initial_rate is not None:
+        text += f"<initialRate>{number(coupon.initial_rate)}</initialRate>"
+    if coupon.averaging:
+        text += f"<averagingMethod>{coupon.averaging}</averagingMethod>"
+    return f"<floatingRateCalculation>{text}</floatingRateCalculation>"
 
 
 @lru_cache(maxsize=256)
@@ -84,7 +81,7 @@ def _index(index: str, tenor: str | None) -> str:
 def _steps(steps: Steps) -> str:
     text = f"<initialValue>{number(steps.initial)}</initialValue>"
     for day, value in steps.steps:
-        text += f"<step><stepDate>{day!s}</stepDate><stepValue>{number(value)}</stepValue></step>"
+        text += f"<step><stepDate>{day_text(day)}</stepDate><stepValue>{number(value)}</stepValue></step>"
     return text
 
 
@@ -112,5 +109,5 @@ def _fee(fee: Fee, currency: str) -> str:
         f"<additionalPayment>{_SIDES[fee.amount < 0]}"
         f"<paymentAmount><currency>{escape(currency)}</currency><amount>{number(abs(fee.amount))}</amount>"
         f"</paymentAmount><paymentDate>{adjustable_date(fee.day, fee.adjustment)}</paymentDate>"
-        f"{optional('paymentType', fee.kind and escape(fee.kind))}</additionalPayment>"
+        f"{optional_text('paymentType', fee.kind)}</additionalPayment>"
     )

@@ -1,6 +1,7 @@
 """Values as XML text. Messages are joined from such fragments, which is many times quicker than a tree."""
 
 import re
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
@@ -16,10 +17,17 @@ _ENTITIES = {
 }
 
 
-@lru_cache(maxsize=4096)
+day_text = lru_cache(maxsize=2**15)(date.isoformat)
+
+
 def escape(text: str) -> str:
     """Safe in an element or a double-quoted attribute."""
-    return text if text.isalnum() else _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
+    return text if text.isalnum() else _escaped(text)
+
+
+@lru_cache(maxsize=4096)
+def _escaped(text: str) -> str:
+    return _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
 
 
 def number(value: Decimal) -> str:
@@ -30,3 +38,7 @@ def number(value: Decimal) -> str:
 def optional(name: str, value: object) -> str:
     """An element for a date or a code, or nothing."""
     return "" if value is None else f"<{name}>{value!s}</{name}>"
+
+
+def optional_text(name: str, text: str | None) -> str:
+    return "" if text is None else f"<{name}>{escape(text)}</{name}>"
