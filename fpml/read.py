@@ -12,7 +12,7 @@ from fpml.read_dates import Targets
 from fpml.read_envelope import clearing_status, find_trades, message_of, read_envelope
 from fpml.read_holder import Holder, choose_party, read_aliases, read_holder
 from fpml.read_identifiers import read_identifiers
-from fpml.read_parties import Parties, Sides
+from fpml.read_parties import CLEARING_FIRM, Parties, Sides
 from fpml.read_product import read_product, summarise
 from pricing.errors import InputError
 from pricing.terms import Fra, Swap, Swaption
@@ -60,29 +60,35 @@ class Unreadable(Struct, frozen=True):
     account: str | None = None
 
 
+class Reading(Struct, gc=False):
+    item: Trade | Unreadable
+    party_was_chosen: bool = False  # the message does not name the position's party, as CME's do
+
+
 def read_document(data: bytes, party: str | None = None) -> list[Trade | Unreadable]:
     """One item for each trade in a message, and at least one.
 
     `party` (an `id` attribute or a partyId) chooses the position account in FpML that is not CME's.
     """
+    return [reading.item for reading in readings(data, party)]
+
+
+def readings(data: bytes, party: str | None = None) -> list[Reading]:
+    """The items of `read_document`, each with how its holder was found."""
     try:
-        root = parse(data)
-        trades = find_trades(root)
+        document = _Document(data, party)
     except InputError as fault:
-        return [Unreadable(str(fault))]
-    document = _Document(root, party)
-    return [document.read(trade) for trade in trades]
+        return [Reading(Unreadable(str(fault)))]
+    return list(map(document.read, document.trades))
 
 
 def account_of(data: bytes, party: str | None = None) -> str | None:
     """The position account of the first trade that has a readable one, without reading any terms."""
     try:
-        root = parse(data)
-        trades = find_trades(root)
+        document = _Document(data, party)
     except InputError:
         return None
-    document = _Document(root, party)
-    return next(filter(None, map(document.account, trades)), None)
+    return next(filter(None, map(document.account, document.trades)), None)
 
 
 class _Opened(Struct, gc=False):
@@ -99,7 +105,9 @@ class _Opened(Struct, gc=False):
 class _Document:
     """What the trades of one document share."""
 
-    def __init__(self, root: Element, party: str | None) -> None:
+    def __init__(self, data: bytes, party: str | None) -> None:
+        root = parse(data)
+        self.trades = find_trades(root)
         self._party = party
         self._targets = Targets(root)
         self._parties: dict[Element, Parties] = {}
@@ -110,11 +118,16 @@ class _Document:
         except InputError:
             return None
 
-    def read(self, element: Element) -> Trade | Unreadable:
-        trade_id = holder = None
+    def read(self, element: Element) -> Reading:
         try:
             trade = self._open(element)
-            holder = trade.holder
+        except InputError as fault:
+            return Reading(Unreadable(str(fault)))
+        return Reading(self._trade(element, trade), trade.holder.key != CLEARING_FIRM)
+
+    def _trade(self, element: Element, trade: _Opened) -> Trade | Unreadable:
+        trade_id, holder = None, trade.holder
+        try:
             identifiers, _, traded, cleared, began, ended, status, history, usis = trade.header_parts
             ids = read_identifiers(identifiers, usis, history, trade.sides.parties)
             stated_id = ids.take_trade_id(trade.header, trade.sides.parties, holder.key, status is not None)
@@ -142,8 +155,6 @@ class _Document:
                 replacement_ids=ids.replacements,
             )
         except InputError as fault:
-            if holder is None:
-                return Unreadable(str(fault))
             return Unreadable(str(fault), trade_id, holder.firm, holder.account)
 
     def _open(self, trade: Element) -> _Opened:

@@ -9,14 +9,13 @@ from conversion.discounting.scope import DiscountingScope
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.scope import Scope
 from conversion.trade import Status, Trade
-from fpml.read import Unreadable, read_document
+from fpml.read import Unreadable, readings
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.plans import Planner
 from pricing.terms import Swap
 from services.swaps.schema_check import SchemaCheck
 
 _DIGEST_BYTES = 16
-_CME_HOLDER = b"clearing_firm"
 
 encode_trade = msgspec.msgpack.Encoder().encode
 decode_trade = msgspec.msgpack.Decoder(Trade).decode
@@ -52,10 +51,10 @@ class Intake:
 
     def read(self, message: bytes, source: str, party: str | None = None) -> list[Notice]:
         """A notice for each trade in the message, and at least one. Never raises for bad input."""
-        digest, is_cme = digest_of(message), _CME_HOLDER in message
+        digest = digest_of(message)
         notices = [
-            self._notice(item, source, b"%s%d" % (digest, number), is_cme)
-            for number, item in enumerate(read_document(message, party))
+            self._notice(each.item, source, b"%s%d" % (digest, number), not each.party_was_chosen)
+            for number, each in enumerate(readings(message, party))
         ]
         if fault := self._schema.fault(message):
             return [notice.refused(notice.problem or fault) for notice in notices]

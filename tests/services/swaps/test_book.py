@@ -50,6 +50,15 @@ def desk():
     return Desk()
 
 
+def test_whether_the_holder_was_chosen_is_told_from_the_parties_not_from_any_text():
+    writer = ConfirmationWriter(PROGRAM.messages, datetime(2023, 1, 1, tzinfo=UTC))
+    message = writer.write(ORIGINAL).content.decode()
+    in_utf16 = message.replace("UTF-8", "UTF-16").encode("utf-16")
+    renamed = message.replace('"clearing_firm"', '"our_clearing_firm"').encode()
+    notices = [Intake(PROGRAM).read(each, "", "901")[0] for each in (in_utf16, renamed)]
+    assert [(each.problem, each.is_cme) for each in notices] == [(None, True), (None, False)]
+
+
 def test_replacements_join_the_book_with_their_marks_and_are_not_converted_again(desk):
     desk.send(ORIGINAL)
     (event,) = desk.close(NIGHT)
