@@ -1,10 +1,12 @@
 """Bytes to an XML tree, within limits, with entities, DTDs and the network off."""
 
 import re
+from contextlib import suppress
 from typing import TypeAlias
 
 from lxml import etree
 
+from fpml.skimming import without_payment_periods
 from pricing.errors import InputError
 
 Element: TypeAlias = etree._Element
@@ -37,14 +39,21 @@ def _tidied(data: bytes) -> bytes:
     return data[false_start.end() :] if false_start else data
 
 
-def parse(data: bytes) -> Element:
-    """Return the root element, or raise InputError."""
+def _root(data: bytes, skim: bool) -> Element:
+    if skim and (skimmed := without_payment_periods(data)) is not data:
+        with suppress(etree.XMLSyntaxError):  # a fault is reported with its place in the whole message
+            return etree.fromstring(skimmed, _PARSER)
+    return etree.fromstring(data, _PARSER)
+
+
+def parse(data: bytes, skim: bool = False) -> Element:
+    """Return the root element, or raise InputError. With `skim`, it may lack the periods of its cash flows."""
     if len(data) > MAX_MESSAGE_BYTES:
         raise InputError(f"the message is larger than the limit of {MAX_MESSAGE_BYTES >> 20} MiB")
     if len(data) > MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:
         raise InputError(f"the message has more than the limit of {MAX_MARKUP:,} tags and attributes")
     try:
-        root = etree.fromstring(_tidied(data), _PARSER)
+        root = _root(_tidied(data), skim)
     except etree.XMLSyntaxError as fault:
         if "Excessive depth" in str(fault):
             raise InputError(f"the message nests deeper than the limit of {MAX_DEPTH} elements") from None

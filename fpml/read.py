@@ -106,7 +106,7 @@ class _Document:
     """What the trades of one document share."""
 
     def __init__(self, data: bytes, party: str | None) -> None:
-        root = parse(data)
+        root = parse(data, skim=True)
         self.trades = find_trades(root)
         self._party = party
         self._targets = Targets(root)

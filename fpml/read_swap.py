@@ -91,13 +91,14 @@ def _fee(element: Element, currency: str, sides: Sides, targets: Targets) -> Fee
 def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
     payer, receiver, cashflows, stubs, *terms = _STREAM.split(stream)
     pays = sides.is_first(payer, receiver)
-    if cashflows is not None or stubs is not None:  # no other stream will be like this one
+    if stubs is not None or (cashflows is not None and len(cashflows) > 2):  # no other stream will be like it
         leg = _read_leg(pays, stubs, terms, targets)
-        if cashflows is not None:
-            _check_cashflows(cashflows)
-        return leg
-    kind = StreamKind(stream, targets)
-    return kind.recall(pays) or kind.remember(_read_leg(pays, stubs, terms, targets))
+    else:
+        kind = StreamKind(stream, targets)
+        leg = kind.recall(pays) or kind.remember(_read_leg(pays, stubs, terms, targets))
+    if cashflows is not None:
+        _check_cashflows(cashflows)
+    return leg
 
 
 def _read_leg(pays: bool, stubs: Element | None, terms: list[Any], targets: Targets) -> Leg:
