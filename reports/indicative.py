@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from conversion.swaps.margin import ZERO
 from conversion.swaps.results import Conversion, Replacement, TradeResult
@@ -27,6 +28,7 @@ HEADER = (
 )  # fmt: skip
 
 
+@lru_cache(maxsize=1024)
 def file_name(firm: str, day: date) -> str:
     return f"IRS_IBORCONV_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
 
@@ -86,8 +88,8 @@ def _terms(swap: Swap, conversion: Conversion, replacement: Replacement) -> list
     fixing = floating.reset.fixing_adjustment
     fees = conversion.coupon_fees if replacement.role == "successor" else ()
     return [
-        us_date(min(leg.schedule.effective for leg in swap.legs)),
-        us_date(max(leg.schedule.termination for leg in swap.legs)),
+        us_date(min(first.schedule.effective, second.schedule.effective)),
+        us_date(max(first.schedule.termination, second.schedule.termination)),
         second.notional.initial + ZERO,
         "P" if first.pays else "R",
         first.coupon.rate.initial.normalize() if isinstance(first.coupon, Fixed) else None,

@@ -1,14 +1,13 @@
 """SDR records as an ISO 20022 derivatives trade report, auth.030.001.04, written as a stream."""
 
 import re
-import shutil
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import lru_cache
+from html import escape
 from pathlib import Path
-from xml.sax.saxutils import escape
 
 from reports.files_out import whole_file
 from reports.sdr import NEW, is_uti
@@ -19,6 +18,7 @@ NAMESPACE = "urn:iso:std:iso:20022:tech:xsd:auth.030.001.04"
 NOTES_NAMESPACE = "urn:swapover:sdr:1"
 
 _MAX_ID_LENGTH = 72
+_CACHED = 4096
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -29,6 +29,7 @@ class ReportCounts:
     left_out: int  # for want of the clearing house's LEI, without which the schema allows no report
 
 
+@lru_cache(_CACHED)
 def auth030_name(day: date) -> str:
     return f"SDR_{day:%Y%m%d}.xml"
 
@@ -43,19 +44,24 @@ def write_auth030(path: Path, records: Iterable[SdrRecord]) -> ReportCounts:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=path.parent) as body:  # the count comes before the reports
         for record in records:
-            if not record.counterparty_1:
+            if (report := auth030_report(record)) is None:
                 left_out += 1
                 continue
-            body.write(_report(record).encode())
+            body.write(report)
             written += 1
             incomplete += not record.complete
         if written or not left_out:
             body.seek(0)
-            with whole_file(path) as file:
-                file.write(_opening(written).encode())
-                shutil.copyfileobj(body, file)
-                file.write(b"</TradData></DerivsTradRpt></Document>\n")
+            write_reports(path, written, body)
     return ReportCounts(written, incomplete, left_out)
+
+
+def write_reports(path: Path, count: int, reports: Iterable[bytes]) -> None:
+    """The document around `count` results of `auth030_report`."""
+    with whole_file(path) as file:
+        file.write(_opening(count).encode())
+        file.writelines(reports)
+        file.write(b"</TradData></DerivsTradRpt></Document>\n")
 
 
 def _opening(count: int) -> str:
@@ -66,125 +72,149 @@ def _opening(count: int) -> str:
     )
 
 
-@cache
-def _tags(path: str) -> tuple[str, str]:
-    names = path.split("/")
-    return "".join(f"<{name}>" for name in names), "".join(f"</{name}>" for name in reversed(names))
+def _at(name: str, content: str) -> str:
+    """An element, or nothing if it would be empty."""
+    return content and f"<{name}>{content}</{name}>"
 
 
-def _at(path: str, content: str) -> str:
+def _path(path: str, content: str) -> str:
     """Content inside the nested elements of a path, or nothing if there is none."""
-    return content.join(_tags(path)) if content else ""
+    for name in reversed(path.split("/")):
+        content = _at(name, content)
+    return content
 
 
 def _text(text: str) -> str:
-    return escape(_NOT_IN_XML.sub("\ufffd", text))
+    return text if text.isalnum() else escape(_NOT_IN_XML.sub("\ufffd", text), quote=False)
 
 
-def _report(record: SdrRecord) -> str:
-    note = f'<Missing xmlns="{NOTES_NAMESPACE}">{_text(record.missing)}</Missing>' if record.missing else ""
-    content = (
-        _at(
-            "CtrPtySpcfcData", _at("CtrPty", _parties(record)) + _at("RptgTmStmp", record.reporting_timestamp)
-        )
-        + _at("CmonTradData", _at("CtrctData", _contract(record)) + _at("TxData", _transaction(record)))
-        + _at("Lvl", "TCTN")
-        + _at("TechAttrbts/TechRcrdId", _text(record.record_id))
-        + _at("SplmtryData/Envlp", note)
-    )
-    return _at("Rpt/New" if record.action_type == NEW else "Rpt/Termntn", content) + "\n"
-
-
-def _parties(record: SdrRecord) -> str:
+def auth030_report(record: SdrRecord) -> bytes | None:
+    """One line of the document. None if the reporter has no LEI, as the schema cannot name it then."""
+    if not record.counterparty_1:
+        return None
     first, second = record.legs
-    directions = _at("DrctnOfTheFrstLeg", first.direction) + _at("DrctnOfTheScndLeg", second.direction)
+    action = "New" if record.action_type == NEW else "Termntn"
+    parties = _parties(
+        record.counterparty_1,
+        record.counterparty_2,
+        record.submitter,
+        record.clearing_member,
+        first.direction,
+        second.direction,
+    )
+    note = record.missing and _path(
+        "SplmtryData/Envlp", f'<Missing xmlns="{NOTES_NAMESPACE}">{_text(record.missing)}</Missing>'
+    )
     return (
-        _at("RptgCtrPty", _at("Id/Lgl/Id/LEI", record.counterparty_1) + _at("DrctnOrSd/Drctn", directions))
-        + (_at("OthrCtrPty/IdTp/Lgl/Id/LEI", record.counterparty_2) or "<OthrCtrPty/>")
-        + _at("SubmitgAgt/LEI", record.submitter)
-        + _at("ClrMmb/Lgl/Id/LEI", record.clearing_member)
+        f"<Rpt><{action}><CtrPtySpcfcData><CtrPty>{parties}</CtrPty>"
+        f"<RptgTmStmp>{record.reporting_timestamp}</RptgTmStmp></CtrPtySpcfcData><CmonTradData>"
+        f"<CtrctData>{_contract(record.upi, first.settlement_currency, second.settlement_currency)}</CtrctData>"
+        f"<TxData>{_transaction(record)}</TxData></CmonTradData><Lvl>TCTN</Lvl>"
+        f"<TechAttrbts><TechRcrdId>{_text(record.record_id)}</TechRcrdId></TechAttrbts>{note}</{action}></Rpt>\n"
+    ).encode()
+
+
+@lru_cache(_CACHED)
+def _parties(reporter: str, other: str, submitter: str, member: str, first_leg: str, second_leg: str) -> str:
+    directions = _at("DrctnOfTheFrstLeg", first_leg) + _at("DrctnOfTheScndLeg", second_leg)
+    return (
+        _at("RptgCtrPty", _path("Id/Lgl/Id/LEI", reporter) + _path("DrctnOrSd/Drctn", directions))
+        + (_path("OthrCtrPty/IdTp/Lgl/Id/LEI", other) or "<OthrCtrPty/>")
+        + _path("SubmitgAgt/LEI", submitter)
+        + _path("ClrMmb/Lgl/Id/LEI", member)
     )
 
 
-def _contract(record: SdrRecord) -> str:
-    first, second = record.legs
+@lru_cache(_CACHED)
+def _contract(upi: str, first_currency: str, second_currency: str) -> str:
     return (
         "<CtrctTp>SWAP</CtrctTp><AsstClss>INTR</AsstClss>"
-        + _at("PdctId/UnqPdctIdr/Id", record.upi)
-        + _at("SttlmCcy/Ccy", _text(first.settlement_currency))
-        + _at("SttlmCcyScndLeg/Ccy", _text(second.settlement_currency))
+        + _path("PdctId/UnqPdctIdr/Id", upi)
+        + _path("SttlmCcy/Ccy", _text(first_currency))
+        + _path("SttlmCcyScndLeg/Ccy", _text(second_currency))
     )
 
 
 def _transaction(record: SdrRecord) -> str:
     first, second = record.legs
-    clearing = _at("CCP/LEI", record.central_counterparty) + _at("ClrAcctOrgn", record.origin)
     return (
-        _at("TxId", _transaction_id(record.usi, record.uti))
-        + _at("PrrTxId", _transaction_id(record.prior_usi, record.prior_uti))
-        + _at("NtnlAmt", _at("FrstLeg", _notional(first)) + _at("ScndLeg", _notional(second)))
-        + _at("ExctnTmStmp", record.execution_timestamp)
-        + _at("FctvDt", record.effective_date)
-        + _at("XprtnDt", record.expiration_date)
-        + _at("SttlmDt", record.final_settlement_date)
-        + _at("DerivEvt", _at("Tp", record.event_type) + _at("TmStmp/DtTm", record.event_timestamp))
-        + _at("TradClr/ClrSts/Clrd/Dtls", clearing)
-        + _at("BlckTradElctn", record.block_trade.lower())
-        + _at("IntrstRate", _at("FrstLeg", _rate(first)) + _at("ScndLeg", _rate(second)))
-        + _at("OthrPmt", _other_payment(record))
-        + _at("TradAllcnSts", record.allocation)
+        f"{_at('TxId', _transaction_id(record.usi, record.uti))}"
+        f"{_at('PrrTxId', _transaction_id(record.prior_usi, record.prior_uti))}"
+        f"{_at('NtnlAmt', _at('FrstLeg', _notional(first)) + _at('ScndLeg', _notional(second)))}"
+        f"{_at('ExctnTmStmp', record.execution_timestamp)}<FctvDt>{record.effective_date}</FctvDt>"
+        f"<XprtnDt>{record.expiration_date}</XprtnDt><SttlmDt>{record.final_settlement_date}</SttlmDt>"
+        f"<DerivEvt><Tp>{record.event_type}</Tp><TmStmp><DtTm>{record.event_timestamp}</DtTm></TmStmp></DerivEvt>"
+        f"{_clearing(record.central_counterparty, record.origin)}"
+        f"<BlckTradElctn>{record.block_trade.lower()}</BlckTradElctn>"
+        f"<IntrstRate><FrstLeg>{_rate(first)}</FrstLeg><ScndLeg>{_rate(second)}</ScndLeg></IntrstRate>"
+        f"{_other_payment(record)}<TradAllcnSts>{record.allocation}</TradAllcnSts>"
     )
+
+
+@lru_cache(_CACHED)
+def _clearing(house: str, origin: str) -> str:
+    return _path("TradClr/ClrSts/Clrd/Dtls", _path("CCP/LEI", house) + _at("ClrAcctOrgn", origin))
 
 
 def _transaction_id(usi: str, uti: str) -> str:
     """The schema has room for one: the UTI if it is well formed, else the USI."""
-    if is_uti(uti):
-        return _at("UnqTxIdr", uti)
+    if uti and is_uti(uti):
+        return f"<UnqTxIdr>{uti}</UnqTxIdr>"
     if 0 < len(usi) <= _MAX_ID_LENGTH:
-        return _at("Prtry", _at("Id", _text(usi)) + _at("SchmeNm", "USI"))
+        return f"<Prtry><Id>{_text(usi)}</Id><SchmeNm>USI</SchmeNm></Prtry>"
     return ""
 
 
-def _amount(amount: str, currency: str) -> str:
-    if not amount:
-        return ""
+def _amount(name: str, amount: str, currency: str) -> str:
     sign = "<Sgn>false</Sgn>" if amount.startswith("-") else ""
-    return f'<Amt Ccy="{_text(currency)}">{amount.removeprefix("-")}</Amt>{sign}'
+    return amount and f'<{name}><Amt Ccy="{_text(currency)}">{amount.removeprefix("-")}</Amt>{sign}</{name}>'
 
 
 def _notional(leg: SdrLeg) -> str:
-    steps = zip(leg.step_dates.split(DELIMITER), leg.step_notionals.split(DELIMITER), strict=True)
-    return _at("Amt", _amount(leg.notional, leg.currency)) + "".join(
-        _at("SchdlPrd", _at("UadjstdFctvDt", day) + _at("Amt", _amount(amount, leg.currency)))
-        for day, amount in steps
-    )
-
-
-def _term(period: str, multiplier: str) -> str:
-    return _at("Unit", period) + _at("Val", multiplier)
+    text = _amount("Amt", leg.notional, leg.currency)
+    if leg.step_dates:
+        for day, amount in zip(
+            leg.step_dates.split(DELIMITER), leg.step_notionals.split(DELIMITER), strict=True
+        ):
+            text += f"<SchdlPrd><UadjstdFctvDt>{day}</UadjstdFctvDt>{_amount('Amt', amount, leg.currency)}</SchdlPrd>"
+    return text
 
 
 def _rate(leg: SdrLeg) -> str:
-    accrual = _at("DayCnt/Cd", leg.day_count) + _at(
-        "PmtFrqcy/Term", _term(leg.payment_period, leg.payment_multiplier)
-    )
+    accrual = _accrual(leg.day_count, leg.payment_period, leg.payment_multiplier)
     if not leg.index:
-        return _at("Fxd", _at("Rate/Dcml", leg.fixed_rate) + accrual)
-    return _at(
-        "Fltg",
-        _at("Nm", _text(leg.index))
-        + _at("RefPrd", _term(*period_and_multiplier(leg.index_tenor)) if leg.index_tenor else "")
-        + _at("Sprd/Dcml", leg.spread)
-        + accrual
-        + _at("RstFrqcy/Term", _term(leg.reset_period, leg.reset_multiplier)),
-    )
+        rate = leg.fixed_rate and f"<Rate><Dcml>{leg.fixed_rate}</Dcml></Rate>"
+        return f"<Fxd>{rate}{accrual}</Fxd>"
+    spread = leg.spread and f"<Sprd><Dcml>{leg.spread}</Dcml></Sprd>"
+    resets = _term("RstFrqcy/Term", leg.reset_period, leg.reset_multiplier)
+    return f"<Fltg>{_index(leg.index, leg.index_tenor)}{spread}{accrual}{resets}</Fltg>"
+
+
+@lru_cache(_CACHED)
+def _term(path: str, period: str, multiplier: str) -> str:
+    return _path(path, _at("Unit", period) + _at("Val", multiplier))
+
+
+@lru_cache(_CACHED)
+def _accrual(day_count: str, period: str, multiplier: str) -> str:
+    return _path("DayCnt/Cd", day_count) + _term("PmtFrqcy/Term", period, multiplier)
+
+
+@lru_cache(_CACHED)
+def _index(name: str, tenor: str) -> str:
+    return _at("Nm", _text(name)) + (tenor and _term("RefPrd", *period_and_multiplier(tenor)))
 
 
 def _other_payment(record: SdrRecord) -> str:
+    if not record.payment_type:
+        return ""
     return (
-        _at("PmtAmt", _amount(record.payment_amount, record.payment_currency))
-        + _at("PmtTp/Tp", record.payment_type)
-        + _at("PmtDt", record.payment_date)
-        + _at("PmtPyer/Lgl/LEI", record.payment_payer)
-        + _at("PmtRcvr/Lgl/LEI", record.payment_receiver)
+        f"<OthrPmt>{_amount('PmtAmt', record.payment_amount, record.payment_currency)}"
+        f"<PmtTp><Tp>{record.payment_type}</Tp></PmtTp>{_at('PmtDt', record.payment_date)}"
+        f"{_payment_parties(record.payment_payer, record.payment_receiver)}</OthrPmt>"
     )
+
+
+@lru_cache(_CACHED)
+def _payment_parties(payer: str, receiver: str) -> str:
+    return _path("PmtPyer/Lgl/LEI", payer) + _path("PmtRcvr/Lgl/LEI", receiver)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from pathlib import Path
 
 from conversion.swaps.margin import ZERO, Position
@@ -28,10 +29,12 @@ FEES_HEADER = (
 )  # fmt: skip
 
 
+@lru_cache(maxsize=1024)
 def file_name(firm: str, day: date) -> str:
     return f"IRSTR_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
 
 
+@lru_cache(maxsize=1024)
 def fees_file_name(firm: str, day: date) -> str:
     return f"IRSFEE_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
 

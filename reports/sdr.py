@@ -59,6 +59,7 @@ class EventTypes:
 _USUAL_EVENT_TYPES = EventTypes()
 
 
+@lru_cache(maxsize=16)
 def csv_name(day: date) -> str:
     return f"SDR_{day:%Y%m%d}.csv"
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 from pricing.rounding import round_decimal
@@ -34,6 +34,8 @@ _SCHEDULES = {  # by whether the notional ever rises, and ever falls
     (True, True): "custom",
 }
 _PERIODS = {"D": "DAIL", "W": "WEEK", "M": "MNTH", "Y": "YEAR", "T": "EXPI"}
+
+_underlier = lru_cache(maxsize=256)(underlier)
 
 
 def number_text(value: Decimal, max_places: int) -> str:
@@ -82,17 +84,8 @@ def _sdr_leg(leg: Leg, clearing_house: str, counterparty: str) -> SdrLeg:
     )
 
 
-def _value_on(steps: Steps, day: date) -> Decimal:
-    value = steps.initial
-    for step_day, step_value in steps.steps:
-        if step_day > day:
-            break
-        value = step_value
-    return value
-
-
 def _first(steps: Steps, start: date, max_places: int) -> str:
-    return number_text(_value_on(steps, start), max_places)
+    return number_text(steps.on(start) if steps.steps else steps.initial, max_places)
 
 
 def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
@@ -100,7 +93,7 @@ def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
     if leg.notional is None or not leg.notional.steps:
         return []
     start, end = leg.schedule.effective, leg.schedule.termination
-    changes = [(start, _value_on(leg.notional, start))]
+    changes = [(start, leg.notional.on(start))]
     for day, value in leg.notional.steps:
         if start < day < end and value != changes[-1][1]:
             changes.append((day, value))
@@ -109,7 +102,12 @@ def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
 
 def product_of(swap: Swap) -> Product:
     first, second = swap.legs
-    rises = {b > a for leg in swap.legs for (_, a), (_, b) in pairwise(_notional_steps(leg))}
+    is_stepped = (first.notional and first.notional.steps) or (second.notional and second.notional.steps)
+    rises = (
+        {b > a for leg in swap.legs for (_, a), (_, b) in pairwise(_notional_steps(leg))}
+        if is_stepped
+        else ()
+    )
     return Product(
         first.currency,
         tuple(sorted((_underlier_of(first), _underlier_of(second)))),
@@ -119,4 +117,4 @@ def product_of(swap: Swap) -> Product:
 
 
 def _underlier_of(leg: Leg) -> str:
-    return underlier(leg.coupon.index, leg.coupon.tenor) if isinstance(leg.coupon, Floating) else FIXED
+    return _underlier(leg.coupon.index, leg.coupon.tenor) if isinstance(leg.coupon, Floating) else FIXED

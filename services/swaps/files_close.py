@@ -107,18 +107,20 @@ def _read_chunk(intake: Intake, party: str | None, sources: list[Source]) -> lis
 
 def _close_chunk(job: FilesClose, entries: list[Entry]) -> tuple[list[Line], Summary]:
     closed = job.closing.close(entries, confirm=not job.indicative)
-    summary = Summary(totals_of(event for event, _ in closed))
-    lines: list[Line] = []
-    for event, confirmations in closed:
+    events = [event for event, _ in closed]
+    summary = Summary(totals_of(events))
+    for event in events:
         summary.note_fault(event)
-        if job.indicative:
-            lines += output_folder.indicative_lines(event)
-            continue
-        lines.append(output_folder.outcome_line(event))
-        lines += output_folder.firm_lines(event)
+    if job.indicative:
+        return [line for event in events for line in output_folder.indicative_lines(event)], summary
+    # One kind of work at a time, which keeps its code and data in the processor's caches.
+    for _, confirmations in closed:
         for trade, _, content in confirmations:
             output_folder.write_confirmation(job.out, trade.trade_id, trade.status, content)
-        for record in sdr_records_of(event, job.reference):
-            lines += output_folder.sdr_lines(record, event.business_date)
-            summary.incomplete_sdr_records += not record.complete
+    lines = list(map(output_folder.outcome_line, events))
+    for event in events:
+        lines += output_folder.firm_lines(event)
+    for record in [record for event in events for record in sdr_records_of(event, job.reference)]:
+        lines += output_folder.sdr_lines(record, job.closing.business_date)
+        summary.incomplete_sdr_records += not record.complete
     return lines, summary

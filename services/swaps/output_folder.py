@@ -1,5 +1,6 @@
 """The files of a close. Lines may come in any order: each table is sorted on disk, and appears whole at the end."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -9,7 +10,7 @@ from pathlib import Path
 from reports import discounting_reports, indicative, register, sdr
 from reports.csv_out import csv_line
 from reports.files_out import safe_name, whole_file
-from reports.iso20022 import auth030_name, write_auth030
+from reports.iso20022 import auth030_name, auth030_report, write_reports
 from services.files.scratch import scratch_database
 from topics.conversions import TradeClosed
 
@@ -17,6 +18,7 @@ OUTCOMES = "outcomes.csv"
 HEADER_KEY = ""  # of the line with which a table brings its own header
 Line = tuple[str, str, bytes]  # file name, sort key, and one or more rows
 
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 _HEADERS = {
     "outcomes": ("trade_id", "source", "outcome", "reason"),
     "IRS_IBORCONV_": indicative.HEADER,
@@ -58,8 +60,8 @@ def sdr_lines(record: sdr.SdrRecord, day: date) -> list[Line]:
     # A replacement's id is longer than its original's, so this order has every Prior USI ended before it is cited.
     key = f"{len(record.trade_id):03}{record.trade_id}\x01{record.record_id}"
     lines = [(sdr.csv_name(day), key, csv_line(sdr.csv_row(record)).encode())]
-    if record.counterparty_1:  # auth.030 cannot name a reporter that has no LEI
-        lines.append((auth030_name(day), key, sdr.to_json(record)))
+    if report := auth030_report(record):
+        lines.append((auth030_name(day), key, report))
     return lines
 
 
@@ -73,8 +75,13 @@ def write_confirmation(folder: Path, trade_id: str, status: str, content: bytes)
 
 
 def _write(path: str, content: bytes) -> None:
-    with open(path, "wb") as file:  # noqa: PTH123 (a Path would double the cost of a small file)
-        file.write(content)
+    """Without a file object, which would double the cost of a small file."""
+    descriptor = os.open(path, _NEW_FILE, 0o666)
+    try:
+        while content:
+            content = content[os.write(descriptor, content) :]
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -84,16 +91,18 @@ def sorted_tables(folder: Path) -> Iterator[Callable[[Iterable[Line]], object]]:
         sql.execute("CREATE TABLE lines (file TEXT, key TEXT, content BLOB)")
         yield partial(sql.executemany, "INSERT INTO lines VALUES (?, ?, ?)")
         sql.execute("CREATE INDEX in_order ON lines (file, key)")
-        for (name,) in sql.execute("SELECT DISTINCT file FROM lines").fetchall():
+        for name, count in sql.execute(
+            "SELECT file, count(DISTINCT key) FROM lines GROUP BY file"
+        ).fetchall():
             rows = sql.execute(
                 "SELECT content, max(rowid) FROM lines WHERE file = ? GROUP BY key ORDER BY key", (name,)
             )
-            _write_table(folder / name, (content for content, _ in rows))
+            _write_table(folder / name, count, (content for content, _ in rows))
 
 
-def _write_table(path: Path, contents: Iterator[bytes]) -> None:
+def _write_table(path: Path, count: int, contents: Iterator[bytes]) -> None:
     if path.suffix == ".xml":
-        write_auth030(path, map(sdr.from_json, contents))
+        write_reports(path, count, contents)
         return
     header = next((header for start, header in _HEADERS.items() if path.name.startswith(start)), None)
     with whole_file(path) as file:
