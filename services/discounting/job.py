@@ -15,6 +15,7 @@ from conversion.programs import check_settings
 from pricing.errors import InputError
 from pricing.market import MarketData
 from services.conversion.jobs import Acceptance, Chunk, Proposal, Share, acceptance
+from services.conversion.per_cycle import PerCycle
 from services.discounting.accounts import Accounts, exposures_of
 from services.discounting.closing import ACCOUNTS_PER_CHUNK, Booked, DiscountingClosing
 from services.discounting.inputs import elections_before
@@ -54,7 +55,7 @@ def is_transition(started: CycleStarted) -> bool:
 
 class DiscountingCloses:
     def __init__(self) -> None:
-        self._latest: tuple[int, DiscountingClosing] | None = None
+        self._closings = PerCycle(_closing_of)  # so that partitions share the bumped curves
 
     def check_program(self, program: Mapping[str, Any]) -> DiscountingProgram:
         return discounting_program(program)
@@ -80,18 +81,12 @@ class DiscountingCloses:
             )
 
     def job(self, share: Share) -> "DiscountingJob":
-        return DiscountingJob(share, lambda: self._closing(share))
+        return DiscountingJob(share, lambda: self._closings.of(share))
 
-    def _closing(self, share: Share) -> DiscountingClosing:
-        """A worker's partitions share one, and with it the bumped curves."""
-        started = share.started
-        if self._latest is None or self._latest[0] != started.cycle:
-            day = started.business_date, started.timestamp
-            self._latest = (
-                started.cycle,
-                DiscountingClosing(discounting_program(started.program), share.market(), *day),
-            )
-        return self._latest[1]
+
+def _closing_of(share: Share) -> DiscountingClosing:
+    started, program = share.started, discounting_program(share.started.program)
+    return DiscountingClosing(program, share.market(), started.business_date, started.timestamp)
 
 
 class DiscountingJob:

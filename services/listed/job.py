@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
 from conversion.listed.contracts import Instruction, Position, exact_cash
@@ -15,6 +14,7 @@ from reports import fixml
 from reports.listed_files import unmatched_instruction
 from services.conversion.jobs import Acceptance, Chunk, Share, acceptance
 from services.conversion.partition_state import DamagedStateError
+from services.conversion.per_cycle import PerCycle
 from services.listed.book import Entry, PositionBook, label_of, position_event
 from services.listed.feeding import close_on
 from services.runtime.dead_letters import dead_letter
@@ -39,7 +39,7 @@ def writer_for(started: CycleStarted) -> fixml.TradeCaptureWriter:
 
 class ListedCloses:
     def __init__(self) -> None:
-        self._latest: tuple[int, ListedClose] | None = None
+        self._closes = PerCycle(_close_of)  # so that partitions share the volatility curves
 
     def check_program(self, program: Mapping[str, Any]) -> ListedProgram:
         return listed_program(program)
@@ -50,27 +50,19 @@ class ListedCloses:
         return acceptance(rules.close, day, close.timestamp or rules.close.moment(day))
 
     def job(self, share: Share) -> "ListedJob":
-        return ListedJob(share, lambda: self._close(share))
+        return ListedJob(share, lambda: self._closes.of(share))
 
-    def _close(self, share: Share) -> ListedClose:
-        """A worker's partitions share one, and with it their volatility curves."""
-        started = share.started
-        if self._latest is None or self._latest[0] != started.cycle:
-            close = close_on(listed_program(started.program), started.business_date, share.market())
-            self._latest = started.cycle, close
-        return self._latest[1]
+
+def _close_of(share: Share) -> ListedClose:
+    return close_on(listed_program(share.started.program), share.started.business_date, share.market())
 
 
 class ListedJob:
     def __init__(self, share: Share, close: Callable[[], ListedClose]) -> None:
-        self._share, self._make_close = share, close
+        """`close` is called only when needed, which in a replay is never."""
+        self._share, self._close = share, close
         self._book = PositionBook(share.state.connection, len(share.started.cutoffs[POSITIONS.name]))
         self._writer = writer_for(share.started)
-
-    @cached_property
-    def _close(self) -> ListedClose:
-        """A replay never needs it."""
-        return self._make_close()
 
     def next_chunk(self, last: CycleProgressed | None) -> Chunk:
         if last and last.stage == MAIN_STAGE:
@@ -125,8 +117,9 @@ class ListedJob:
         if not isinstance(notice, Position):
             return unmatched_instruction(notice) if isinstance(notice, Instruction) else notice
         instructions = {notice.key: entry.instruction} if entry.instruction else {}
-        late = entry.arrived > self._close.program.dates.conversion
-        return convert_positions([notice], instructions, self._close, late=late)[0]
+        close = self._close()
+        late = entry.arrived > close.program.dates.conversion
+        return convert_positions([notice], instructions, close, late=late)[0]
 
     def _event(self, entry: Entry, outcome: Result | Refusal) -> PositionClosed:
         started = self._share.started

@@ -1,0 +1,21 @@
+"""What a worker's partitions share within a cycle."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from services.conversion.jobs import Share
+
+Made = TypeVar("Made")
+
+
+class PerCycle(Generic[Made]):
+    """Makes a thing once for each cycle, and keeps only the latest."""
+
+    def __init__(self, make: Callable[[Share], Made]) -> None:
+        self._make = make
+        self._latest: tuple[int, Made] | None = None
+
+    def of(self, share: Share) -> Made:
+        if self._latest is None or self._latest[0] != share.started.cycle:
+            self._latest = share.started.cycle, self._make(share)
+        return self._latest[1]
