@@ -1,14 +1,17 @@
 """Driving the services inside a test's own process."""
 
 import shutil
+import sqlite3
 import threading
 from collections import defaultdict
+from contextlib import closing
 from datetime import date
 from functools import cache
 
 from conversion.swaps.program import SwapProgram
 from services.files.program_files import load_program
 from services.operations.feeding import close_day, create_topics, market_messages, trade_messages
+from services.operations.reconciling import reconcile
 from services.operations.status import read_cycles
 from services.runtime.running import run_services, service_types
 from services.runtime.service import ServiceSettings
@@ -102,6 +105,12 @@ class Desk:
 
     def cycles(self):
         return read_cycles(self.bus, self.catalogue)[0]
+
+    def findings(self):
+        """What `reconcile` makes of the complete cycles."""
+        complete = [cycle for cycle in self.cycles() if cycle.state == "complete"]
+        with closing(sqlite3.connect(":memory:")) as sql:
+            return reconcile(self.bus, self.catalogue, complete, sql, lambda _: None)
 
     def output(self, topics=OUTPUTS):
         """Every output's headers and bytes, in order, by topic, partition and key."""

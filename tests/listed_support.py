@@ -1,4 +1,3 @@
-import csv
 from decimal import Decimal
 
 from conversion.listed.contracts import Contract, Position, PositionKey, Settlement
@@ -42,12 +41,3 @@ def convert_one(
     held = position(held) if isinstance(held, str) else held
     (result,) = convert_positions([held], {held.key: instruction} if instruction else {}, close, late=late)
     return result
-
-
-def rows_of(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def files_in(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}

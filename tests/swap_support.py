@@ -104,3 +104,7 @@ def period_ends(dates):
 def read_rows(path):
     with path.open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def rows_in(folder, pattern):
+    return [row for path in sorted(folder.glob(pattern)) for row in read_rows(path)]

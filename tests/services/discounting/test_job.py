@@ -1,6 +1,5 @@
 """The transition and its auction through the services."""
 
-import sqlite3
 from contextlib import closing, suppress
 from decimal import Decimal
 from itertools import count
@@ -14,7 +13,6 @@ from services.conversion.partition import PartitionTask
 from services.conversion.partition_state import PartitionState
 from services.discounting.inputs import bids_before, elections_message
 from services.files.program_files import program_settings
-from services.operations.reconciling import reconcile
 from tests.bus_support import Crash, Desk
 from tests.discounting_support import FRIDAY, MARKET, MONDAY, THURSDAY
 from tests.services.discounting.weekend import (
@@ -25,20 +23,13 @@ from tests.services.discounting.weekend import (
     transition,
     weekend,
 )
-from tests.support import swapover
+from tests.support import files_in, swapover
 from tests.swap_support import read_rows
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, REHEDGING, SDR
 
 
 def breaks(desk):
-    with closing(sqlite3.connect(":memory:")) as sql:
-        cycles = [cycle for cycle in desk.cycles() if cycle.state == "complete"]
-        findings = reconcile(desk.bus, desk.catalogue, cycles, sql, lambda count: None)
-    return [example for finding in findings for example in finding.examples]
-
-
-def files(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return [example for finding in desk.findings() for example in finding.examples]
 
 
 @pytest.fixture(scope="module")
@@ -110,14 +101,14 @@ def test_the_commands_give_the_same_bytes_on_the_bus_as_on_files(desk):
     desk.command("close-auction", *terms)
     desk.run()
     assert "auction: executed at -1,000.01 a slice" in desk.command("export", "--out", "bus").stdout
-    exported = files(home / "bus")
-    assert exported == files(home / "files")
+    exported = files_in(home / "bus")
+    assert exported == files_in(home / "files")
     tables = {
         name: content
         for name, content in exported.items()
         if not name.startswith(("SDR", "fpml", "outcomes"))
     }
-    assert files(home / "reports") == tables
+    assert files_in(home / "reports") == tables
 
 
 def test_the_topics_reconcile_and_the_offsets_flatten_the_entrants(undisturbed):

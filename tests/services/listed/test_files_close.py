@@ -9,7 +9,8 @@ from reports.listed_files import read_positions, read_settlements
 from services.listed.files_close import convert_book
 from services.listed.output import write_transfers
 from services.synthetic.listed import SYNTHETIC_RATE, write_synthetic_listed
-from tests.listed_support import BSBY, EURODOLLAR, rows_of
+from tests.listed_support import BSBY, EURODOLLAR
+from tests.swap_support import read_rows
 
 
 def synthetic(folder, program, count):
@@ -35,7 +36,7 @@ def test_a_balanced_book_keeps_its_open_interest_and_its_cash_sums_to_zero(tmp_p
         before[position.key.contract.month, "long"] += position.long
         before[position.key.contract.month, "short"] += position.short
     residuals = set()
-    for row in rows_of(tmp_path / "transfers.csv"):
+    for row in read_rows(tmp_path / "transfers.csv"):
         long, short = int(row["long"]), int(row["short"])
         moved[row["kind"]][row["month"], "long"] += long if row["kind"] == "onset" else short
         moved[row["kind"]][row["month"], "short"] += short if row["kind"] == "onset" else long

@@ -10,11 +10,9 @@ from msgspec.structs import replace
 from conversion.listed.convert import ListedClose
 from reports.listed_files import PositionFile, read_positions
 from services.conversion.input_stage import InputStage
-from services.files.scratch import scratch_database
 from services.listed.feeding import instruction_messages, position_messages
 from services.listed.files_close import convert_book, write_book
 from services.operations.exporting import export_cycles
-from services.operations.reconciling import reconcile
 from services.operations.status import read_status
 from tests.bus_support import Crash, Desk
 from tests.listed_support import (
@@ -23,8 +21,6 @@ from tests.listed_support import (
     POSITIONS,
     SETTLEMENTS,
     example_settlements,
-    files_in,
-    rows_of,
 )
 from tests.services.listed.days import (
     CONVERSION,
@@ -36,6 +32,8 @@ from tests.services.listed.days import (
     hold,
     settle,
 )
+from tests.support import files_in
+from tests.swap_support import read_rows
 from topics import catalogue
 from topics.bus import Message
 from topics.listed import read_position_closed
@@ -52,8 +50,7 @@ def exported(desk):
 
 
 def breaks(desk):
-    with scratch_database(desk.folder) as sql:
-        findings = reconcile(desk.bus, desk.catalogue, desk.cycles(), sql, lambda _: None)
+    findings = desk.findings()
     assert all(finding.items for finding in findings)
     return {finding.check: finding.breaks for finding in findings if finding.breaks}
 
@@ -98,17 +95,17 @@ def test_a_position_in_a_delisted_contract_is_dead_lettered_and_its_conversion_s
     )
     assert json.loads(letter.value)["position"]["key"]["account"] == "S"
     out = exported(undisturbed)
-    assert [row["outcome"] for row in rows_of(out / "outcomes.csv") if row["account"] == "S"] == [
+    assert [row["outcome"] for row in read_rows(out / "outcomes.csv") if row["account"] == "S"] == [
         "converted",
         "rejected",
     ]
-    assert len(rows_of(out / "transfers.csv")) == 18
+    assert len(read_rows(out / "transfers.csv")) == 18
 
 
 def test_a_firm_sees_only_its_own_transfers_and_report(undisturbed):
     for record in undisturbed.records(catalogue.TRANSFERS):
         assert f'TID="{record.topic.rpartition(".")[2]}"'.encode() in record.value
-    report = rows_of(undisturbed.folder / "reports" / "indicative_cash_flow_010_20230413.csv")
+    report = read_rows(undisturbed.folder / "reports" / "indicative_cash_flow_010_20230413.csv")
     assert [(row["firm"], row["outcome"], row["cash_residual"]) for row in report] == [
         ("010", "deferred", "1.25")
     ]

@@ -9,7 +9,6 @@ from contextlib import closing
 import pytest
 
 from fpml.read import account_of
-from services.operations.reconciling import reconcile
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, example, synthetic_messages
 from topics.bus import Message
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR
@@ -34,9 +33,7 @@ def night(sound_tape, tmp_path):
 
 
 def broken_checks(desk):
-    with closing(sqlite3.connect(":memory:")) as sql:
-        findings = reconcile(desk.bus, desk.catalogue, desk.cycles(), sql, lambda count: None)
-    return {finding.check.split()[0] for finding in findings if finding.breaks}
+    return {finding.check.split()[0] for finding in desk.findings() if finding.breaks}
 
 
 def double(desk, record, value=None):

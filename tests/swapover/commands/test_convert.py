@@ -10,20 +10,12 @@ import swapover as api
 from fpml.schemas import SchemaSet
 from reports import indicative
 from reports.register import read_previous_marks
-from tests.support import EXAMPLES, swapover
-from tests.swap_support import PRIMARY, read_rows
+from tests.support import EXAMPLES, files_in, swapover
+from tests.swap_support import PRIMARY, read_rows, rows_in
 
 
 def convert(*paths, market, on="2023-04-21", out, status=0):
     return swapover("convert", *paths, "--market", market, "--date", on, "--out", out, status=status).stdout
-
-
-def rows_of(out, pattern):
-    return [row for path in sorted(out.glob(pattern)) for row in read_rows(path)]
-
-
-def files_of(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.parametrize("on", ["2023-04-21", "2023-07-03"])
@@ -37,7 +29,7 @@ def test_the_examples_agree_with_a_separate_implementation(reference, tmp_path, 
     )
     outcomes = {row["trade_id"]: row["outcome"] for row in read_rows(tmp_path / "outcomes.csv")}
     assert outcomes == {row["trade_id"]: row["outcome"] for row in expected}
-    report = rows_of(tmp_path, "IRS_IBORCONV_*")
+    report = rows_in(tmp_path, "IRS_IBORCONV_*")
     messages = {(each.trade_id, each.status): each for each in api.read_trades(tmp_path / "fpml")}
     for want in (row for row in expected if row["outcome"] == "converted"):
         rows = [row for row in report if row["Cleared Trade ID"] == want["trade_id"]]
@@ -105,18 +97,18 @@ def book(tmp_path_factory):
 def test_the_output_does_not_depend_on_the_workers(book, tmp_path):
     for workers in (1, 2):
         convert(book / "trades", "--workers", workers, market=book / "market", out=tmp_path / str(workers))
-    assert files_of(tmp_path / "1") == files_of(tmp_path / "2")
+    assert files_in(tmp_path / "1") == files_in(tmp_path / "2")
     sdr = read_rows(tmp_path / "1/SDR_20230421.csv")
     assert len(sdr) == len(list((tmp_path / "1/fpml").iterdir())) > 6000
     assert {row["Record status"] for row in sdr} == {"complete"}
-    billed = Counter((row["ORIGIN"], row["Conversion Fee"]) for row in rows_of(tmp_path / "1", "IRSFEE_*"))
+    billed = Counter((row["ORIGIN"], row["Conversion Fee"]) for row in rows_in(tmp_path / "1", "IRSFEE_*"))
     assert set(billed) == {("HOUS", "10"), ("CUST", "25")}
     assert billed.total() == len(list((tmp_path / "1/fpml").glob("8102*-CLEARED.xml")))
 
 
 def test_the_same_seed_gives_the_same_book(book, tmp_path):
     swapover("generate", "--swaps", 3, "--seed", 5, "--gzip", "--out", tmp_path)
-    assert files_of(tmp_path / "trades").items() < files_of(book / "trades").items()
+    assert files_in(tmp_path / "trades").items() < files_in(book / "trades").items()
     assert "not empty" in swapover("generate", "--out", tmp_path, status=2).stderr
 
 
@@ -153,7 +145,7 @@ def test_a_close_without_its_curve_writes_nothing(book, tmp_path):
 def test_indicative_writes_only_the_report(book, tmp_path):
     convert(EXAMPLES / "primary", "--indicative", market=book / "market", on="2023-04-20", out=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["IRS_IBORCONV_998_20230420_EOD.csv"]
-    assert len(rows_of(tmp_path, "*.csv")) == 22
+    assert len(rows_in(tmp_path, "*.csv")) == 22
 
 
 def test_previous_marks_come_from_the_last_register(book, tmp_path):
@@ -161,9 +153,9 @@ def test_previous_marks_come_from_the_last_register(book, tmp_path):
     convert(
         EXAMPLES / "primary", "--previous", tmp_path / "eve", market=book / "market", out=tmp_path / "night"
     )
-    marks = {row["Cleared Trade ID"]: row["NPV Adj."] for row in rows_of(tmp_path / "eve", "IRSTR_*")}
+    marks = {row["Cleared Trade ID"]: row["NPV Adj."] for row in rows_in(tmp_path / "eve", "IRSTR_*")}
     carried = {
-        row["Cleared Trade ID"]: row["Previous NPV Adj."] for row in rows_of(tmp_path / "night", "IRSTR_*")
+        row["Cleared Trade ID"]: row["Previous NPV Adj."] for row in rows_in(tmp_path / "night", "IRSTR_*")
     }
     assert len(marks) == 14
     assert marks.items() < carried.items()
@@ -183,7 +175,7 @@ def test_users_text_stays_text(book, tmp_path):
     terminated, cleared = api.read_trades(tmp_path / "out/fpml")
     assert (terminated.trade_id, cleared.original_id, cleared.firm) == ("../é<x", "../é<x", "../9&8")
     assert cleared.trade_id.isdigit()
-    assert {row["Client ID"] for row in rows_of(tmp_path / "out", "IRSTR_*")} == {'\'=HYPERLINK("a")'}
+    assert {row["Client ID"] for row in rows_in(tmp_path / "out", "IRSTR_*")} == {'\'=HYPERLINK("a")'}
 
 
 def test_explain_shows_the_flows_and_the_causes(reference):

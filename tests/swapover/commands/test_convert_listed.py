@@ -1,7 +1,8 @@
 from lxml import etree
 
-from tests.listed_support import EXPECTED, POSITIONS, SETTLEMENTS, files_in, rows_of
-from tests.support import swapover
+from tests.listed_support import EXPECTED, POSITIONS, SETTLEMENTS
+from tests.support import files_in, swapover
+from tests.swap_support import read_rows
 
 HEADER = "firm,account,origin,product,month,put_call,strike,long,short"
 
@@ -15,13 +16,13 @@ def test_cmes_example_gives_the_expected_transfers(tmp_path):
     done = convert(tmp_path, POSITIONS)
     assert (tmp_path / "transfers.csv").read_bytes() == EXPECTED.read_bytes()
     assert "7 positions: 6 converted, 1 out_of_scope" in done.stdout
-    assert [row["month"] for row in rows_of(tmp_path / "outcomes.csv") if row["outcome"] != "converted"] == [
-        "202306"
-    ]
+    assert [
+        row["month"] for row in read_rows(tmp_path / "outcomes.csv") if row["outcome"] != "converted"
+    ] == ["202306"]
     for firm, count in (("998", 10), ("010", 2)):
         batch = etree.parse(tmp_path / "fixml" / f"transfers_{firm}_20230414.xml")
         assert batch.xpath("//TrdCaptRpt/Hdr/@TID") == [firm] * count
-    put = rows_of(tmp_path / "indicative_cash_flow_998_20230414.csv")[2]
+    put = read_rows(tmp_path / "indicative_cash_flow_998_20230414.csv")[2]
     columns = ("precise_strike", "offset_premium", "onset_premium", "net_premium")
     assert [put[column] for column in columns] == ["98.51161", "58987.50", "-58437.50", "550.00"]
 
@@ -29,7 +30,7 @@ def test_cmes_example_gives_the_expected_transfers(tmp_path):
 def test_the_indicative_report_needs_no_positions(tmp_path):
     convert(tmp_path, "--indicative", "--date", "2023-04-03")
     assert list(files_in(tmp_path)) == ["indicative_cash_flow_20230403.csv"]
-    rows = rows_of(tmp_path / "indicative_cash_flow_20230403.csv")
+    rows = read_rows(tmp_path / "indicative_cash_flow_20230403.csv")
     assert [row["outcome"] for row in rows] == ["out_of_scope"] + ["deferred"] * 6
     assert (rows[1]["onset_price"], rows[1]["cash_residual"]) == ("99.7116", "-0.025")
 
@@ -46,8 +47,8 @@ def test_faults_are_listed_the_rest_convert_and_no_earlier_file_is_left(tmp_path
     )
     done = convert(out, positions, "--instructions", instructions, status=1)
     assert "1 held: no settlement for ED 202312" in done.stdout
-    assert [row["account"] for row in rows_of(out / "transfers.csv")] == ["X", "X", "Y", "Y"]
-    assert [(row["outcome"], row["reason"][:28]) for row in rows_of(out / "outcomes.csv")] == [
+    assert [row["account"] for row in read_rows(out / "transfers.csv")] == ["X", "X", "Y", "Y"]
+    assert [(row["outcome"], row["reason"][:28]) for row in read_rows(out / "outcomes.csv")] == [
         ("converted", "to SR3 202309"),
         ("held", "no settlement for ED 202312 "),
         ("rejected", "instructions: there is no su"),
@@ -59,7 +60,7 @@ def test_faults_are_listed_the_rest_convert_and_no_earlier_file_is_left(tmp_path
 def test_after_the_conversion_date_delisted_positions_are_refused(tmp_path):
     done = convert(tmp_path, POSITIONS, "--date", "2023-04-17", status=1)
     assert "1 out_of_scope, 6 rejected" in done.stdout
-    assert rows_of(tmp_path / "transfers.csv") == []
+    assert read_rows(tmp_path / "transfers.csv") == []
 
 
 def test_the_wrong_file_does_nothing(tmp_path):

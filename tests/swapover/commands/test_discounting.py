@@ -10,14 +10,10 @@ from fpml.read import read_document
 from reports.market_files import write_market
 from tests.discounting_support import BOOK, FRIDAY, MARKET, MONDAY, THURSDAY, book_messages, swaption_message
 from tests.support import EXAMPLES, swapover
-from tests.swap_support import read_rows
+from tests.swap_support import rows_in
 
 ACCOUNTS, BIDS = EXAMPLES / "auction" / "accounts.csv", EXAMPLES / "auction" / "bids.csv"
 DUTCH = "--style", "dutch", "--slices", 4, "--loss-limit-bp", 2
-
-
-def rows(folder, pattern):
-    return [row for path in sorted(folder.glob(pattern)) for row in read_rows(path)]
 
 
 def confirmed(folder):
@@ -48,23 +44,23 @@ def home(tmp_path_factory):
 
 def test_the_transition_books_what_its_reports_say(home):
     out = home / "friday"
-    for row in (report := rows(out, "IRSDIS_*_20201016_EOD.csv")):
+    for row in (report := rows_in(out, "IRSDIS_*_20201016_EOD.csv")):
         moved = Decimal(row["NPV_ADJ_NEW_DISC"]) - Decimal(row["NPV_ADJ_PRIOR_DISC"])
         assert Decimal(row["NPV_ADJ_DIFF"]) == moved == -Decimal(row["OFFSET_ADJ_AMT"])
-    revalued = {row["trade_id"] for row in rows(out, "outcomes.csv") if row["outcome"] == "revalued"}
+    revalued = {row["trade_id"] for row in rows_in(out, "outcomes.csv") if row["outcome"] == "revalued"}
     assert {row["Cleared Trade ID"] for row in report} == revalued > {"7001"}
     account_of = {row["Cleared Trade ID"]: row["Position Account ID"] for row in report}
-    by_trade = rows(out, "IRSDELTA_TRADE_*")
-    for account in rows(out, "IRSDELTA_ACCOUNT_*"):
+    by_trade = rows_in(out, "IRSDELTA_TRADE_*")
+    for account in rows_in(out, "IRSDELTA_ACCOUNT_*"):
         own = [row for row in by_trade if account_of[row["Trade ID"]] == account["Position Acct Number"]]
         sums = {name: sum(Decimal(row[name]) for row in own) for name in account if name.endswith(" Year")}
         assert sums == {name: Decimal(account[name]) for name in sums}
         assert sum(map(abs, sums.values())) == Decimal(account["Gross Discounting DV01"])
-    hedges = {row["Cleared Trade ID"]: row for row in rows(out, "IRSHEDGE_*")}
+    hedges = {row["Cleared Trade ID"]: row for row in rows_in(out, "IRSHEDGE_*")}
     assert sorted(hedges) == [trade.trade_id for trade in confirmed(out)]
-    assert len(rows(out, "SDR_20201016.csv")) == len(hedges)
+    assert len(rows_in(out, "SDR_20201016.csv")) == len(hedges)
     assert {row["Position Account ID"] for row in hedges.values() if row["Pays"] == "FIXED"} == {"ACC1"}
-    assert [row["Position Acct Number"] for row in rows(out, "auction/accounts.csv")] == ["ACC0", "ACC1"]
+    assert [row["Position Acct Number"] for row in rows_in(out, "auction/accounts.csv")] == ["ACC0", "ACC1"]
 
 
 def test_the_confirmations_follow_cmes_schema(home, reference):
@@ -86,10 +82,10 @@ def test_an_earlier_day_books_nothing(home):
 def test_monday_pays_the_adjustments_with_or_without_fridays_register(home):
     close(home, MONDAY, "monday", "friday/fpml", "--previous", "friday")
     close(home, MONDAY, "alone", "friday/fpml")
-    register = rows(home / "monday", "IRSTR_*")
-    assert rows(home / "alone", "IRSTR_*") == register
+    register = rows_in(home / "monday", "IRSTR_*")
+    assert rows_in(home / "alone", "IRSTR_*") == register
     by_id = {row["Cleared Trade ID"]: row for row in register}
-    for friday in rows(home / "friday", "IRSDIS_*"):
+    for friday in rows_in(home / "friday", "IRSDIS_*"):
         row = by_id[friday["Cleared Trade ID"]]
         assert (row["Cash Adjustment"], row["Previous NPV Adj."]) == (
             friday["OFFSET_ADJ_AMT"],
@@ -104,7 +100,7 @@ def test_with_no_volatility_the_swaption_is_held_and_the_rest_moves(home, refere
         "--date", FRIDAY, "--out", home / "shared", status=1,
     )  # fmt: skip
     assert "held 7001: no USD-LIBOR swaption volatility for 2020-10-16" in done.stdout
-    assert len(rows(home / "shared", "IRSDIS_*")) == 14
+    assert len(rows_in(home / "shared", "IRSDIS_*")) == 14
 
 
 def test_an_unknown_account_is_named_and_books_nothing(home, tmp_path):
@@ -131,7 +127,7 @@ def test_a_curve_that_will_not_solve_is_named_and_books_nothing(home, tmp_path):
 def test_the_papers_auction(tmp_path):
     assert "a fill of 0.4 bp" in swapover("auction", ACCOUNTS, BIDS, *DUTCH, "--out", tmp_path).stdout
     charges = [
-        (row["account"], float(row["share"]), row["charge"]) for row in rows(tmp_path, "allocations.csv")
+        (row["account"], float(row["share"]), row["charge"]) for row in rows_in(tmp_path, "allocations.csv")
     ]
     assert charges == [
         ("A", 0.1, "200000.00"),
@@ -139,7 +135,7 @@ def test_the_papers_auction(tmp_path):
         ("C", 0.3, "600000.00"),
         ("D", 0.4, "800000.00"),
     ]
-    assert [(row["bidder"], row["price"]) for row in rows(tmp_path, "awards.csv")] == [
+    assert [(row["bidder"], row["price"]) for row in rows_in(tmp_path, "awards.csv")] == [
         (n, "-500000.00") for n in "1234"
     ]
 
@@ -184,9 +180,9 @@ def test_those_who_took_part_end_flat_and_pay_their_charge(home):
     paid = {trade.account: (-fee.amount, str(fee.day)) for trade in offsets for fee in trade.product.fees}
     assert paid == {
         row["account"]: (Decimal(row["charge"]), "2020-10-20")
-        for row in rows(home / "sold", "allocations.csv")
+        for row in rows_in(home / "sold", "allocations.csv")
     }
-    assert len(rows(home / "sold", "SDR_20201019.csv")) == len(offsets)
+    assert len(rows_in(home / "sold", "SDR_20201019.csv")) == len(offsets)
 
     error = swapover(
         "auction", ACCOUNTS, BIDS, *DUTCH, "--rehedges", "friday", "--out", "none", cwd=home, status=2
@@ -197,7 +193,7 @@ def test_those_who_took_part_end_flat_and_pay_their_charge(home):
 def test_a_second_run_leaves_none_of_the_first_ones_swaps(home):
     shutil.copytree(home / "friday", home / "again")
     close(home, FRIDAY, "again", "--set", "messages.dialect=fpml-5.13")
-    hedges = rows(home / "again", "IRSHEDGE_*")
+    hedges = rows_in(home / "again", "IRSHEDGE_*")
     assert sorted(row["Cleared Trade ID"] for row in hedges) == [
         trade.trade_id for trade in confirmed(home / "again")
     ]
@@ -207,4 +203,4 @@ def test_a_second_run_leaves_none_of_the_first_ones_swaps(home):
     for limit, is_executed in ((2, True), (0, False)):
         arguments = "friday/auction/accounts.csv", "dear.csv", *DUTCH[:-1], limit, "--rehedges", "again"
         swapover("auction", *arguments, "--out", "twice", cwd=home)
-        assert bool(confirmed(home / "twice")) == bool(rows(home / "twice", "SDR_*")) == is_executed
+        assert bool(confirmed(home / "twice")) == bool(rows_in(home / "twice", "SDR_*")) == is_executed
