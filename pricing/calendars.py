@@ -68,7 +68,7 @@ class Calendars:
 
     def moved_day(self, day: date, name: str, adjustment: Adjustment, offset: int = 0) -> int:
         """`name` says which date it is, should it be outside the calendars."""
-        return self._tables.item(self.rule(adjustment, offset), checked_day(day, name))
+        return self.apply_one(self.rule(adjustment, offset), checked_day(day, name))
 
     def move(self, day: date, adjustment: Adjustment, offset: int = 0) -> date:
         return to_date(self.moved_day(day, "the date", adjustment, offset))

@@ -11,6 +11,7 @@ from pricing.day_counts import year_fractions
 from pricing.days import checked_day
 from pricing.errors import InputError, UnpriceableError
 from pricing.indexes import TermIndex
+from pricing.leg_columns import LegColumns
 from pricing.periods import expand
 from pricing.plans import LegPlan
 from pricing.terms import TERM, UNADJUSTED, Floating, Fra, Leg, Reset, Schedule, Steps, StubRate
@@ -34,10 +35,10 @@ def fra_claims(fras: Sequence[Fra], pricer: Pricer) -> list[Claim | InputError]:
             found[number] = fault
     if unsettled:
         plans, days, _ = zip(*unsettled.values(), strict=True)
-        periods = replace(expand([plan.grid for plan in plans], calendars), payment=np.array(days))
-        rates = pricer.rate_finder.find(plans, periods)
-        day_counts = np.array([plan.day_count for plan in plans], dtype=np.uint8)
-        fractions = year_fractions(day_counts, periods.start, periods.end, periods.ends_payment)
+        columns = LegColumns(plans)
+        periods = replace(expand(columns.grids, calendars), payment=np.array(days))
+        rates = pricer.rate_finder.find(columns, periods)
+        fractions = year_fractions(columns.day_count, periods.start, periods.end, periods.ends_payment)
         for row, (number, (plan, day, fees)) in enumerate(unsettled.items()):
             rate = rates.observed.rate.item(row)
             if isfinite(rate):

@@ -1,7 +1,7 @@
 """The dated calculation periods of many legs, end to end in flat arrays."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import starmap
 
@@ -34,21 +34,18 @@ class Periods:
     def rows(self, leg: int) -> slice:
         return slice(self.first_row.item(leg), self.first_row.item(leg + 1))
 
-    def step_values(self, steps_by_leg: Sequence[Steps]) -> Floats:
-        """Each period's value of its leg's notional, rate or spread."""
-        initial = np.fromiter(map(float, [steps.initial for steps in steps_by_leg]), np.float64)
+    def step_values(self, initial: Floats, stepped: Mapping[int, Steps]) -> Floats:
+        """Each period's value of its leg's notional, rate or spread. `stepped` is by leg, in order."""
         values = initial.repeat(self.counts)
-        stepped = [leg for leg, steps in enumerate(steps_by_leg) if steps.steps]
         if not stepped:
             return values
         changes, sizes = [], []
-        for leg in stepped:
-            steps = steps_by_leg[leg]
+        for steps in stepped.values():
             changes.append((EARLIEST, steps.initial))
             changes += steps.steps
             sizes.append(len(steps.steps) + 1)
         days, amounts = zip(*changes, strict=True)
-        legs = np.array(stepped)
+        legs = np.array(list(stepped))
         # One search serves the batch, on keys that sort by leg and then by day.
         keys = (legs * DAY_COUNT).repeat(sizes) + nearest_day_numbers(days)
         keys[np.cumsum(sizes) - sizes] = legs * DAY_COUNT  # a leg may roll from just before the calendars

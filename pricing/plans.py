@@ -67,12 +67,12 @@ class Planner:
             )
         schedule, coupon = leg.schedule, leg.coupon
         grid = self.layouts.grid(schedule)
-        if isinstance(coupon, KnownAmount):
+        if type(coupon) is KnownAmount:
             return leg_plan(leg, grid, ONCE, None)
         if leg.notional is None or leg.day_count is None:
             raise InvalidTermsError("a leg with a rate needs notionalSchedule and dayCountFraction")
         day_count = day_count_number(leg.day_count)
-        if isinstance(coupon, Fixed):
+        if type(coupon) is Fixed:
             return leg_plan(leg, grid, day_count, None)
         source = self.sources.of(coupon, schedule.payment_adjustment)
         if coupon.reset.frequency != schedule.frequency and source.option.method != "averaged":
@@ -86,9 +86,9 @@ class Planner:
 def leg_plan(leg: Leg, grid: Grid, day_count: int, source: RateSource | None) -> LegPlan:
     """For a leg whose dates, day count and index are already checked, as those of a part of a planned leg are."""
     coupon, notional = leg.coupon, leg.notional or _UNIT
-    if isinstance(coupon, Fixed):
+    if type(coupon) is Fixed:
         return LegPlan(leg, grid, notional, coupon.rate, day_count, None)
-    if not isinstance(coupon, Floating):
+    if type(coupon) is not Floating:
         return LegPlan(leg, grid, _UNIT, coupon.amount, day_count, None)
     spread = coupon.spread or NO_SPREAD
     if grid.initial_stub or grid.final_stub or coupon.initial_stub or coupon.final_stub:

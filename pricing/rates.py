@@ -1,7 +1,6 @@
 """The index rate of every period in a batch."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -10,6 +9,7 @@ import numpy as np
 from pricing.day_market import DayMarket
 from pricing.days import Days, Floats, standard_tenor
 from pricing.indexes import OvernightIndex, TermIndex
+from pricing.leg_columns import LegColumns
 from pricing.overnight import OvernightRates
 from pricing.periods import Periods
 from pricing.plans import LegPlan
@@ -47,22 +47,15 @@ class RateFinder:
             self._term[index] = TermRates(index, self.overnight(index.successor), self._market)
         return self._term[index]
 
-    def find(self, plans: Sequence[LegPlan], periods: Periods) -> Rates:
+    def find(self, columns: LegColumns, periods: Periods) -> Rates:
         count = len(periods.leg)
         fixing, window_start, window_end = (np.zeros(count, dtype=np.intp) for _ in range(3))
         observed = Observed(np.zeros(count), np.zeros(count, dtype=np.uint8), window_start, window_end)
         rates = Rates(fixing, observed, np.zeros(count))
-        legs_by_source: dict[RateSource, list[int]] = defaultdict(list)
-        exceptions = []
-        for number, plan in enumerate(plans):
-            if plan.source is not None:
-                legs_by_source[plan.source].append(number)
-                if plan.initial_stub or plan.final_stub or _initial_rate(plan) is not None:
-                    exceptions.append((number, plan, plan.source))
-        for source, legs in legs_by_source.items():
+        for source, legs in columns.by_source.items():
             self._find_regular(source, periods.rows_of(np.array(legs)), periods, rates)
-        if exceptions:
-            self._find_exceptions(exceptions, periods, rates)
+        if columns.with_own_rates:
+            self._find_exceptions(columns, periods, rates)
         return rates
 
     def what_is_missing(self, plan: LegPlan, periods: Periods, rates: Rates, row: int) -> str:
@@ -88,9 +81,9 @@ class RateFinder:
         found = self._overnight_rates(source, index, start, end, source.cut_off_days)
         rates.fill(rows, Observed(found, np.full(len(rows), Basis.OVERNIGHT, dtype=np.uint8), start, end))
         next_day = self._market.next_banking_day
-        running = rows[(start < next_day) & (next_day < end)]
-        until = np.full(len(running), next_day)
-        rates.to_date[running] = self._overnight_rates(source, index, periods.start[running], until, 0)
+        if len(running := rows[(start < next_day) & (next_day < end)]):
+            until = np.full(len(running), next_day)
+            rates.to_date[running] = self._overnight_rates(source, index, periods.start[running], until, 0)
 
     def _overnight_rates(
         self, source: RateSource, index: OvernightIndex, start: Days, end: Days, cut_off_days: int
@@ -99,13 +92,15 @@ class RateFinder:
             return self.overnight(index).averaged(start, end, cut_off_days)
         return self.overnight(index).compounded(start, end)
 
-    def _find_exceptions(
-        self, legs: list[tuple[int, LegPlan, RateSource]], periods: Periods, rates: Rates
-    ) -> None:
+    def _find_exceptions(self, columns: LegColumns, periods: Periods, rates: Rates) -> None:
         """Stubs on a term index, and agreed rates."""
         stubs: dict[tuple[TermIndex, tuple[str, ...], tuple[str, ...]], list[int]] = defaultdict(list)
         agreed: dict[int, Decimal] = {}
-        for number, plan, source in legs:
+        for number in columns.with_own_rates:
+            plan = columns.legs[number]
+            source, coupon = plan.source, plan.leg.coupon
+            if source is None or not isinstance(coupon, Floating):
+                raise RuntimeError("a fixed leg has no index rate")
             rows, index = periods.rows(number), source.option.index
             for stub, row in ((plan.initial_stub, rows.start), (plan.final_stub, rows.stop - 1)):
                 if stub and stub.rate is not None:
@@ -113,8 +108,8 @@ class RateFinder:
                 elif stub and isinstance(index, TermIndex):
                     centres = plan.leg.schedule.period_adjustment.centres
                     stubs[index, _tenors(stub, source), centres].append(row)
-            if (initial_rate := _initial_rate(plan)) is not None:
-                agreed.setdefault(rows.start, initial_rate)
+            if coupon.initial_rate is not None:
+                agreed.setdefault(rows.start, coupon.initial_rate)
         for (index, tenors, centres), stub_rows in stubs.items():
             at = np.array(stub_rows)
             rates.fill(
@@ -124,11 +119,6 @@ class RateFinder:
         at = np.array(list(agreed), dtype=np.intp)
         rates.observed.rate[at] = rates.to_date[at] = [float(rate) for rate in agreed.values()]
         rates.observed.basis[at] = Basis.AGREED
-
-
-def _initial_rate(plan: LegPlan) -> Decimal | None:
-    coupon = plan.leg.coupon
-    return coupon.initial_rate if isinstance(coupon, Floating) else None
 
 
 def _stub_at(plan: LegPlan, periods: Periods, row: int) -> StubRate | None:

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from datetime import date
 from decimal import Decimal
 from operator import itemgetter
-from typing import Literal
+from typing import Literal, final
 
 from msgspec import Struct
 
@@ -82,14 +82,18 @@ class StubRate(Terms, frozen=True):
     rate: Decimal | None = None
 
 
+# A coupon's kind is final, so that it can be told by `type`: a failing `isinstance` is slow on a Struct.
+@final
 class Fixed(Terms, frozen=True, tag="fixed"):
     rate: Steps
 
 
+@final
 class KnownAmount(Terms, frozen=True, tag="known_amount"):
     amount: Steps  # per calculation period
 
 
+@final
 class Floating(Terms, frozen=True, tag="floating"):
     index: str  # the Floating Rate Option, spelt as the trade spells it
     reset: Reset

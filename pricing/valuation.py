@@ -7,10 +7,11 @@ from math import isfinite
 
 import numpy as np
 
-from pricing.compounding import METHOD_NUMBERS, period_interest
+from pricing.compounding import period_interest
 from pricing.day_counts import ONCE, year_fractions
 from pricing.day_market import DayMarket
-from pricing.days import Codes, Days, Floats
+from pricing.days import Days, Flags, Floats
+from pricing.leg_columns import LegColumns
 from pricing.periods import Periods, expand
 from pricing.plans import LegPlan, Planner, SwapPlan
 from pricing.rates import RateFinder, Rates
@@ -44,6 +45,7 @@ class Flows:
     fraction: Floats
     interest: Floats  # NaN where a rate is missing
     accrued: Floats  # by leg: the part of its unpaid interest that is earned by the next banking day
+    is_on_term_rate: Flags  # by leg
 
     def swap_rows(self, swap: int) -> slice:
         return slice(self.periods.first_row.item(2 * swap), self.periods.first_row.item(2 * swap + 2))
@@ -60,16 +62,17 @@ class Pricer:
 
     def flows(self, plans: Sequence[SwapPlan]) -> Flows:
         legs = [leg for plan in plans for leg in plan.legs]
-        periods = expand([leg.grid for leg in legs], self.market.calendars)
-        rates = self.rate_finder.find(legs, periods)
-        notional = periods.step_values([plan.notional for plan in legs])
-        notional *= np.where(_codes([plan.leg.pays for plan in legs]), -1.0, 1.0).repeat(periods.counts)
-        margin = periods.step_values([plan.margin for plan in legs])
-        day_counts = _codes([plan.day_count for plan in legs]).repeat(periods.counts)
+        columns = LegColumns(legs)
+        periods = expand(columns.grids, self.market.calendars)
+        rates = self.rate_finder.find(columns, periods)
+        notional = periods.step_values(columns.notional, columns.notional_steps)
+        notional *= np.where(columns.pays, -1.0, 1.0).repeat(periods.counts)
+        margin = periods.step_values(columns.margin, columns.margin_steps)
+        day_counts = columns.day_count.repeat(periods.counts)
         ends_swap = np.zeros(len(periods.leg), dtype=np.bool_)
         ends_swap[periods.first_row[1:] - 1] = True
         fraction = year_fractions(day_counts, periods.start, periods.end, ends_swap)
-        methods = _compounding_methods(legs).repeat(periods.counts)
+        methods = columns.compounding.repeat(periods.counts)
         interest = period_interest(
             methods, periods.ends_payment, notional, rates.observed.rate, margin, fraction
         )
@@ -85,13 +88,24 @@ class Pricer:
         rate_gap = rates.to_date[rows] - rates.observed.rate[rows]
         earned = share * (interest[rows] + notional[rows] * rate_gap * fraction[rows])
         accrued = _totals(periods.leg[rows], earned, len(legs))
-        return Flows(plans, legs, periods, rates, notional, margin, fraction, interest, accrued)
+        return Flows(
+            plans,
+            legs,
+            periods,
+            rates,
+            notional,
+            margin,
+            fraction,
+            interest,
+            accrued,
+            columns.is_on_term_rate,
+        )
 
     def unpaid(self, flows: Flows) -> tuple[Days, Days, Floats]:
         """The swap, day and amount of every period's interest and every fee that is paid after today."""
         fee_swaps, fee_days, fee_amounts = _fees(flows.plans)
         periods, today = flows.periods, self.market.today
-        rows, fees = periods.payment > today, fee_days > today
+        rows, fees = np.flatnonzero(periods.payment > today), fee_days > today
         return (
             np.concatenate([periods.leg[rows] >> 1, fee_swaps[fees]]),
             np.concatenate([periods.payment[rows], fee_days[fees]]),
@@ -161,10 +175,6 @@ def _keep_freed_memory() -> None:
     np.empty(_BATCH_BYTES, dtype=np.uint8)
 
 
-def _codes(numbers: Sequence[int]) -> Codes:
-    return np.frombuffer(bytes(numbers), np.uint8)
-
-
 def _totals(groups: Days, amounts: Floats, count: int) -> Floats:
     """Added in order, so that a total's rounding does not depend on where its rows stand."""
     return np.bincount(groups, amounts, count).astype(np.float64, copy=False)
@@ -180,12 +190,3 @@ def _fees(plans: Sequence[SwapPlan]) -> tuple[Days, Days, Floats]:
     ]
     swaps, days, amounts = np.array(fees).reshape(-1, 3).T
     return swaps.astype(np.intp), days.astype(np.intp), amounts
-
-
-def _compounding_methods(legs: Sequence[LegPlan]) -> Codes:
-    methods = np.full(len(legs), METHOD_NUMBERS["None"], dtype=np.uint8)
-    for number, plan in enumerate(legs):
-        if plan.leg.compounding != "None":
-            # A fixed rate is held as the margin, which only Straight compounds.
-            methods[number] = METHOD_NUMBERS[plan.leg.compounding if plan.source else "Straight"]
-    return methods

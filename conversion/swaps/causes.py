@@ -97,7 +97,7 @@ def _rate_causes(
 ) -> tuple[float, float]:
     """What the index and the spread pay after the boundary, less what the successor's would on the same days."""
     flows, rows, index = old.flows, old.rows, converter.program.legacy_index
-    first = rows.start + representative_periods(flows, index.last_fixing)[old.number]
+    first = rows.start + representative_periods(flows, index.last_fixing).item(old.number)
     after = slice(first, rows.stop)
     observed, plan = flows.rates.observed, flows.legs[old.number]
     successor = converter.pricer.rate_finder.overnight(index.successor)

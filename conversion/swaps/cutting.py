@@ -34,9 +34,9 @@ class Cutter:
         original = plan.leg
         schedule, grid = self.dates.cut(leg, periods, payments, frequency, paying, settlement, roll)
         coupon, notional = original.coupon, original.notional
-        if isinstance(coupon, Fixed):
+        if type(coupon) is Fixed:
             coupon = Fixed(cut_steps(coupon.rate, leg, periods)) if coupon.rate.steps else coupon
-        elif isinstance(coupon, Floating):
+        elif type(coupon) is Floating:
             coupon = _cut_floating(coupon, leg, periods, schedule.frequency)
         else:
             coupon = KnownAmount(self._shares(coupon.amount, leg, periods))

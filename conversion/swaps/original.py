@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from conversion.trade import Trade
-from pricing.days import day_number
+from pricing.days import Days, day_number, to_date
 from pricing.plans import LegPlan
 from pricing.terms import Fee
 from pricing.valuation import Flows, Mark
@@ -32,16 +32,26 @@ class Original(Struct, frozen=True, gc=False):
     flows: Flows
     number: int  # in the batch
     day: date  # on which it is replaced: today, or its own date for the indicative report
-    legs: tuple[DatedLeg, DatedLeg]
-    unpaid_fees: tuple[Fee, ...]
+    batch: "Originals"
+
+    def dated_legs(self) -> tuple[DatedLeg, DatedLeg]:
+        """Made when they are cut, and not kept: a batch's worth would not stay in the processor's cache."""
+        number, day = 2 * self.number, day_number(self.day)
+        return self.batch.dated_leg(number, day), self.batch.dated_leg(number + 1, day)
+
+    def unpaid_fees(self) -> tuple[Fee, ...]:
+        plan = self.flows.plans[self.number]
+        if not plan.fee_days:
+            return ()
+        dated = zip(plan.swap.fees, plan.fee_days, strict=True)
+        return tuple([fee for fee, paid in dated if to_date(paid) > self.day])
 
 
-def representative_periods(flows: Flows, last_fixing: date) -> list[int]:
+def representative_periods(flows: Flows, last_fixing: date) -> Days:
     """By leg. A leg that is not on the legacy index has only such periods."""
     periods = flows.periods
-    is_legacy = np.array([leg.is_on_term_rate for leg in flows.legs], dtype=np.bool_)
     (later,) = (flows.rates.fixing > day_number(last_fixing)).nonzero()
-    counts: list[int] = (periods.counts - is_legacy * np.diff(later.searchsorted(periods.first_row))).tolist()
+    counts: Days = periods.counts - flows.is_on_term_rate * np.diff(later.searchsorted(periods.first_row))
     return counts
 
 
@@ -49,24 +59,15 @@ class Originals:
     """The swaps of one priced batch."""
 
     def __init__(self, flows: Flows, last_fixing: date) -> None:
+        representative = representative_periods(flows, last_fixing)
+        ceases = representative < flows.periods.counts
+        self.fixes_after_cessation: list[bool] = (ceases[0::2] | ceases[1::2]).tolist()  # by swap
         self._flows = flows
-        self._representative = representative_periods(flows, last_fixing)
+        self._representative: list[int] = representative.tolist()
         self._first_rows: list[int] = flows.periods.first_row.tolist()
         self._payment_days = flows.periods.payment.data
 
-    def fixes_after_cessation(self, number: int) -> bool:
-        periods = self._first_rows[2 * number + 2] - self._first_rows[2 * number]
-        return self._representative[2 * number] + self._representative[2 * number + 1] < periods
-
-    def original(self, trade: Trade, mark: Mark, number: int, day: date) -> Original:
-        plan, on = self._flows.plans[number], day_number(day)
-        legs = self._leg(2 * number, on), self._leg(2 * number + 1, on)
-        fees = plan.swap.fees
-        if fees:
-            fees = tuple(fee for fee, paid in zip(fees, plan.fee_days, strict=True) if paid > on)
-        return Original(trade, mark, self._flows, number, day, legs, fees)
-
-    def _leg(self, number: int, conversion_day: int) -> DatedLeg:
+    def dated_leg(self, number: int, conversion_day: int) -> DatedLeg:
         plan, first, stop = self._flows.legs[number], self._first_rows[number], self._first_rows[number + 1]
         periods, payments = plan.grid.boundaries()
         paid: int = bisect_right(self._payment_days, conversion_day, first, stop) - first

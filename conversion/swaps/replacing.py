@@ -71,7 +71,7 @@ class Replacer:
         return [results[position] for position in range(len(originals))]
 
     def _draft(self, position: int, original: Original) -> _Draft:
-        legacy, other = original.legs
+        legacy, other = legs = original.dated_legs()
         if not (legacy_is_first := legacy.plan.is_on_term_rate):
             legacy, other = other, legacy
         representative = legacy.representative
@@ -87,11 +87,11 @@ class Replacer:
         else:
             overnight = self._successor.overnight_leg(legacy, boundary)
             if representative:
-                short = short_swap(original, legacy, boundary, self._cutter, self._planner)
+                short = short_swap(original, legs, legacy, boundary, self._cutter, self._planner)
             rest = self._successor.other_leg(other, boundary if representative else other.periods[0])
         first, second = (overnight, rest) if legacy_is_first else (rest, overnight)
         return _Draft(
-            position, original, short, self._planner.join(first, second, original.unpaid_fees + fees), fees
+            position, original, short, self._planner.join(first, second, original.unpaid_fees() + fees), fees
         )
 
     def _turn_short_swaps_into_fees(

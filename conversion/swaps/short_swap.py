@@ -16,10 +16,15 @@ from pricing.terms import TERM, Floating, Leg
 
 
 def short_swap(
-    original: Original, legacy: DatedLeg, boundary: int, cutter: Cutter, planner: Planner
+    original: Original,
+    legs: tuple[DatedLeg, DatedLeg],
+    legacy: DatedLeg,
+    boundary: int,
+    cutter: Cutter,
+    planner: Planner,
 ) -> SwapPlan | None:
     """From the earliest start of an unpaid payment period to the boundary. None if it would pay nothing."""
-    first, second = original.legs
+    first, second = legs
     day, payment_day = day_number(original.day), cutter.dates.payment_day
     if payment_day(first, boundary) <= day and payment_day(second, boundary) <= day:
         return None
@@ -28,8 +33,8 @@ def short_swap(
     legacy_periods = of_legacy[0]
     has_stub = legacy.plan.initial_stub is not None and legacy_periods[0] == legacy.periods[0]
     one_regular_period = len(legacy_periods) == 2 and not has_stub and not _compounds(legacy)
-    legs = []
-    for leg in original.legs:
+    parts = []
+    for leg in legs:
         schedule = leg.plan.leg.schedule
         periods, payments = of_legacy if leg is legacy else _boundaries(leg, start, boundary)
         frequency, paying = schedule.frequency, schedule.payment_frequency
@@ -43,8 +48,8 @@ def short_swap(
         if has_stub and leg is legacy:
             terms = _with_stub_rate(part.leg, original, legacy, only_period=len(periods) == 2)
             part = planner.plan_leg(terms)
-        legs.append(part)
-    return planner.join(legs[0], legs[1])
+        parts.append(part)
+    return planner.join(parts[0], parts[1])
 
 
 def _boundaries(leg: DatedLeg, start: int, boundary: int) -> tuple[list[int], list[int]]:

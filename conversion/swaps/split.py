@@ -21,7 +21,7 @@ def split_all(originals: Sequence[Original], pricer: Pricer, cutter: Cutter) -> 
     results: dict[int, tuple[Swap, Swap] | str] = {}
     trials = {}
     for position, original in enumerate(originals):
-        longer, shorter = sorted(original.legs, key=_tenor, reverse=True)
+        longer, shorter = sorted(original.dated_legs(), key=_tenor, reverse=True)
         try:
             trials[position] = (
                 pricer.plan(Swap((_fixed_leg(longer, cutter), longer.plan.leg))),
@@ -39,7 +39,7 @@ def split_all(originals: Sequence[Original], pricer: Pricer, cutter: Cutter) -> 
         fixed, longer_leg = plan.swap.legs
         fixed = replace(fixed, coupon=Fixed(Steps(to_decimal(-floating / annuity, RATE_PLACES))))
         results[position] = (
-            Swap((fixed, longer_leg), originals[position].unpaid_fees),
+            Swap((fixed, longer_leg), originals[position].unpaid_fees()),
             Swap((replace(fixed, pays=not fixed.pays), shorter_leg)),
         )
     return [results[position] for position in range(len(originals))]

@@ -46,7 +46,7 @@ class Triage:
         for number, (position, mark) in enumerate(zip(plans, pricer.marks(flows), strict=True)):
             trade, plan = trades[position], plans[position]
             ledger[trade.trade_id] = flows, number
-            if not originals.fixes_after_cessation(number) or self._has_ended(plan):
+            if not originals.fixes_after_cessation[number] or self._has_ended(plan):
                 results[position] = self._untouched(trade, mark, flows, number)
                 continue
             splits = scope.needs_split(plan)
@@ -54,7 +54,7 @@ class Triage:
             if mark is None:
                 results[position] = self.stuck(trade, None, due, pricer.why_unpriced(flows, number))
             else:
-                original = originals.original(trade, mark, number, due if due > today else today)
+                original = Original(trade, mark, flows, number, due if due > today else today, originals)
                 (batch.to_split if splits else batch.to_replace).append(original)
         return batch
 
@@ -130,7 +130,7 @@ class Triage:
             reason = f"terminationDate is {maturity(trade)}"
         else:
             reason = f"no {self._program.legacy.name} fixing after {self._program.legacy.last_fixing}"
-        last_payments = periods.payment[periods.first_row[2 * number + 1 : 2 * number + 3] - 1].tolist()
+        last_payments = [periods.payment.item(periods.rows(2 * number + side).stop - 1) for side in (0, 1)]
         if mark is None:
             reason += f"; not valued: {self._pricer.why_unpriced(flows, number)}"
         return TradeResult(trade, outcome, reason, mark, matured=max(*last_payments, *plan.fee_days) <= today)
