@@ -36,19 +36,6 @@ class Grid(Struct, frozen=True, gc=False):
     last_rule: int
     payment_rule: int
 
-    def boundaries(self) -> tuple[list[int], list[int]]:
-        """Of the calculation periods and of the payment periods: unadjusted, with both ends."""
-        count, months, first, last = self.periods, self.months, self.first, self.last
-        if count == 1:
-            periods = [first, last]
-            return periods, periods
-        zero, step = self.month_zero, self.periods_per_payment
-        periods = [first, *ROLL_LISTS[self.roll][zero + months : zero + count * months : months], last]
-        if step == 1 and self.first_payment == 1 and self.last_regular_payment == count:
-            return periods, periods
-        until = min(self.last_regular_payment + 1, count)
-        return periods, [first, *periods[self.first_payment : until : step], last]
-
 
 class Layouts:
     """Lays schedules out. Nearly all share their conventions, so those are checked once and remembered."""

@@ -69,7 +69,7 @@ class DateCutter:
         keeps_start, keeps_end = effective == original.effective, last == grid.last
         schedule = Schedule(
             effective,
-            to_date(last),
+            original.termination if keeps_end else to_date(last),
             frequency,
             roll_name(roll) if stubs else "NONE",
             original.effective_adjustment if keeps_start else original.period_adjustment,

@@ -65,10 +65,20 @@ class Originals:
         self._flows = flows
         self._representative: list[int] = representative.tolist()
         self._first_rows: list[int] = flows.periods.first_row.tolist()
+        self._starts = flows.periods.unadjusted_start.data
         self._payment_days = flows.periods.payment.data
 
     def dated_leg(self, number: int, conversion_day: int) -> DatedLeg:
         plan, first, stop = self._flows.legs[number], self._first_rows[number], self._first_rows[number + 1]
-        periods, payments = plan.grid.boundaries()
+        grid = plan.grid
+        periods = payments = self._starts[first:stop].tolist()
+        periods.append(grid.last)
+        if grid.periods_per_payment > 1 or grid.first_payment > 1 or grid.last_regular_payment < grid.periods:
+            until = min(grid.last_regular_payment + 1, grid.periods)
+            payments = [
+                periods[0],
+                *periods[grid.first_payment : until : grid.periods_per_payment],
+                grid.last,
+            ]
         paid: int = bisect_right(self._payment_days, conversion_day, first, stop) - first
         return DatedLeg(plan, periods, payments, first, periods[paid], self._representative[number])
