@@ -1,5 +1,6 @@
 """Trades to FpML."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from conversion.swaps.ledger import Ledger
 from conversion.trade import Trade
 from fpml.write_cashflows import Cashflows
 from fpml.write_cme import envelope
+from fpml.write_parties import message_id
 from fpml.write_standard import standard_envelope
 from fpml.write_swap import swap_around_cashflows
 from pricing.terms import Swap
@@ -37,18 +39,33 @@ class ConfirmationWriter:
         self._cashflows: dict[int, Cashflows] = {}
 
     def write(self, trade: Trade) -> Confirmation:
+        return self.write_all([trade])[0]
+
+    def write_all(self, trades: Sequence[Trade]) -> list[Confirmation]:
+        """The short parts come first, before the cashflows have swept the trades out of the processor's caches."""
+        confirmations = []
+        for trade, (opening, middle, closing) in zip(
+            trades, list(map(self._around_cashflows, trades)), strict=True
+        ):
+            parts, second = self._cashflows_of(trade)
+            parts.insert(0, opening)
+            parts.append(middle)
+            parts += second
+            parts.append(closing)
+            content = "".join(parts).encode()
+            confirmations.append(Confirmation(trade, message_id(trade.trade_id, trade.status), content))
+        return confirmations
+
+    def _around_cashflows(self, trade: Trade) -> tuple[str, str, str]:
         if not isinstance(trade.product, Swap):
             raise TypeError(f"trade {trade.trade_id} is not a swap")
-        message_id = f"{trade.trade_id}-{trade.status}"  # a close clears or terminates a trade only once
-        header = message_id, self._messages.sender, self._timestamp
+        header = self._messages.sender, self._timestamp
         if self._messages.dialect == "cme":
             before, after = envelope(trade, *header)
         else:
             before, after = standard_envelope(trade, trade.product, *header, self._business_date)
         opening, middle, closing = swap_around_cashflows(trade.product)
-        first, second = self._cashflows_of(trade)
-        content = "".join([before, opening, *first, middle, *second, closing, after]).encode()
-        return Confirmation(trade, message_id, content)
+        return before + opening, middle, closing + after
 
     def _cashflows_of(self, trade: Trade) -> tuple[list[str], list[str]]:
         if self._ledger is None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpml.write_text import number
-from pricing.days import ALL_DAYS, to_date
+from pricing.days import DAY_COUNT, to_date
 from pricing.plans import LegPlan
 from pricing.term_rates import Basis
 from pricing.terms import KnownAmount, Steps
@@ -31,9 +31,7 @@ _DATE = ""  # holds the place of one
 
 @cache
 def _for_every_day(suffix: str = "") -> Texts:
-    return np.array(
-        [day + suffix for day in ALL_DAYS.astype("datetime64[D]").astype(str).tolist()], dtype=object
-    )
+    return np.array([to_date(day).isoformat() + suffix for day in range(DAY_COUNT)], dtype=object)
 
 
 @lru_cache(maxsize=2**15)

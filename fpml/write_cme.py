@@ -1,6 +1,8 @@
 """The envelope of CME's clearingConfirmed message."""
 
-from conversion.trade import Trade
+from functools import lru_cache
+
+from conversion.trade import Status, Trade
 from fpml.read_identifiers import UTI_SCHEME
 from fpml.write_parties import (
     CLEARING_SERVICE,
@@ -21,16 +23,15 @@ _OPEN = (
 )
 
 
-def envelope(trade: Trade, message_id: str, sender: str, timestamp: str) -> tuple[str, str]:
+def envelope(trade: Trade, sender: str, timestamp: str) -> tuple[str, str]:
     """What stands before the product, and after it."""
     uti = _identifier(trade_id_element(UTI_SCHEME, trade.uti)) if trade.uti else ""
     before = (
-        f"{_OPEN}{message_header(trade, message_id, sender, timestamp)}"
+        f"{_OPEN}{message_header(trade, sender, timestamp)}"
         '<trade><tradeHeader xsi:type="cme:CMETradeHeader">'
         f"{_identifier(trade_ids(trade))}{uti}{information_and_dates(trade)}"
-        f"{optional_text('cme:originatingEvent', trade.originating_event)}"
-        f"{optional_text('cme:terminatingEvent', trade.terminating_event)}"
-        f"<cme:status>{trade.status}</cme:status>{_history(trade)}{_usi(trade)}</tradeHeader>"
+        f"{_events_and_status(trade.originating_event, trade.terminating_event, trade.status)}"
+        f"{_history(trade)}{_usi(trade)}</tradeHeader>"
     )
     parties = parties_and_account(trade.firm, trade.account, trade.input_source, sender)
     return before, f"</trade>{parties}</clearingConfirmed></cme:FpML>\n"
@@ -38,6 +39,14 @@ def envelope(trade: Trade, message_id: str, sender: str, timestamp: str) -> tupl
 
 def _identifier(ids: str) -> str:
     return f"<partyTradeIdentifier>{CLEARING_SERVICE}{ids}</partyTradeIdentifier>"
+
+
+@lru_cache(maxsize=256)
+def _events_and_status(originating: str | None, terminating: str | None, status: Status) -> str:
+    return (
+        f"{optional_text('cme:originatingEvent', originating)}{optional_text('cme:terminatingEvent', terminating)}"
+        f"<cme:status>{status}</cme:status>"
+    )
 
 
 def _history(trade: Trade) -> str:

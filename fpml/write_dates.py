@@ -10,7 +10,6 @@ _RESET_POINTS = {"start": "CalculationPeriodStartDate", "end": "CalculationPerio
 _CACHED = 4096
 
 
-@lru_cache(_CACHED)
 def _adjustment(adjustment: Adjustment) -> str:
     centres = "".join(f"<businessCenter>{escape(centre)}</businessCenter>" for centre in adjustment.centres)
     convention = f"<businessDayConvention>{adjustment.convention}</businessDayConvention>"
@@ -27,11 +26,13 @@ def _business_days(count: int) -> str:
     return period(f"{count}D") + ("<dayType>Business</dayType>" if count else "")
 
 
+@lru_cache(_CACHED)
+def _after_date(adjustment: Adjustment) -> str:
+    return f"</unadjustedDate><dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
+
+
 def adjustable_date(day: date, adjustment: Adjustment) -> str:
-    return (
-        f"<unadjustedDate>{day_text(day)}</unadjustedDate>"
-        f"<dateAdjustments>{_adjustment(adjustment)}</dateAdjustments>"
-    )
+    return f"<unadjustedDate>{day_text(day)}{_after_date(adjustment)}"
 
 
 def schedule_dates(leg_id: str, schedule: Schedule) -> str:
@@ -45,14 +46,18 @@ def schedule_dates(leg_id: str, schedule: Schedule) -> str:
     if schedule.first_payment or schedule.last_regular_payment:
         payment_stubs = optional("firstPaymentDate", schedule.first_payment)
         payment_stubs += optional("lastRegularPaymentDate", schedule.last_regular_payment)
+    after_start, after_end, payment_rules = _date_rules(
+        schedule.effective_adjustment,
+        schedule.termination_adjustment,
+        schedule.period_adjustment,
+        schedule.payment_adjustment,
+        schedule.payment_lag,
+    )
     return (
-        f'<calculationPeriodDates id="{leg_id}Periods">'
-        f"<effectiveDate>{adjustable_date(schedule.effective, schedule.effective_adjustment)}</effectiveDate>"
-        f"<terminationDate>{adjustable_date(schedule.termination, schedule.termination_adjustment)}</terminationDate>"
-        f"<calculationPeriodDatesAdjustments>{_adjustment(schedule.period_adjustment)}"
-        f"</calculationPeriodDatesAdjustments>{stubs}"
+        f'<calculationPeriodDates id="{leg_id}Periods"><effectiveDate><unadjustedDate>'
+        f"{day_text(schedule.effective)}{after_start}{day_text(schedule.termination)}{after_end}{stubs}"
         f"{_frequencies(leg_id, schedule.frequency, schedule.roll, schedule.payment_frequency)}{payment_stubs}"
-        f"{_payment_rules(schedule.payment_lag, schedule.payment_adjustment)}"
+        f"{payment_rules}"
     )
 
 
@@ -68,12 +73,17 @@ def _frequencies(leg_id: str, frequency: str, roll: str, payment_frequency: str)
 
 
 @lru_cache(_CACHED)
-def _payment_rules(lag: int, adjustment: Adjustment) -> str:
-    """The end of paymentDates."""
+def _date_rules(
+    start: Adjustment, end: Adjustment, periods: Adjustment, payments: Adjustment, lag: int
+) -> tuple[str, str, str]:
+    """What follows the effective date, what follows the termination date, and the end of paymentDates."""
     return (
+        f"{_after_date(start)}</effectiveDate><terminationDate><unadjustedDate>",
+        f"{_after_date(end)}</terminationDate>"
+        f"<calculationPeriodDatesAdjustments>{_adjustment(periods)}</calculationPeriodDatesAdjustments>",
         "<payRelativeTo>CalculationPeriodEndDate</payRelativeTo>"
         f"{optional('paymentDaysOffset', _business_days(lag) if lag else None)}"
-        f"<paymentDatesAdjustments>{_adjustment(adjustment)}</paymentDatesAdjustments></paymentDates>"
+        f"<paymentDatesAdjustments>{_adjustment(payments)}</paymentDatesAdjustments></paymentDates>",
     )
 
 

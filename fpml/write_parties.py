@@ -1,9 +1,9 @@
 """The ids, parties and accounts that every dialect writes alike."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
-from conversion.trade import Trade
-from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME
+from conversion.trade import Status, Trade
+from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME, Origin
 from fpml.read_identifiers import CME_TRADE_ID_SCHEME
 from fpml.write_text import day_text, escape
 
@@ -14,9 +14,14 @@ _INPUT_SOURCE = (
 )
 
 
-def message_header(trade: Trade, message_id: str, sender: str, timestamp: str) -> str:
+def message_id(trade_id: str, status: Status) -> str:
+    return f"{trade_id}-{status}"  # a close clears or terminates a trade only once
+
+
+def message_header(trade: Trade, sender: str, timestamp: str) -> str:
+    own_id = message_id(escape(trade.trade_id), trade.status)
     return (
-        f'<header><messageId messageIdScheme="cme_message_id">{escape(message_id)}</messageId>'
+        f'<header><messageId messageIdScheme="cme_message_id">{own_id}</messageId>'
         f'<sentBy messageAddressScheme="cme_clearingorg_id">{sender}</sentBy>'
         f'<sendTo messageAddressScheme="cme_firm_id">{escape(trade.firm)}</sendTo>'
         f"<creationTimestamp>{timestamp}</creationTimestamp></header>"
@@ -48,11 +53,16 @@ def category(scheme: str, value: str | None) -> str:
 def information_and_dates(trade: Trade, further_information: str = "") -> str:
     """The part of a tradeHeader that follows its identifiers."""
     return (
+        f"{_information(bool(trade.input_source), trade.origin)}{further_information}</partyTradeInformation>"
+        f"<tradeDate>{day_text(trade.trade_date)}</tradeDate><clearedDate>{day_text(trade.cleared_date)}</clearedDate>"
+    )
+
+
+@cache
+def _information(has_input_source: bool, origin: Origin | None) -> str:
+    return (
         '<partyTradeInformation><partyReference href="clearing_firm"/><accountReference href="account1"/>'
-        f"{_INPUT_SOURCE if trade.input_source else ''}{category(ORIGIN_SCHEME, trade.origin)}"
-        f"{further_information}</partyTradeInformation>"
-        f"<tradeDate>{day_text(trade.trade_date)}</tradeDate>"
-        f"<clearedDate>{day_text(trade.cleared_date)}</clearedDate>"
+        f"{_INPUT_SOURCE if has_input_source else ''}{category(ORIGIN_SCHEME, origin)}"
     )
 
 

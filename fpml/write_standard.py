@@ -28,7 +28,7 @@ _AMENDED = "<clearingStatus>Amended</clearingStatus>"
 
 
 def standard_envelope(
-    trade: Trade, swap: Swap, message_id: str, sender: str, timestamp: str, business_date: date
+    trade: Trade, swap: Swap, sender: str, timestamp: str, business_date: date
 ) -> tuple[str, str]:
     """What stands before the product, and after it."""
     if trade.status == "TERMINATED":
@@ -39,7 +39,7 @@ def standard_envelope(
         closing = "</trade>"
     parties = parties_and_account(trade.firm, trade.account, trade.input_source, sender, _PARTY_SCHEME)
     return (
-        f"{_OPEN}{message_header(trade, message_id, sender, timestamp)}{opening}",
+        f"{_OPEN}{message_header(trade, sender, timestamp)}{opening}",
         f"{closing}{parties}</clearingConfirmed>\n",
     )
 

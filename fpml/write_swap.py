@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from fpml.write_dates import adjustable_date, period, reset_dates, schedule_dates
 from fpml.write_text import day_text, escape, number, optional, optional_text
-from pricing.terms import Fee, Fixed, Floating, KnownAmount, Leg, Steps, StubRate, Swap
+from pricing.terms import Compounding, Fee, Fixed, Floating, KnownAmount, Leg, Steps, StubRate, Swap
 
 # By whether the position account pays. An envelope must define these three ids.
 _SIDES = {
@@ -49,17 +49,19 @@ def _stream(leg_id: str, leg: Leg) -> str:
 def _calculation(leg: Leg, rate: str) -> str:
     if leg.notional is None or leg.day_count is None:
         raise RuntimeError("a leg with a rate has no notional or day count")
-    return (
-        f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}"
-        f"<currency>{escape(leg.currency)}</currency></notionalStepSchedule></notionalSchedule>{rate}"
-        f"<dayCountFraction>{escape(leg.day_count)}</dayCountFraction>{_compounding(leg)}</calculation>"
-    )
-
-
-def _compounding(leg: Leg) -> str:
-    """FpML's rule ird-7 wants even None stated when floating periods are not paid one by one."""
     adds_up = isinstance(leg.coupon, Floating) and leg.schedule.frequency != leg.schedule.payment_frequency
-    return optional("compoundingMethod", leg.compounding) if adds_up or leg.compounding != "None" else ""
+    before_rate, after_rate = _around_rate(leg.currency, leg.day_count, leg.compounding, adds_up)
+    return f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}{before_rate}{rate}{after_rate}"
+
+
+@lru_cache(maxsize=256)
+def _around_rate(currency: str, day_count: str, compounding: Compounding, adds_up: bool) -> tuple[str, str]:
+    # FpML's rule ird-7 wants even None stated when floating periods are not paid one by one.
+    method = optional("compoundingMethod", compounding if adds_up or compounding != "None" else None)
+    return (
+        f"<currency>{escape(currency)}</currency></notionalStepSchedule></notionalSchedule>",
+        f"<dayCountFraction>{escape(day_count)}</dayCountFraction>{method}</calculation>",
+    )
 
 
 def _floating(coupon: Floating) -> str:

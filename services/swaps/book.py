@@ -109,21 +109,13 @@ class Book:
                 gone.append((event.key,))
             elif result.is_booked:
                 gone.append((event.key,))
+                day = event.business_date.isoformat()
                 for each, _ in result.bookings():
-                    ended.append(_ending(each.trade, f"{each.reason} on {event.business_date}"))
-                for position in event.positions():
-                    if position.status == "CLEARED" and position.mark:
-                        trade, npv = position.trade, str(position.mark.adjusted_npv)
-                        booked.append(
-                            (
-                                trade.trade_id,
-                                str(event.business_date),
-                                trade.account,
-                                npv,
-                                event.source,
-                                encode_trade(trade),
-                            )
-                        )
+                    ended.append(_ending(each.trade, f"{each.reason} on {day}"))
+                for trade, status, mark, *_ in event.positions():
+                    if status == "CLEARED" and mark:
+                        npv, content = str(mark.adjusted_npv), encode_trade(trade)
+                        booked.append((trade.trade_id, day, trade.account, npv, event.source, content))
             elif result.matured or result.trade.status == "TERMINATED":
                 gone.append((event.key,))
                 fate = "matured" if result.matured else "terminated"

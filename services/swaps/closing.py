@@ -1,8 +1,9 @@
 """A chunk of the book through one close: its events and its FpML. `convert` and the service both call this."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from itertools import islice
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -11,6 +12,7 @@ from conversion.swaps.close import Converter
 from conversion.swaps.margin import PriceAlignment, settle_adjustment
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import Outcome, TradeResult, terminated_trade
+from conversion.trade import Trade
 from fpml.write import Confirmation, ConfirmationWriter
 from pricing.market import MarketData
 from reports.parties import Reference
@@ -41,6 +43,7 @@ class Closing:
         self._converter = Converter(program, market, business_date)
         self._price_alignment = PriceAlignment(self._converter.pricer, program.legacy_index.successor)
         self._event_types = program.sdr.termination_event, program.sdr.new_trade_event
+        self._close = TRADE_CLOSED_FORMAT, program.name, business_date, self.timestamp
         self._schema = SchemaCheck(program.messages)
 
     def close(self, entries: Sequence[Entry], confirm: bool = True) -> list[Closed]:
@@ -53,27 +56,34 @@ class Closing:
         ]
         converted, ledger = self._converter.convert(trades)
         results = iter(converted)
+        events = [
+            rejection_event(self._close, entry, notice) if notice else self._event(entry, next(results))
+            for entry, notice in zip(entries, rejections, strict=True)
+        ]
+        if not confirm:
+            return [Closed(event, []) for event in events]
         writer = ConfirmationWriter(self.program.messages, self.timestamp, ledger, self.business_date)
-        close = TRADE_CLOSED_FORMAT, self.program.name, self.business_date, self.timestamp
-        closed = []
-        for entry, notice in zip(entries, rejections, strict=True):
-            if notice:
-                closed.append(Closed(rejection_event(close, entry, notice), []))
-                continue
-            result, previous = next(results), Decimal(entry.previous_adjusted_npv)
-            trade = result.trade
-            event = TradeClosed(
-                *close, entry.key, entry.source, trade.trade_id, trade.firm, trade.account,
-                result.outcome, result.reason, result, previous, self._price_alignment.on(previous), self._event_types,
-                *settle_adjustment(result, entry.adjustment_due),
-            )  # fmt: skip
-            confirmations = list(_confirmations(result, writer)) if confirm else []
-            if fault := self._unsendable(confirmations):
-                reason = f"a confirmation would be {fault}"
-                held = replace(result, outcome="held", reason=reason, conversion=None, parts=())
-                event, confirmations = replace(event, outcome="held", reason=reason, result=held), []
-            closed.append(Closed(event, confirmations))
-        return closed
+        to_confirm = list(map(_trades_to_confirm, events))
+        written = iter(writer.write_all([trade for trades in to_confirm for trade in trades]))
+        return [
+            self._confirmed(event, list(islice(written, len(trades))))
+            for event, trades in zip(events, to_confirm, strict=True)
+        ]
+
+    def _event(self, entry: Entry, result: TradeResult) -> TradeClosed:
+        trade, previous = result.trade, Decimal(entry.previous_adjusted_npv)
+        return TradeClosed(
+            *self._close, entry.key, entry.source, trade.trade_id, trade.firm, trade.account,
+            result.outcome, result.reason, result, previous, self._price_alignment.on(previous), self._event_types,
+            *settle_adjustment(result, entry.adjustment_due),
+        )  # fmt: skip
+
+    def _confirmed(self, event: TradeClosed, confirmations: list[Confirmation]) -> Closed:
+        if event.result and (fault := self._unsendable(confirmations)):
+            reason = f"a confirmation would be {fault}"
+            held = replace(event.result, outcome="held", reason=reason, conversion=None, parts=())
+            return Closed(replace(event, outcome="held", reason=reason, result=held), [])
+        return Closed(event, confirmations)
 
     def _unsendable(self, confirmations: list[Confirmation]) -> str | None:
         """One that the bus cannot carry would stop its partition for ever, so its trade is held instead."""
@@ -91,11 +101,12 @@ def rejection_event(close: tuple[int, str, date, datetime], entry: Entry, notice
     return TradeClosed(*close, entry.key, entry.source, *ids, outcome, str(notice.problem))
 
 
-def _confirmations(result: TradeResult, writer: ConfirmationWriter) -> Iterator[Confirmation]:
-    for each, conversion in result.bookings():
-        yield writer.write(terminated_trade(each.trade, conversion))
-        for replacement in conversion.replacements:
-            yield writer.write(replacement.trade)
+def _trades_to_confirm(event: TradeClosed) -> list[Trade]:
+    trades = []
+    for each, conversion in event.result.bookings() if event.result else ():
+        trades.append(terminated_trade(each.trade, conversion))
+        trades += [replacement.trade for replacement in conversion.replacements]
+    return trades
 
 
 def sdr_records_of(event: TradeClosed, reference: Reference) -> list[SdrRecord]:

@@ -83,4 +83,4 @@ class SyntheticBook:
         writer = ConfirmationWriter(
             self.program.messages, self.program.close.moment(self._first_close), ledger
         )
-        return [writer.write(trade) for trade in trades]
+        return writer.write_all(trades)
