@@ -10,6 +10,7 @@ from conversion.programs.sections import Ids
 from conversion.trade import Trade, Usi
 
 ROLES_PER_PROGRAM = 4
+_PREFIX_LENGTH = 3
 _SHORTEST = 15  # digits: the most that a spreadsheet keeps
 _USI_VALUE_LENGTH = 32
 _LEI_LENGTH = 20
@@ -17,11 +18,20 @@ _LEI_LENGTH = 20
 
 def new_trade_id(ids: Ids, role: int, original_id: str) -> str:
     """Prefix, role, then the original. All three can be read back, so two ids never collide."""
+    return _trade_id(ids.prefix, role, original_id)
+
+
+def has_role(trade_id: str, role: int, original_id: str) -> bool:
+    """Whether some program gives this id to that role's trade."""
+    return trade_id == _trade_id(trade_id[:_PREFIX_LENGTH], role, original_id)
+
+
+def _trade_id(prefix: str, role: int, original_id: str) -> str:
     if original_id.isascii() and original_id.isdigit():
         body = "1" + original_id  # the 1 keeps leading zeros apart from the padding
     else:
         role, body = role + ROLES_PER_PROGRAM, str(int.from_bytes(b"\x01" + original_id.encode()))
-    head = f"{ids.prefix}{role}"
+    head = f"{prefix}{role}"
     return head + body.zfill(_SHORTEST - len(head))
 
 

@@ -1,16 +1,14 @@
 """Whose position a trade is: the party, its firm and its account."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 from msgspec import Struct
 
+from conversion.trade import Origin
 from fpml import values
 from fpml.elements import Shape, UnreadableError, shown
 from fpml.parsing import Element
 from fpml.read_parties import CLEARING_FIRM, Parties
-
-Origin = Literal["HOUS", "CUST"]
 
 ORIGIN_SCHEME = "cme_origin_code"
 ORIGINATING_EVENT_SCHEME = "http://www.fpml.org/coding-scheme/originating-event"

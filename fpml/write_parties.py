@@ -2,8 +2,8 @@
 
 from functools import cache, lru_cache
 
-from conversion.trade import Status, Trade
-from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME, Origin
+from conversion.trade import Origin, Status, Trade
+from fpml.read_holder import INPUT_SOURCE_ROLE, ORIGIN_SCHEME
 from fpml.read_identifiers import CME_TRADE_ID_SCHEME
 from fpml.write_text import day_text, escape
 

@@ -8,7 +8,6 @@ from conversion.discounting.results import Portfolio, Rehedge, Revaluation, gros
 from conversion.trade import Trade
 from pricing.terms import Floating, Leg, Swap
 from reports.csv_out import Cell, us_date
-from reports.files_out import safe_name
 from reports.products import describe
 
 TRANSITION, ACCOUNT_DELTAS, TRADE_DELTAS, REHEDGES = (
@@ -41,10 +40,6 @@ ALLOCATIONS_HEADER = ("account", "gross_dv01", "share", "charge")
 AWARDS_HEADER = ("bidder", "slices", "price", "bid", "amount")
 
 _SAME_CURRENCY = "1.000000"
-
-
-def file_name(report: str, firm: str, day: date) -> str:
-    return f"{report}_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
 
 
 def transition_row(trade: Trade, revaluation: Revaluation, day: date) -> list[Cell]:

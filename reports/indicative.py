@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
 
 from conversion.swaps.margin import ZERO
 from conversion.swaps.results import Conversion, Replacement, TradeResult
@@ -11,7 +10,7 @@ from conversion.trade import Trade
 from pricing.terms import Fixed, Floating, Leg, Swap
 from pricing.valuation import Mark
 from reports.csv_out import Cell, us_date
-from reports.files_out import safe_name
+from reports.files_out import eod_file_name
 from reports.products import first_leg, is_zero_coupon
 
 _LEG = ("TYPE", "START_DATE_ADJ_BUS_DAY_CONV", "START_DATE_ADJ_CAL", "PAY_FREQ", "DAYCOUNT", "CALC_FREQ")
@@ -28,9 +27,8 @@ HEADER = (
 )  # fmt: skip
 
 
-@lru_cache(maxsize=1024)
 def file_name(firm: str, day: date) -> str:
-    return f"IRS_IBORCONV_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
+    return eod_file_name("IRS_IBORCONV", firm, day)
 
 
 def rows(result: TradeResult, day: date, reported_as: Trade | None = None) -> Iterator[list[Cell]]:

@@ -1,15 +1,9 @@
 """How the reports describe a product: its type, and which leg is which."""
 
-from functools import lru_cache
-
-from conversion.ids import new_trade_id
-from conversion.programs.sections import Ids
+from conversion.swaps.results import is_half_of_a_split
 from conversion.trade import INDEX_CONVERSION, Trade
 from pricing.market import OVERNIGHT
 from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
-
-_PREFIX_LENGTH = 3
-_SPLIT_ROLES = (3, 4)
 
 
 def _is_term_rate(leg: Leg) -> bool:
@@ -33,24 +27,13 @@ def first_leg(swap: Swap) -> int:
     return int(_rank(swap.legs[1]) < _rank(swap.legs[0]))
 
 
-@lru_cache(maxsize=16)
-def _ids(prefix: str) -> Ids:
-    return Ids.model_construct(prefix=prefix)
-
-
-def _is_half_of_a_split(trade: Trade) -> bool:
-    """Only its id says so."""
-    ids, original = _ids(trade.trade_id[:_PREFIX_LENGTH]), trade.original_id or ""
-    return any(new_trade_id(ids, role, original) == trade.trade_id for role in _SPLIT_ROLES)
-
-
 def is_zero_coupon(trade: Trade) -> bool:
     """A short swap that pays once is not one."""
     swap = trade.product
     return (
         isinstance(swap, Swap)
         and any(leg.schedule.payment_frequency == TERM and _is_term_rate(leg) for leg in swap.legs)
-        and (trade.originating_event != INDEX_CONVERSION or _is_half_of_a_split(trade))
+        and (trade.originating_event != INDEX_CONVERSION or is_half_of_a_split(trade))
     )
 
 

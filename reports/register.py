@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
 from pathlib import Path
 
 from conversion.swaps.margin import ZERO, Position
@@ -12,7 +11,7 @@ from conversion.trade import INDEX_CONVERSION, Unsupported
 from pricing.errors import InputError
 from pricing.terms import Fee
 from reports.csv_out import Cell, as_it_was, us_date
-from reports.files_out import safe_name
+from reports.files_out import eod_file_name
 from reports.products import describe
 from reports.tables import read_table
 
@@ -29,14 +28,12 @@ FEES_HEADER = (
 )  # fmt: skip
 
 
-@lru_cache(maxsize=1024)
 def file_name(firm: str, day: date) -> str:
-    return f"IRSTR_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
+    return eod_file_name("IRSTR", firm, day)
 
 
-@lru_cache(maxsize=1024)
 def fees_file_name(firm: str, day: date) -> str:
-    return f"IRSFEE_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"
+    return eod_file_name("IRSFEE", firm, day)
 
 
 def row(position: Position, day: date) -> list[Cell]:

@@ -11,7 +11,13 @@ from conversion.swaps.ledger import Ledger
 from conversion.swaps.original import Original
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.replacing import Replacer
-from conversion.swaps.results import Conversion, Replacement, Role, TradeResult, replacement_trade
+from conversion.swaps.results import (
+    SPLIT_ROLES,
+    Conversion,
+    Replacement,
+    TradeResult,
+    replacement_trade,
+)
 from conversion.swaps.scope import Scope
 from conversion.swaps.split import split_all
 from conversion.swaps.triage import Batch, Triage
@@ -19,8 +25,6 @@ from conversion.trade import Trade
 from pricing.day_market import DayMarket
 from pricing.market import MarketData
 from pricing.valuation import Pricer
-
-_SPLIT_ROLES: tuple[Role, Role] = ("longer_leg", "shorter_leg")
 
 
 class Converter:
@@ -43,7 +47,7 @@ class Converter:
         split, halves = self._split(batch)
         if split:
             # The halves convert when the whole would have, so a missed split is made up in the same cycle.
-            cleared = [original.trade.cleared_date for original in split for _ in _SPLIT_ROLES]
+            cleared = [original.trade.cleared_date for original in split for _ in SPLIT_ROLES]
             of_halves = self._triage.sort(halves, cleared, ledger)
             self._replace([batch, of_halves], ledger)
             parts = self._results(of_halves)
@@ -90,14 +94,14 @@ class Converter:
             split.append(original)
             halves += [
                 replacement_trade(trade, *half, day, self.program.ids)
-                for half in zip(_SPLIT_ROLES, pair, strict=True)
+                for half in zip(SPLIT_ROLES, pair, strict=True)
             ]
         return split, halves
 
     def _split_result(self, original: Original, parts: tuple[TradeResult, ...]) -> TradeResult:
         trade, mark, due = original.trade, original.mark, original.day
         replacements = []
-        for role, part in zip(_SPLIT_ROLES, parts, strict=True):
+        for role, part in zip(SPLIT_ROLES, parts, strict=True):
             if part.mark is None or part.outcome == "held":
                 return self._triage.stuck(trade, mark, due, part.reason)
             replacements.append(Replacement(role, part.trade, part.mark))

@@ -18,6 +18,7 @@ from conversion.programs.sections import (
     Overnight,
     SdrEvents,
 )
+from conversion.trade import Origin
 from pricing.calendars import Calendars
 from pricing.centres import KNOWN_CENTRES
 from pricing.days import standard_tenor
@@ -154,4 +155,4 @@ class SwapProgram(CurrencyProgram):
     kind: Literal["swaps"]
     dates: Dates
     unpaid_coupons: Literal["short_swap", "fees"]
-    conversion_fees: dict[Literal["HOUS", "CUST"], Annotated[Decimal, Field(ge=0)]] = Field({})
+    conversion_fees: dict[Origin, Annotated[Decimal, Field(ge=0)]] = Field({})

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from conversion.ids import new_trade_id, new_usi_and_uti
+from conversion.ids import has_role, new_trade_id, new_usi_and_uti
 from conversion.programs.sections import Ids
 from conversion.trade import INDEX_CONVERSION, Trade
 from pricing.terms import Fee, Swap, Terms
@@ -17,6 +17,7 @@ Outcome = Literal[
     "converted", "split", "left_to_mature", "deferred", "out_of_scope", "held", "rejected", "revalued"
 ]
 Role = Literal["short", "successor", "longer_leg", "shorter_leg"]
+SPLIT_ROLES: tuple[Role, Role] = ("longer_leg", "shorter_leg")
 
 UPFRONT_FEE = "UPFRONT_FEE"
 _ROLE_DIGITS: dict[Role, int] = {"short": 1, "successor": 2, "longer_leg": 3, "shorter_leg": 4}
@@ -99,3 +100,8 @@ def terminated_trade(original: Trade, conversion: Conversion) -> Trade:
         original_id=original.trade_id,
         replacement_ids=tuple(replacement.trade.trade_id for replacement in conversion.replacements),
     )
+
+
+def is_half_of_a_split(trade: Trade) -> bool:
+    """Only its id says so."""
+    return any(has_role(trade.trade_id, _ROLE_DIGITS[role], trade.original_id or "") for role in SPLIT_ROLES)

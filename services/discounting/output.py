@@ -12,6 +12,7 @@ from conversion.swaps.margin import ZERO, Position
 from reports import discounting_reports as reports
 from reports import register, sdr
 from reports.csv_out import Cell, csv_line, write_table
+from reports.files_out import eod_file_name
 from reports.iso20022 import auth030_name
 from services.swaps.output_folder import HEADER_KEY, Line, firm_lines, write_confirmation
 from topics.conversions import TradeClosed
@@ -30,7 +31,7 @@ def _trade_lines(event: TradeClosed) -> list[Line]:
     rows = {reports.TRANSITION: reports.transition_row(trade, revaluation, day)}
     if revaluation.deltas:
         rows[reports.TRADE_DELTAS] = reports.trade_deltas_row(trade, revaluation, day)
-    return [_line(reports.file_name(name, trade.firm, day), event.key, [row]) for name, row in rows.items()]
+    return [_line(eod_file_name(name, trade.firm, day), event.key, [row]) for name, row in rows.items()]
 
 
 def report_lines(event: TradeClosed | DiscountingEvent) -> list[Line]:
@@ -48,7 +49,7 @@ def _account_lines(event: DiscountingEvent) -> list[Line]:
     firm, account = rehedge.exposure.firm, rehedge.exposure.account
     header, row = reports.account_deltas_header(rehedge.years), reports.account_deltas_row(rehedge, day)
     by_account, by_trade, swaps = (
-        reports.file_name(name, firm, day)
+        eod_file_name(name, firm, day)
         for name in (reports.ACCOUNT_DELTAS, reports.TRADE_DELTAS, reports.REHEDGES)
     )
     lines = [

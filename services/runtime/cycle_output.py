@@ -35,8 +35,7 @@ def cycle_records(
 def records_of(bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cycle]) -> Iterator[Record]:
     """Every record of these cycles on a topic, or on all the firms' topics of its kind."""
     numbers = {str(cycle.number) for cycle in cycles}
-    known = bus.topics()
-    places = [Place(name, p) for name in catalogue.among(topic, known) for p in range(known[name])]
+    places = catalogue.places(bus.topics(), topic)
     for batch in read_batches(bus, bus.ends(places) if numbers else {}):
         yield from (record for record in batch if record.headers.get(headers.CYCLE) in numbers)
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import structlog
 
+from conversion.outcomes import FAULTS
 from pricing.errors import InputError
 from topics.bus import Bus, BusInterruptedError, Place, Reader, Record, places_of
 from topics.catalogue import CYCLES, EOD_CLOSE, Catalogue
@@ -69,8 +70,7 @@ class Cycle:
 
     @property
     def needs_attention(self) -> bool:
-        outcomes = self.totals.outcomes
-        return self.state == "refused" or bool(outcomes.get("held") or outcomes.get("rejected"))
+        return self.state == "refused" or any(map(self.totals.outcomes.get, FAULTS))
 
     @property
     def started(self) -> CycleStarted | None:

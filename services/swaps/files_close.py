@@ -7,6 +7,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+from conversion.outcomes import FAULTS
 from pricing.errors import InputError
 from reports.parties import Reference
 from reports.register import read_previous_marks
@@ -50,7 +51,7 @@ class Summary:
         self.faults = (self.faults + part.faults)[:_EXAMPLES_KEPT]
 
     def note_fault(self, event: TradeClosed) -> None:
-        if event.outcome in ("held", "rejected") and len(self.faults) < _EXAMPLES_KEPT:
+        if event.outcome in FAULTS and len(self.faults) < _EXAMPLES_KEPT:
             self.faults.append(f"{event.outcome} {event.trade_id or event.source}: {event.reason}")
 
 

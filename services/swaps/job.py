@@ -9,6 +9,7 @@ from fpml.write import Confirmation
 from pricing.market import MarketData
 from services.conversion.jobs import Acceptance, Chunk, Share, acceptance
 from services.conversion.partition_state import DamagedStateError
+from services.conversion.per_cycle import PerCycle
 from services.runtime.ledger import MAIN_STAGE
 from services.swaps.book import Book, Entry
 from services.swaps.booking import BOOKING, Booking, TradeReader
@@ -22,28 +23,26 @@ from topics.events import CycleProgressed, DayClosed
 
 class SwapCloses:
     def __init__(self) -> None:
-        self._latest: tuple[int, Closing] | None = None
+        self._closings = PerCycle(_closing)  # so that partitions share curves and conventions
 
     def check_program(self, program: Mapping[str, Any]) -> SwapProgram:
-        return check_settings(SwapProgram, program, str(program.get("name")))
+        return _checked(program)
 
     def accept(self, close: DayClosed, program: Mapping[str, Any], market: MarketData) -> Acceptance:
         closing = Closing(self.check_program(program), market, close.business_date, close.timestamp)
         return acceptance(closing.program.close, close.business_date, closing.timestamp)
 
     def job(self, share: Share) -> "SwapJob":
-        return SwapJob(share, lambda: self._closing(share))
+        return SwapJob(share, lambda: self._closings.of(share))
 
-    def _closing(self, share: Share) -> Closing:
-        """A worker's partitions share one, and with it their curves and schedules."""
-        started = share.started
-        if self._latest is None or self._latest[0] != started.cycle:
-            program = self.check_program(started.program)
-            self._latest = (
-                started.cycle,
-                Closing(program, share.market(), started.business_date, started.timestamp),
-            )
-        return self._latest[1]
+
+def _closing(share: Share) -> Closing:
+    started = share.started
+    return Closing(_checked(started.program), share.market(), started.business_date, started.timestamp)
+
+
+def _checked(program: Mapping[str, Any]) -> SwapProgram:
+    return check_settings(SwapProgram, program, str(program.get("name")))
 
 
 class _Closes(Protocol):

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from datetime import timedelta
 from itertools import accumulate
 from random import Random
-from typing import Literal
 
 from conversion.swaps.ledger import Ledger
 from conversion.swaps.program import SwapProgram
-from conversion.trade import Trade, Usi
+from conversion.trade import Origin, Trade, Usi
 from fpml.write import Confirmation, ConfirmationWriter
 from pricing.day_market import DayMarket
 from pricing.terms import Swap
@@ -22,7 +21,7 @@ _ACCOUNTS_PER_FIRM = 40
 _FIRST_TRADE_ID = 10_000_000
 _USI_NAMESPACE = "0000000000"
 
-ACCOUNTS: list[tuple[str, str, Literal["HOUS", "CUST"]]] = [
+ACCOUNTS: list[tuple[str, str, Origin]] = [
     (firm, f"{firm}C{number:02}", "CUST") if number else (firm, f"{firm}H", "HOUS")
     for number in range(_ACCOUNTS_PER_FIRM)
     for firm in FIRMS

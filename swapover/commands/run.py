@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.bus_options import ClientConfig, KafkaOptions, Parties, bus_settings, connected, exit_status
+from swapover.bus_options import (
+    Parties,
+    connected,
+    exit_status,
+    on_bus,
+)
 from swapover.options import (
-    DEFAULT_BUS,
-    DEFAULT_NAMESPACE,
     DEFAULT_PROGRAM,
-    Bus,
-    Namespace,
     ProgramChanges,
     ProgramName,
 )
@@ -21,6 +22,7 @@ from swapover.terminal import progress
 if TYPE_CHECKING:
     from services.runtime.ledger import Cycle
     from services.runtime.service import Service
+    from topics.settings import BusSettings
 
 
 class Which(StrEnum):
@@ -35,7 +37,9 @@ def register(app: typer.Typer) -> None:
     app.command("run")(run)
 
 
+@on_bus
 def run(
+    connection: "BusSettings",
     which: Annotated[Which, typer.Argument(metavar="|".join(Which), help="The service to run.")],
     until_idle: Annotated[
         bool, typer.Option("--until-idle", help="Stop once nothing is left to do.")
@@ -58,10 +62,6 @@ def run(
     http_host: Annotated[str | None, typer.Option(help="[default: 127.0.0.1]")] = None,
     program: ProgramName = DEFAULT_PROGRAM,
     changes: ProgramChanges = None,
-    bus: Bus = DEFAULT_BUS,
-    namespace: Namespace = DEFAULT_NAMESPACE,
-    kafka: KafkaOptions = None,
-    client_config: ClientConfig = None,
 ) -> None:
     """Run a service, or all of them in one process, until SIGTERM or Ctrl-C.
 
@@ -77,7 +77,6 @@ def run(
     from services.runtime.service import ServiceSettings
 
     with stop_on_signals() as stop:
-        connection = bus_settings(bus, namespace, kafka, client_config)
         if which is Which.DASHBOARD:
             from services.dashboard.server import run_dashboard
 

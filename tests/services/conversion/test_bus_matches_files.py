@@ -9,12 +9,8 @@ from confluent_kafka import Producer
 from fpml.read import account_of
 from tests.bus_support import example
 from tests.plain_kafka import consume, headers_of
-from tests.support import EXAMPLES, swapover
+from tests.support import EXAMPLES, files_in, swapover
 from topics.catalogue import CONFIRMATIONS
-
-
-def files_in(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")
