@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 import swapover
-from benchmarks import in_process, on_files, on_kafka, quantlib_baseline
+from benchmarks import in_process, on_files, on_kafka
+from benchmarks.quantlib_baseline import QuantLibBaseline
 from services.runtime.logs import configure_logs
 from services.synthetic.book import SyntheticBook
 from swapover.cli import GC_THRESHOLD
@@ -34,16 +35,14 @@ def main() -> None:
         parser.error(f"{options.scratch} needs {needed / 1e9:.0f} GB free")
 
     book = SyntheticBook(swapover.load_program(), seed=1)
-    sample = [book.trade(number) for number in range(_SAMPLE)]
-    if {"pricing", "files"} & set(options.only):
-        quantlib_s = quantlib_baseline.seconds_per_swap(sample, book.market, book.program.dates.primary)
+    quantlib = QuantLibBaseline(map(book.trade, range(_SAMPLE)), book.market, book.program.dates.primary)
     if "pricing" in options.only:
-        in_process.pricing(book, options.swaps, quantlib_s)
+        in_process.pricing(book, options.swaps, quantlib)
     if "intake" in options.only:
         in_process.intake(book, _SAMPLE)
     with tempfile.TemporaryDirectory(prefix="swapover-bench-", dir=options.scratch) as scratch:
         if "files" in options.only:
-            on_files.convert(book, file_count, quantlib_s, Path(scratch) / "files")
+            on_files.convert(book, file_count, quantlib, Path(scratch) / "files")
         if "kafka" in options.only:
             on_kafka.closes(book, [size for size in (options.swaps, options.large) if size], Path(scratch))
 
