@@ -81,7 +81,7 @@ class DiscountingCloses:
             )
 
     def job(self, share: Share) -> "DiscountingJob":
-        return DiscountingJob(share, lambda: self._closings.of(share))
+        return DiscountingJob(share, self._closings.lazily(share))
 
 
 def _closing_of(share: Share) -> DiscountingClosing:

@@ -50,7 +50,7 @@ class ListedCloses:
         return acceptance(rules.close, day, close.timestamp or rules.close.moment(day))
 
     def job(self, share: Share) -> "ListedJob":
-        return ListedJob(share, lambda: self._closes.of(share))
+        return ListedJob(share, self._closes.lazily(share))
 
 
 def _close_of(share: Share) -> ListedClose:
@@ -59,7 +59,6 @@ def _close_of(share: Share) -> ListedClose:
 
 class ListedJob:
     def __init__(self, share: Share, close: Callable[[], ListedClose]) -> None:
-        """`close` is called only when needed, which in a replay is never."""
         self._share, self._close = share, close
         self._book = PositionBook(share.state.connection, len(share.started.cutoffs[POSITIONS.name]))
         self._writer = writer_for(share.started)

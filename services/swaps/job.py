@@ -33,7 +33,7 @@ class SwapCloses:
         return acceptance(closing.program.close, close.business_date, closing.timestamp)
 
     def job(self, share: Share) -> "SwapJob":
-        return SwapJob(share, lambda: self._closings.of(share))
+        return SwapJob(share, self._closings.lazily(share))
 
 
 def _closing(share: Share) -> Closing:
@@ -57,8 +57,7 @@ class SwapJob:
         watch: Callable[[Sequence[TradeClosed], bool], None] = lambda events, is_first: None,
     ) -> None:
         """`watch` is shown each chunk's events, in a replay too."""
-        self._share, self._make_closing, self._watch = share, closing, watch
-        self._closing: _Closes | None = None  # a replay never needs one
+        self._share, self._closing, self._watch = share, closing, watch
         self._book = Book(share.state.connection)
         self._booking = Booking(share, self._book, TradeReader(share.started.program))
 
@@ -82,8 +81,8 @@ class SwapJob:
         entries = self._book.page(day, after, share.chunk_size)
         if len(entries) != min(share.chunk_size, total - done):
             raise DamagedStateError(f"its book has {len(entries)} trades where {total - done} are left to do")
-        self._closing = self._closing or self._make_closing()
-        closed = self._closing.close(entries) if entries else []
+        closing = self._closing()
+        closed = closing.close(entries) if entries else []
         events = [event for event, _ in closed]
         self._book.record(events)
         self._watch(events, not done)
