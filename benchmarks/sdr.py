@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.tables import seconds
 from reports.csv_out import csv_line
-from reports.iso20022 import write_auth030
+from reports.iso20022 import auth030_report, write_reports
 from reports.sdr import csv_row, from_json, sdr_records, to_json
 from tests.reports.sdr_samples import CLOSE, REFERENCE, SOFR, fee, trade
 
@@ -33,7 +33,9 @@ def main() -> None:
             "to JSON": lambda: [to_json(record) for record in records],
             "from JSON": lambda: [from_json(message) for message in messages],
             "CSV line": lambda: [csv_line(csv_row(record)) for record in records],
-            "auth.030": lambda: write_auth030(Path(folder, "report.xml"), records),
+            "auth.030": lambda: write_reports(
+                Path(folder, "report.xml"), len(records), map(auth030_report, records)
+            ),
         }
         for name, work in stages.items():
             taken = seconds(work)

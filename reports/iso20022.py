@@ -1,9 +1,7 @@
 """SDR records as an ISO 20022 derivatives trade report, auth.030.001.04, written as a stream."""
 
 import re
-import tempfile
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from html import escape
@@ -22,42 +20,13 @@ _CACHED = 4096
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-@dataclass(frozen=True, slots=True)
-class ReportCounts:
-    written: int
-    incomplete: int  # of those written
-    left_out: int  # for want of the clearing house's LEI, without which the schema allows no report
-
-
 @lru_cache(_CACHED)
 def auth030_name(day: date) -> str:
     return f"SDR_{day:%Y%m%d}.xml"
 
 
-def write_auth030(path: Path, records: Iterable[SdrRecord]) -> ReportCounts:
-    """Write the document whole or not at all, in constant memory.
-
-    An incomplete record lacks the missing elements and names them in a note. If every record has to be left
-    out, no file is written, as an empty report would declare that there were no transactions.
-    """
-    written = incomplete = left_out = 0
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=path.parent) as body:  # the count comes before the reports
-        for record in records:
-            if (report := auth030_report(record)) is None:
-                left_out += 1
-                continue
-            body.write(report)
-            written += 1
-            incomplete += not record.complete
-        if written or not left_out:
-            body.seek(0)
-            write_reports(path, written, body)
-    return ReportCounts(written, incomplete, left_out)
-
-
 def write_reports(path: Path, count: int, reports: Iterable[bytes]) -> None:
-    """The document around `count` results of `auth030_report`."""
+    """The document around `count` results of `auth030_report`. With none, it declares that nothing was traded."""
     with whole_file(path) as file:
         file.write(_opening(count).encode())
         file.writelines(reports)
@@ -89,7 +58,10 @@ def _text(text: str) -> str:
 
 
 def auth030_report(record: SdrRecord) -> bytes | None:
-    """One line of the document. None if the reporter has no LEI, as the schema cannot name it then."""
+    """One line of the document. None if the reporter has no LEI, as the schema cannot name it then.
+
+    An incomplete record lacks the missing elements, and names them in a note.
+    """
     if not record.counterparty_1:
         return None
     first, second = record.legs

@@ -4,9 +4,10 @@ import pytest
 from lxml import etree
 
 from conversion.trade import Usi
-from reports.iso20022 import NAMESPACE, NOTES_NAMESPACE, ReportCounts, write_auth030
+from reports.iso20022 import NAMESPACE, NOTES_NAMESPACE, auth030_report, write_reports
 from reports.parties import Reference
 from reports.sdr import sdr_records
+from services.swaps.output_folder import sdr_lines, sorted_tables
 from tests.reports import sdr_samples as samples
 from tests.reports.sdr_samples import CLIENT, CLOSE, HOUSE, REFERENCE, conversion
 
@@ -16,23 +17,31 @@ def schema(reference):
     return etree.XMLSchema(etree.parse(reference / "xsd/iso20022/auth.030.001.04.xsd"))
 
 
+def counts_of(records):
+    """The reports that are made, those of them that are incomplete, and the records left out."""
+    reports = list(filter(None, map(auth030_report, records)))
+    return len(reports), sum(b"<Missing " in each for each in reports), len(records) - len(reports)
+
+
 @pytest.fixture
 def written(schema, tmp_path):
     """Write and validate; give the counts, and a function from a path to the texts there."""
 
     def write(records):
-        counts = write_auth030(tmp_path / "report.xml", iter(records))
+        write_reports(tmp_path / "report.xml", len(records), map(auth030_report, records))
         document = etree.parse(tmp_path / "report.xml")
         schema.assertValid(document)
         prefixes = {None: NAMESPACE, "ours": NOTES_NAMESPACE}
-        return counts, lambda path: [each.text for each in document.findall(f".//{path}", prefixes)]
+        return counts_of(records), lambda path: [
+            each.text for each in document.findall(f".//{path}", prefixes)
+        ]
 
     return write
 
 
 def test_a_conversion_is_valid_and_says_what_its_records_say(written):
     counts, texts = written(conversion())
-    assert counts == ReportCounts(3, 0, 0)
+    assert counts == (3, 0, 0)
     assert texts("NbRcrds") == ["3"]
     assert texts("Termntn//TxId/Prtry/Id") == ["1010000023IRS1"]
     assert texts("New//PrrTxId/Prtry/Id") == ["1010000023IRS1"] * 2
@@ -58,7 +67,7 @@ def test_steps_known_amounts_and_utis_are_valid(written):
 def test_an_incomplete_record_is_written_with_a_note_of_what_it_lacks(written):
     only_the_house = Reference(REFERENCE.clearing_house)
     counts, texts = written(conversion(reference=only_the_house, usi=None, origin=None))
-    assert counts == ReportCounts(3, 3, 0)
+    assert counts == (3, 3, 0)
     assert set(texts("LEI")) == {HOUSE}
     assert ["LEI of firm 010" in note for note in texts("ours:Missing")] == [True] * 3
 
@@ -76,5 +85,7 @@ def test_no_records_declare_no_transactions(written):
 
 def test_records_without_a_reporting_counterparty_are_not_declared_to_be_no_transactions(tmp_path):
     records = conversion(reference=replace(REFERENCE, clearing_house=None))
-    assert write_auth030(tmp_path / "report.xml", records) == ReportCounts(0, 0, 3)
-    assert list(tmp_path.iterdir()) == []
+    assert counts_of(records) == (0, 0, 3)
+    with sorted_tables(tmp_path) as add:
+        add(line for record in records for line in sdr_lines(record, CLOSE.date()))
+    assert [path.suffix for path in tmp_path.iterdir()] == [".csv"]
