@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from conversion.listed.convert import ListedClose, convert_positions
+from conversion.listed.totals import totals_of
 from reports.listed_files import read_positions, read_settlements
 from services.listed.files_close import convert_book
 from services.listed.output import write_transfers
@@ -56,3 +57,7 @@ def test_results_do_not_depend_on_order_or_chunking(tmp_path):
         random.Random(start).shuffle(settlements)
         pieces.append(convert_positions(shuffled[start::3], {}, close_of(EURODOLLAR, settlements)))
     assert {result for piece in pieces for result in piece} == set(whole)
+    parts, total = list(map(totals_of, pieces)), totals_of(whole)
+    assert sum((Counter(part.outcomes) for part in parts), Counter()) == total.outcomes
+    for name in ("transfers", "long", "short", "residual", "premium"):
+        assert sum(getattr(part, name) for part in parts) == getattr(total, name)
