@@ -40,7 +40,7 @@ class Steps(Terms, frozen=True):
     steps: tuple[tuple[date, Decimal], ...] = ()  # in date order
 
     def on(self, period_start: date) -> Decimal:
-        taken = bisect_right(self.steps, period_start, key=itemgetter(0))
+        taken = bisect_right(self.steps, period_start, key=itemgetter(0)) if self.steps else 0
         return self.steps[taken - 1][1] if taken else self.initial
 
 

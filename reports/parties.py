@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -54,6 +55,7 @@ class Reference:
     upis: Mapping[Product, str] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=256)
 def underlier(index: str, tenor: str | None) -> str:
     """How a leg is named in a Product."""
     tenor = tenor and (plain_tenor(tenor) or tenor)

@@ -2,7 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
-from functools import cache, lru_cache
+from functools import cache
 from itertools import pairwise
 
 from pricing.rounding import round_decimal
@@ -34,8 +34,6 @@ _SCHEDULES = {  # by whether the notional ever rises, and ever falls
     (True, True): "custom",
 }
 _PERIODS = {"D": "DAIL", "W": "WEEK", "M": "MNTH", "Y": "YEAR", "T": "EXPI"}
-
-_underlier = lru_cache(maxsize=256)(underlier)
 
 
 def number_text(value: Decimal, max_places: int) -> str:
@@ -85,7 +83,7 @@ def _sdr_leg(leg: Leg, clearing_house: str, counterparty: str) -> SdrLeg:
 
 
 def _first(steps: Steps, start: date, max_places: int) -> str:
-    return number_text(steps.on(start) if steps.steps else steps.initial, max_places)
+    return number_text(steps.on(start), max_places)
 
 
 def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
@@ -117,4 +115,4 @@ def product_of(swap: Swap) -> Product:
 
 
 def _underlier_of(leg: Leg) -> str:
-    return _underlier(leg.coupon.index, leg.coupon.tenor) if isinstance(leg.coupon, Floating) else FIXED
+    return underlier(leg.coupon.index, leg.coupon.tenor) if isinstance(leg.coupon, Floating) else FIXED

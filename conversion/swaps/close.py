@@ -11,13 +11,7 @@ from conversion.swaps.ledger import Ledger
 from conversion.swaps.original import Original
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.replacing import Replacer
-from conversion.swaps.results import (
-    SPLIT_ROLES,
-    Conversion,
-    Replacement,
-    TradeResult,
-    replacement_trade,
-)
+from conversion.swaps.results import SPLIT_ROLES, Conversion, Replacement, TradeResult, replacement_trade
 from conversion.swaps.scope import Scope
 from conversion.swaps.split import split_all
 from conversion.swaps.triage import Batch, Triage

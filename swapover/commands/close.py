@@ -6,12 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from swapover.bus_options import connected, on_bus
-from swapover.options import (
-    DEFAULT_PROGRAM,
-    ProgramChanges,
-    ProgramName,
-    parse_day,
-)
+from swapover.options import DEFAULT_PROGRAM, ProgramChanges, ProgramName, parse_day
 
 if TYPE_CHECKING:
     from topics.settings import BusSettings

@@ -6,11 +6,7 @@ import typer
 
 from swapover.auction_options import AuctionDay, LossLimit, Slices, Style, auction_terms
 from swapover.bus_options import connected, on_bus
-from swapover.options import (
-    DISCOUNTING_PROGRAM,
-    ProgramChanges,
-    ProgramName,
-)
+from swapover.options import DISCOUNTING_PROGRAM, ProgramChanges, ProgramName
 
 if TYPE_CHECKING:
     from topics.settings import BusSettings

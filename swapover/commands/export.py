@@ -7,11 +7,7 @@ import typer
 
 from pricing.errors import InputError
 from swapover.bus_options import connected, on_bus
-from swapover.options import (
-    NEEDS_ATTENTION,
-    OutFolder,
-    parse_day,
-)
+from swapover.options import NEEDS_ATTENTION, OutFolder, parse_day
 from swapover.terminal import progress
 
 if TYPE_CHECKING:

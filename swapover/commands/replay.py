@@ -9,18 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import (
-    Parties,
-    connected,
-    exit_status,
-    on_bus,
-)
-from swapover.options import (
-    DEFAULT_PROGRAM,
-    ProgramChanges,
-    ProgramName,
-    parse_day,
-)
+from swapover.bus_options import Parties, connected, exit_status, on_bus
+from swapover.options import DEFAULT_PROGRAM, ProgramChanges, ProgramName, parse_day
 from swapover.terminal import progress
 
 if TYPE_CHECKING:

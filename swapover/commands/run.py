@@ -6,17 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.bus_options import (
-    Parties,
-    connected,
-    exit_status,
-    on_bus,
-)
-from swapover.options import (
-    DEFAULT_PROGRAM,
-    ProgramChanges,
-    ProgramName,
-)
+from swapover.bus_options import Parties, connected, exit_status, on_bus
+from swapover.options import DEFAULT_PROGRAM, ProgramChanges, ProgramName
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
