@@ -14,5 +14,6 @@ def read_netting(path: Path) -> list[NettingElection]:
         if (method := next((each for each in METHODS if each == given.lower()), None)) is None:
             raise row.error(f"method {given[:60]!r} is unknown: elect {' or '.join(METHODS)}")
         refuse_repeat(row, "account", "firm", rows)
-        elections.append(NettingElection(row.text("account"), method, row.text("firm", "") or None))
+        firm = row.identifier("firm", "") or None
+        elections.append(NettingElection(row.identifier("account"), method, firm))
     return elections
