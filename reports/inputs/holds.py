@@ -3,14 +3,11 @@
 from pathlib import Path
 
 from conversion.holds import Hold, Holds
+from reports.inputs.rehedging import ACCOUNT_NAMES
 from reports.tables.reader import read_table
 
 _IDS = ("trade", "account", "firm")
-_ALIASES = {
-    "trade": ("trade_id", "Cleared Trade ID", "position"),
-    "account": ("Position Account ID", "Position Acct Number"),
-    "firm": ("Firm ID",),
-}
+_ALIASES = {"trade": ("trade_id", "Cleared Trade ID", "position"), **ACCOUNT_NAMES}
 
 
 def read_holds(path: Path | None) -> Holds:
