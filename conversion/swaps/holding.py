@@ -1,5 +1,7 @@
 """Holding a trade that could have converted."""
 
+from datetime import date
+
 from msgspec.structs import replace
 
 from conversion.holds import Holds
@@ -12,14 +14,17 @@ def held(result: TradeResult, reason: str) -> TradeResult:
 
 
 def under_holds(result: TradeResult, holds: Holds) -> TradeResult:
-    """A deferred trade keeps its indicative figures, and says that it would be held."""
-    trade, conversion = result.trade, result.conversion
-    if conversion is None or not (covering := holds.covering(trade.trade_id, trade.account, trade.firm)):
+    if result.conversion is None:
         return result
-    if result.is_booked:
-        return held(result, covering[0].reason)
-    return (
-        result
-        if covering[0].is_for_tonight
-        else replace(result, reason=held_when_due(conversion.day, covering[0].reason))
-    )
+    return under_holds_on(result.conversion.day, result, holds, is_due=result.is_booked)
+
+
+def under_holds_on(day: date, result: TradeResult, holds: Holds, *, is_due: bool) -> TradeResult:
+    """Of a trade that changes on `day`. Until then it keeps its indicative figures, and says that it would be held."""
+    trade = result.trade
+    if not (covering := holds.covering(trade.trade_id, trade.account, trade.firm)):
+        return result
+    hold = covering[0]
+    if is_due:
+        return held(result, hold.reason)
+    return result if hold.is_for_tonight else replace(result, reason=held_when_due(day, hold.reason))

@@ -19,9 +19,8 @@ from conversion.discounting.revalue import Revalued, Revaluer
 from conversion.discounting.winners import Winner
 from conversion.holds import NO_HOLDS, Holds
 from conversion.market_controls import market_controls
-from conversion.outcomes import held_when_due
 from conversion.remarks import Remark
-from conversion.swaps.holding import held
+from conversion.swaps.holding import under_holds_on
 from conversion.swaps.margin import PriceAlignment, settle_adjustment
 from conversion.swaps.needs import own_gaps
 from conversion.swaps.results import Outcome
@@ -165,18 +164,13 @@ class DiscountingCloser(DiscountingEvents):
 
     def _under_holds(self, revalued: Revalued) -> Revalued:
         """A held trade stays on the prior curve, and is in no re-hedge."""
-        result, trade = revalued.result, revalued.result.trade
-        for hold in (
-            self.holds.covering(trade.trade_id, trade.account, trade.firm) if revalued.revaluation else ()
-        ):
-            if result.outcome == "revalued":
-                return Revalued(held(replace(result, notes=()), hold.reason), is_on_prior_curve=True)
-            if not hold.is_for_tonight:
-                return Revalued(
-                    replace(result, reason=held_when_due(self.program.dates.transition, hold.reason)),
-                    is_on_prior_curve=True,
-                )
-        return revalued
+        if not revalued.revaluation:
+            return revalued
+        is_due = revalued.result.outcome == "revalued"
+        result = under_holds_on(self.program.dates.transition, revalued.result, self.holds, is_due=is_due)
+        if result is revalued.result:
+            return revalued
+        return Revalued(replace(result, notes=()) if is_due else result, is_on_prior_curve=True)
 
     def _event(self, entry: Entry, revalued: Revalued) -> TradeClosed:
         result, is_on_prior_curve, revaluation = self._under_holds(revalued)
