@@ -156,14 +156,20 @@ class LosesFirstAnswer:
     """A producer whose first commit reaches the broker, and times out all the same."""
 
     def __init__(self, producer):
-        self._producer, self.commits = producer, 0
+        self._producer, self.commits, self._is_answered = producer, 0, False
 
     def __getattr__(self, name):
         return getattr(self._producer, name)
 
     def commit_transaction(self, timeout_s):
         self.commits += 1
-        self._producer.commit_transaction(0.0001 if self.commits == 1 else timeout_s)
+        if self.commits == 1:
+            self._producer.commit_transaction(0)
+            # On a busy machine the answer can beat even that. Keep it for the next call, as the client would.
+            self._is_answered = True
+            raise KafkaException(KafkaError(KafkaError._TIMED_OUT, retriable=True))
+        if not self._is_answered:
+            self._producer.commit_transaction(timeout_s)
 
 
 def test_a_commit_that_timed_out_is_finished_and_its_producer_retired(connect, place, join):
