@@ -12,6 +12,7 @@ from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, name
 from fpml.reading.envelope import clearing_status, find_trades, message_of, read_envelope
 from fpml.reading.holder import Holder, choose_party, read_aliases, read_holder
 from fpml.reading.identifiers import read_identifiers
+from fpml.reading.known_messages import CutMessage, KnownMessages
 from fpml.reading.parsing import Element, parse
 from fpml.reading.parties import CLEARING_FIRM, Parties, Sides
 from fpml.reading.product import read_product, summarise
@@ -51,6 +52,8 @@ _HEADER = Shape(
     ignore="*",
 )
 
+_known = KnownMessages()
+
 
 class Unreadable(Struct, frozen=True):
     """A message or a trade that is refused, with as much of its identity as could be read."""
@@ -77,17 +80,23 @@ def read_document(data: bytes, party: Side = None) -> list[Trade | Unreadable]:
 
 def readings(data: bytes, party: Side = None) -> list[Reading]:
     """The items of `read_document`, each with how its holder was found."""
+    cut = None if party and any(party_and_account(party)) else CutMessage.of(data)
+    if cut and (trade := _known.recall(cut)):
+        return [Reading(trade)]
     try:
-        document = _Document(data, party)
+        root = parse(data, skim=cut.skimmed if cut else True)
+        found = _Document(root, party).read_all()
     except InputError as fault:
         return [Reading(Unreadable(str(fault)))]
-    return list(map(document.read, document.trades))
+    if cut and len(found) == 1 and isinstance(item := found[0].item, Trade):
+        _known.learn(cut, root, item, lambda: _Document(root, party).read_all()[0].item)
+    return found
 
 
 def account_of(data: bytes, party: Side = None) -> str | None:
     """The position account of the first trade that has a readable one, without reading any terms."""
     try:
-        document = _Document(data, party)
+        document = _Document(parse(data, skim=True), party)
     except InputError:
         return None
     return next(filter(None, map(document.account, document.trades)), None)
@@ -107,8 +116,7 @@ class _Opened(Struct, gc=False):
 class _Document:
     """What the trades of one document share."""
 
-    def __init__(self, data: bytes, party: Side) -> None:
-        root = parse(data, skim=True)
+    def __init__(self, root: Element, party: Side) -> None:
         self.trades = find_trades(root)
         self._wanted = party_and_account(party)
         self._targets = Targets(root)
@@ -120,7 +128,10 @@ class _Document:
         except InputError:
             return None
 
-    def read(self, element: Element) -> Reading:
+    def read_all(self) -> list[Reading]:
+        return list(map(self._read, self.trades))
+
+    def _read(self, element: Element) -> Reading:
         try:
             trade = self._open(element)
         except InputError as fault:

@@ -39,15 +39,18 @@ def _tidied(data: bytes) -> bytes:
     return data[false_start.end() :] if false_start else data
 
 
-def _root(data: bytes, skim: bool) -> Element:
-    if skim and (skimmed := without_payment_periods(data)) is not data:
+def _root(data: bytes, skim: bool | bytes) -> Element:
+    if skim and (skimmed := without_payment_periods(data) if skim is True else skim) is not data:
         with suppress(etree.XMLSyntaxError):  # a fault is reported with its place in the whole message
             return etree.fromstring(skimmed, _PARSER)
     return etree.fromstring(data, _PARSER)
 
 
-def parse(data: bytes, skim: bool = False) -> Element:
-    """Return the root element, or raise InputError. With `skim`, it may lack the periods of its cash flows."""
+def parse(data: bytes, skim: bool | bytes = False) -> Element:
+    """Return the root element, or raise InputError.
+
+    With `skim`, it may lack the periods of its cash flows. A caller that has the message without them passes that.
+    """
     if len(data) > MAX_MESSAGE_BYTES:
         raise InputError(f"the message is larger than the limit of {MAX_MESSAGE_BYTES >> 20} MiB")
     if len(data) > MAX_MARKUP and data.count(b"<") + data.count(b"=") > MAX_MARKUP:

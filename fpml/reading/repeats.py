@@ -1,4 +1,4 @@
-"""Reading a stream quickly when an earlier one differed only in its dates, roll, notional and rate.
+"""Reading a stream quickly when an earlier one differed only in its dates and amounts.
 
 A book has few kinds of stream, and serialising one to recognise it is far quicker than walking it.
 """
@@ -6,32 +6,27 @@ A book has few kinds of stream, and serialising one to recognise it is far quick
 from collections.abc import Hashable
 
 from lxml import etree
-from msgspec.structs import replace
 
 from fpml.reading import values
 from fpml.reading.dates import Targets
-from fpml.reading.elements import local_name
+from fpml.reading.elements import UnreadableError
+from fpml.reading.leg_patterns import VARYING, LegPattern
 from fpml.reading.parsing import Element
-from fpml.reading.schedule import read_roll
-from pricing.terms import Fixed, Floating, Leg, Steps
+from pricing.terms import Leg
 
 _MAX_KINDS = 4096
 _MAX_STREAM_BYTES = 8192
+_VARYING_TAGS = tuple(f"{{*}}{name}" for name in VARYING)
 
-_VARYING = ("{*}unadjustedDate", "{*}rollConvention", "{*}initialValue")
-_PARENTS = ["effectiveDate", "terminationDate", "calculationPeriodFrequency", "notionalStepSchedule"]
-_USUAL_PARENTS = (_PARENTS, [*_PARENTS, "fixedRateSchedule"], [*_PARENTS, "spreadSchedule"])
-# What these mean lies outside the stream, or follows from the values that vary.
-_DEPENDENT = (b"dateAdjustmentsReference", b"notionalStepParameters")
-
-_legs: dict[Hashable, Leg] = {}
+_legs: dict[Hashable, LegPattern | None] = {}
 
 
 class StreamKind:
-    """All that a stream says, but for the values that vary. Not for a stream with stub rates."""
+    """All that a stream says, but for the values that vary."""
 
     def __init__(self, stream: Element, targets: Targets) -> None:
-        self._leaves = list(stream.iter(*_VARYING))
+        self._stream = stream
+        self._leaves = list(stream.iter(*_VARYING_TAGS))
         texts = [leaf.text for leaf in self._leaves]
         for leaf in self._leaves:
             leaf.text = None
@@ -44,27 +39,16 @@ class StreamKind:
 
     def remember(self, leg: Leg) -> Leg:
         """Keep and return the leg that reading this stream in full gave."""
-        is_plain = len(self._xml) <= _MAX_STREAM_BYTES and not any(each in self._xml for each in _DEPENDENT)
-        if is_plain and [local_name(next(leaf.iterancestors())) for leaf in self._leaves] in _USUAL_PARENTS:
+        if len(self._xml) <= _MAX_STREAM_BYTES and self._key not in _legs:
             if len(_legs) >= _MAX_KINDS:
                 _legs.clear()
-            _legs[self._key] = leg
+            _legs[self._key] = LegPattern.of(leg, self._stream, self._leaves)
         return leg
 
     def recall(self, pays: bool) -> Leg | None:
         """This stream's leg, if one of its kind has been read."""
-        like = _legs.get(self._key)
-        if like is None or like.notional is None:
+        pattern = _legs.get(self._key)
+        try:
+            return pattern.filled(list(map(values.text, self._leaves)), pays) if pattern else None
+        except (values.BadValueError, UnreadableError):
             return None
-        start, end, roll, amount, *rate = self._leaves
-        effective, termination = values.day(start), values.day(end)
-        if termination <= effective:
-            return None  # the full reading names the fault
-        schedule = replace(like.schedule, effective=effective, termination=termination, roll=read_roll(roll))
-        notional = Steps(values.amount(amount), like.notional.steps)
-        coupon = like.coupon
-        if isinstance(coupon, Fixed):
-            coupon = Fixed(Steps(values.rate(rate[0]), coupon.rate.steps))
-        elif isinstance(coupon, Floating) and coupon.spread is not None:
-            coupon = replace(coupon, spread=Steps(values.rate(rate[0]), coupon.spread.steps))
-        return replace(like, pays=pays, schedule=schedule, coupon=coupon, notional=notional)

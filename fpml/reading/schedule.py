@@ -31,7 +31,9 @@ _PAYS_IN_ARREARS = {
     "ResetDate": False,
     "ValuationDate": False,
 }
-_ROLL = re.compile("[1-9]|[12][0-9]|30|EOM|FRN|IMM(CAD|AUD|NZD)?|SFE|NONE|TBILL|MON|TUE|WED|THU|FRI|SAT|SUN")
+is_roll = re.compile(
+    "[1-9]|[12][0-9]|30|EOM|FRN|IMM(CAD|AUD|NZD)?|SFE|NONE|TBILL|MON|TUE|WED|THU|FRI|SAT|SUN"
+).fullmatch
 
 _PERIODS = Shape(
     "effectiveDate terminationDate calculationPeriodDatesAdjustments firstPeriodStartDate?"
@@ -70,7 +72,7 @@ def read_schedule(periods: Element, payments: Element, targets: Targets, odd: Od
         effective=effective,
         termination=termination,
         frequency=period_of(multiplier, unit),
-        roll=read_roll(roll),
+        roll=_roll(roll),
         effective_adjustment=effective_adjustment,
         termination_adjustment=termination_adjustment,
         period_adjustment=adjustment(adjusted, targets),
@@ -111,9 +113,9 @@ def _optional_day(element: Element | None) -> date | None:
     return None if element is None else values.day(element)
 
 
-def read_roll(element: Element) -> str:
+def _roll(element: Element) -> str:
     roll = values.text(element)
-    if not _ROLL.fullmatch(roll):
+    if not is_roll(roll):
         raise UnreadableError(element, f"{shown(roll)} is not a roll convention")
     return roll
 

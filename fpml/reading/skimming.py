@@ -23,7 +23,7 @@ _UNREAD = (
     b" adjustedFixingDate observedRate treatedRate observationWeight treatedForecastRate"
 )
 _only_unread = re.compile(rb"(?:[-+.:0Z \t\r\n]|</?(?:%b)>)*" % _UNREAD.replace(b" ", b"|")).fullmatch
-_starts_in_utf8 = re.compile(
+starts_in_utf8 = re.compile(
     rb"""(?:\xef\xbb\xbf)?(?:<\?xml version=["']1\.0["'](?: encoding=["'](?i:utf-8)["'])?"""
     rb"""(?: standalone=["'](?:yes|no)["'])? ?\?>|(?=<[A-Za-z]{2}))"""
 ).match
@@ -40,7 +40,7 @@ def without_payment_periods(message: bytes) -> bytes:
     while (start := message.find(_START, place)) >= 0 and (end := message.find(_END_CASHFLOWS, start)) >= 0:
         kept += (message[place:start], _STAND_IN) if _are_plain(message[start:end]) else (message[place:end],)
         place = end
-    if _STAND_IN not in kept or not _starts_in_utf8(message):
+    if _STAND_IN not in kept or not starts_in_utf8(message):
         return message
     skimmed = b"".join([*kept, message[place:]])
     # In CDATA, what looks like a period would be part of a value.
@@ -48,7 +48,11 @@ def without_payment_periods(message: bytes) -> bytes:
 
 
 def _are_plain(periods: bytes) -> bool:
-    *layouts, rest = periods.translate(_BLANK_DIGITS).split(_END)
+    blanked = periods.translate(_BLANK_DIGITS)
+    first = blanked[: blanked.find(_END) + len(_END)]
+    if first.endswith(_END) and blanked == first * (len(blanked) // len(first)):  # as they mostly are
+        blanked = first
+    *layouts, rest = blanked.split(_END)
     return not rest.strip(b" \t\r\n") and all(
         len(each) <= _MAX_LAYOUT_BYTES and _is_plain(each) for each in set(layouts)
     )

@@ -95,7 +95,7 @@ def _fee(element: Element, currency: str, sides: Sides, targets: Targets) -> Fee
 def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
     payer, receiver, cashflows, stubs, *terms = _STREAM.split(stream)
     pays = sides.is_first(payer, receiver)
-    if stubs is not None or (cashflows is not None and len(cashflows) > 2):  # no other stream will be like it
+    if cashflows is not None and len(cashflows) > 2:  # no other stream will be like it
         leg = _read_leg(pays, stubs, terms, targets)
     else:
         kind = StreamKind(stream, targets)

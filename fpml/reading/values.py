@@ -1,7 +1,7 @@
 """The text of a leaf element as a checked value."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -25,7 +25,7 @@ _CURRENCY = re.compile("[A-Z]{3}")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
-class _BadValueError(Exception):
+class BadValueError(Exception):
     """Raised where the element is not at hand."""
 
 
@@ -51,23 +51,27 @@ def boolean(element: Element) -> bool:
     return choice(element, _BOOLEANS)
 
 
-def day(element: Element) -> date:
+def _read(element: Element, value_of: Callable[[str], T]) -> T:
     try:
-        return _day(text(element))
-    except _BadValueError as fault:
+        return value_of(text(element))
+    except BadValueError as fault:
         raise UnreadableError(element, str(fault)) from None
 
 
+def day(element: Element) -> date:
+    return _read(element, day_of)
+
+
 @lru_cache(maxsize=32768)
-def _day(value: str) -> date:
+def day_of(value: str) -> date:
     """A contract date is a day in a business centre, so a time zone on it is dropped."""
     found = _DATE.fullmatch(value)
     try:
         result = date.fromisoformat(found[1] if found else "")
     except ValueError:
-        raise _BadValueError(f"{shown(value)} is not a date written as YYYY-MM-DD") from None
+        raise BadValueError(f"{shown(value)} is not a date written as YYYY-MM-DD") from None
     if not FIRST_YEAR <= result.year <= LAST_YEAR:
-        raise _BadValueError(f"{result} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
+        raise BadValueError(f"{result} is outside the years {FIRST_YEAR} to {LAST_YEAR}")
     return result
 
 
@@ -87,29 +91,36 @@ def integer(element: Element) -> int:
     return number
 
 
-def _decimal(element: Element, limit: Decimal) -> Decimal:
-    value = text(element)
+def _decimal_of(value: str, limit: Decimal = MAX_AMOUNT) -> Decimal:
     if not _DECIMAL.fullmatch(value):
-        raise UnreadableError(element, f"{shown(value)} is not a decimal number")
+        raise BadValueError(f"{shown(value)} is not a decimal number")
     number = Decimal(value)
     if abs(number) >= limit:
-        raise UnreadableError(element, f"{shown(value)} is not below the limit of {limit:,}")
+        raise BadValueError(f"{shown(value)} is not below the limit of {limit:,}")
+    return number
+
+
+def rate_of(value: str) -> Decimal:
+    return _decimal_of(value, MAX_RATE)
+
+
+def amount_of(value: str) -> Decimal:
+    number = _decimal_of(value)
+    if number < 0:
+        raise BadValueError(f"{number} is negative")
     return number
 
 
 def rate(element: Element) -> Decimal:
-    return _decimal(element, MAX_RATE)
+    return _read(element, rate_of)
 
 
 def signed_amount(element: Element) -> Decimal:
-    return _decimal(element, MAX_AMOUNT)
+    return _read(element, _decimal_of)
 
 
 def amount(element: Element) -> Decimal:
-    number = _decimal(element, MAX_AMOUNT)
-    if number < 0:
-        raise UnreadableError(element, f"{number} is negative")
-    return number
+    return _read(element, amount_of)
 
 
 def currency(element: Element) -> str:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from fpml.reading import parsing
+from fpml.reading import documents, parsing
 from fpml.reading import repeats as read_repeats
 from fpml.reading.documents import read_document
 from fpml.reading.skimming import without_payment_periods
@@ -24,7 +24,10 @@ RATE = b"<fixedRate>0.03</fixedRate>"
 
 def read_in_full(message):
     read_repeats._legs.clear()
-    with patch.object(parsing, "without_payment_periods", lambda data: data):
+    with (
+        patch.object(parsing, "without_payment_periods", lambda data: data),
+        patch.object(documents.CutMessage, "of", lambda data: None),
+    ):
         return read_document(message)
 
 
