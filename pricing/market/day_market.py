@@ -42,21 +42,19 @@ class DayMarket:
         term = [index for index in indexes if isinstance(index, TermIndex)]
         overnight = {index.name: index for index in indexes if isinstance(index, OvernightIndex)}
         overnight |= {index.successor.name: index.successor for index in term}
+        day = self.business_date
+        quoted = {name: self._data.quotes[on, name] for on, name in self._data.quotes if on == day}
         # A curve with basis swaps rests on another, so it comes last.
-        for (day, name), quotes in sorted(self._data.quotes.items(), key=lambda each: _has_basis(each[1])):
-            if day != self.business_date or self._data.curves.get((day, name)):
+        for name, quotes in sorted(quoted.items(), key=lambda each: _has_basis(each[1])):
+            if self._data.curves.get((day, name)):
                 continue
             if index := overnight.get(name):
                 ois = OisConventions.of(index, self.conventions.banking_centre)
                 others = self._other_instruments(index, quotes)
                 self._quoted_curves[name] = bootstrap(name, day, quotes, ois, self.calendars, others)
-        for (day, name), quotes in self._data.quotes.items():  # these are discounted on one of those
+        for name, quotes in quoted.items():  # these are discounted on one of those
             for each in term:
-                if (
-                    day == self.business_date
-                    and each.name in (name, name.rpartition("-")[0])
-                    and not self.nodes(name)
-                ):
+                if each.name in (name, name.rpartition("-")[0]) and not self.nodes(name):
                     self._build_term_curve(each, name, quotes)
 
     def _build_term_curve(self, index: TermIndex, name: str, quotes: Sequence[Quote]) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -36,13 +36,15 @@ class Cycle:
     close: Record
     partitions: int
     verdict: CycleStarted | CycleRefused | None = None
-    latest: dict[int, CycleEvent] = field(default_factory=dict)  # by partition
+    latest: Mapping[int, CycleEvent] = field(default_factory=dict)  # by partition
     events: Counter[int] = field(default_factory=Counter)  # records on conversions, by partition
     started_ms: int | None = None  # by the clocks of the workers
     updated_ms: int | None = None
+    ended: frozenset[int] = frozenset()  # the partitions whose latest event is their last
 
     def add(self, record: Record, event: CycleEvent) -> None:
-        self.latest[record.partition] = event
+        self.latest = {**self.latest, record.partition: event}
+        self.ended = self.ended | {record.partition} if is_last(event) else self.ended - {record.partition}
         if isinstance(event, CycleProgressed):
             self.events[record.partition] += event.events
         elif not isinstance(self.verdict, CycleRefused):  # any partition may give a preview up
@@ -64,7 +66,7 @@ class Cycle:
 
     @property
     def has_ended(self) -> bool:
-        return sum(map(is_last, self.latest.values())) == self.partitions
+        return len(self.ended) == self.partitions
 
     @property
     def needs_attention(self) -> bool:

@@ -48,6 +48,15 @@ class MarketPublished(Event):
     volatilities: tuple[Volatilities, ...] = ()
     listed: dict[date, ListedMarket] = Field({}, description="each replaces that day's settlements")
 
+    def days(self) -> set[date]:
+        """The value dates of all but its fixings."""
+        dated: tuple[Curve | QuotedCurve | Volatilities, ...] = (
+            *self.curves,
+            *self.quotes,
+            *self.volatilities,
+        )
+        return {each.value_date for each in dated} | set(self.listed)
+
 
 _MARKET = TypeAdapter(MarketPublished)
 
@@ -83,12 +92,10 @@ def _on(day: date, table: Mapping[tuple[date, str], Value]) -> Iterator[tuple[st
     return ((name, value) for (value_date, name), value in table.items() if value_date == day)
 
 
-def merge_market(parts: Iterable[MarketPublished]) -> MarketData:
-    curves: dict[tuple[date, str], Mapping[date, float]] = {}
-    quotes: dict[tuple[date, str], tuple[Quote, ...]] = {}
-    fixings: dict[tuple[str, str], dict[date, float]] = {}
-    volatilities: dict[tuple[date, str], Mapping[tuple[str, str], float]] = {}
-    listed: dict[date, ListedMarket] = {}
+def merge_market(parts: Iterable[MarketPublished], earlier: MarketData | None = None) -> MarketData:
+    base = earlier or MarketData()
+    curves, quotes, volatilities = dict(base.curves), dict(base.quotes), dict(base.volatilities)
+    fixings, listed = {series: dict(rates) for series, rates in base.fixings.items()}, dict(base.listed)
     for part in parts:
         listed |= part.listed
         for quoted in part.quotes:

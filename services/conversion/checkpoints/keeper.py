@@ -7,6 +7,7 @@ import sqlite3
 import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from datetime import date, timedelta
 from io import BytesIO
 from pathlib import Path
 
@@ -30,6 +31,8 @@ from topics.events.cycles import CycleEvent
 # Between closes, one is saved when trades have stopped coming and the state has grown by this much.
 QUIET_S = 5.0
 GROWTH_SHARE, GROWTH_BYTES = 0.25, 2**20
+# Of the market, a worker keeps these last days in hand. The controls look back over about a week.
+RECENT = timedelta(14)
 
 
 class Keeper:
@@ -152,6 +155,7 @@ class Keeper:
             state.copy_to(image)
             with image.open("r+b") as file:
                 saved = yield from shelf.put(file, about.model_copy(update=whereabouts), commit, stamp)
+        self._markets.set_aside(self._recent_from())
         if self._partition == DECIDING_PARTITION:
             for subject, packed in self._history():
                 yield from shelf.put(
@@ -162,9 +166,14 @@ class Keeper:
     def _history(self) -> Iterator[tuple[Subject, bytes]]:
         """They follow the state, so that other partitions' owners find them without reading through it."""
         if accepted := [cycle.started for cycle in self._service.cycle_log.cycles if cycle.started]:
-            yield "market", history.pack_market(self._markets.before(accepted[-1].cutoffs[MARKET.name][0]))
+            market = self._markets.before(accepted[-1].cutoffs[MARKET.name][0])
+            yield "market", history.pack_market(market.known.with_aside(self._recent_from()))
         if packed := self._store.packed_cycles():
             yield "cycles", packed
+
+    def _recent_from(self) -> date:
+        days = [cycle.started.business_date for cycle in self._service.cycle_log.cycles if cycle.started]
+        return max(days) - RECENT if days else date.min
 
     @contextmanager
     def _image(self) -> Iterator[Path]:

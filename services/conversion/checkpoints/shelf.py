@@ -20,6 +20,7 @@ from topics.events.checkpoints import CheckpointSaved, Subject, read_checkpoint_
 
 PART_BYTES = 2**17  # well within any cluster's limit for a record
 _PARTS_AT_ONCE = 256
+_TAIL = 12  # offsets that hold the small checkpoints after a state's, and its own last record
 _PART = "checkpoint_part"
 log = structlog.get_logger()
 
@@ -54,7 +55,8 @@ class Shelf:
         return Message(self.place.topic, value, None, told, self.place.partition)
 
     def newest_first(self, subject: Subject) -> Iterator["Found"]:
-        runs = groupby(read_backwards(self.bus, self.place, most=_PARTS_AT_ONCE), _is_part)
+        backwards = read_backwards(self.bus, self.place, most=_PARTS_AT_ONCE, span=_TAIL, more=_still_to_read)
+        runs = groupby(backwards, _is_part)
         for are_parts, run in runs:
             for record in (records := [] if are_parts else list(run)):
                 try:
@@ -104,6 +106,16 @@ class Found:
 
     def pass_over(self, cause: str) -> None:
         log.warning("checkpoint_passed_over", cause=f"{self.record.address}: {cause}")
+
+
+def _still_to_read(earliest: Record) -> int:
+    """A part's number says where its checkpoint begins, so the parts of older ones are not fetched with it."""
+    number = earliest.headers.get(headers.MESSAGE_ID, "").rpartition("-")[2][:12]
+    if not (_is_part(earliest) and number.isdecimal() and int(number)):
+        return _TAIL
+    return (
+        int(number) + int(number) // _PARTS_AT_ONCE + 2
+    )  # with transactions' markers, and the record before
 
 
 def _count_parts(saved: CheckpointSaved) -> int:

@@ -10,7 +10,7 @@ from pricing.errors import InputError
 from services.conversion.checkpoints import history
 from services.conversion.checkpoints.shelf import Shelf
 from services.runtime.cycles import DECIDING_PARTITION, CycleLog
-from services.runtime.markets import MarketSnapshot
+from services.runtime.markets import KnownMarket
 from services.runtime.previews import PreviewLog
 from services.runtime.service import Service
 from topics.bus import Bus, Place, has_topic, incarnation_of
@@ -91,7 +91,7 @@ class CheckpointStore:
             )
         return history.pack_cycles(self._service.cycle_log, self._previews_ended)
 
-    def market(self) -> MarketSnapshot | None:
+    def market(self) -> KnownMarket | None:
         return self._latest(self._service.bus, "market", history.unpack_market)
 
     def _latest(self, bus: Bus, subject: Subject, unpack: Callable[[bytes], Unpacked]) -> Unpacked | None:

@@ -2,19 +2,23 @@
 
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
+from io import BytesIO
 
 import pytest
+from msgspec import msgpack
 from msgspec.structs import replace
 from structlog.testing import capture_logs
 
 from services.closes.swaps.booking import TradeReader
 from services.closes.swaps.job import SwapJob
-from services.conversion.checkpoints import keeper, shelf
+from services.conversion.checkpoints import history, keeper, shelf
+from services.conversion.checkpoints.store import CheckpointStore
 from services.conversion.service import ConversionService
 from services.runtime.service import ServiceSettings
 from services.runtime.state import PartitionState
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, synthetic_messages
-from topics.bus import BusError, read
+from topics.bus import BusError, Place, read
 from topics.catalogue import (
     CHECKPOINTS,
     CONVERSIONS,
@@ -25,6 +29,7 @@ from topics.catalogue import (
     PREVIEWS,
     TRADES,
 )
+from topics.events.checkpoints import CheckpointSaved
 from topics.tape import Tape, TapeWriter
 
 BOOK = synthetic_messages(14)
@@ -304,3 +309,53 @@ def test_a_full_disk_is_named_whether_the_state_is_renewed_or_a_checkpoint_fetch
         ):
             patch.setattr(*spoilt)
             run(desk)
+
+
+def test_a_close_reads_again_the_days_of_the_market_that_were_set_aside(make_desk, undisturbed, monkeypatch):
+    monkeypatch.setattr(keeper, "RECENT", timedelta(-30))
+    desk = make_desk(partitions=2)
+    two_closes(desk)
+    run(desk)
+    desk.forget_state()
+    service = ConversionService(desk.bus, desk.catalogue, ServiceSettings(program="usd-libor"))
+    assert DAY_AFTER in CheckpointStore(service).market().aside
+    third_close(desk)
+    run(desk)
+    assert desk.output() == undisturbed
+
+
+@pytest.mark.parametrize(
+    ("told", "passed_over"), [({}, False), ({"format": 3}, True)], ids=["older", "newer"]
+)
+def test_the_topics_stand_in_for_a_market_and_cycles_of_another_format(
+    make_desk, undisturbed, monkeypatch, told, passed_over
+):
+    desk = make_desk(partitions=2)
+    two_closes(desk)
+    with monkeypatch.context() as patch:
+        for name, fields in {
+            "pack_market": {"cutoff": 1, "parts": []},
+            "pack_cycles": {"cycles": [], "positions": []},
+        }.items():
+            patch.setattr(history, name, lambda *_, fields=fields: msgpack.encode(fields | told))
+        run(desk)
+    desk.forget_state()
+    third_close(desk)
+    logged = run(desk)
+    assert logged.count("checkpoint_loaded") == 2
+    assert ("checkpoint_passed_over" in logged) == passed_over
+    assert desk.output() == undisturbed
+
+
+def test_the_parts_of_older_checkpoints_are_not_fetched_with_the_latest(make_desk, monkeypatch):
+    monkeypatch.setattr(shelf, "PART_BYTES", 1)
+    desk = make_desk(partitions=1)
+    place = Place(desk.catalogue.name(CHECKPOINTS), 0)
+    on_bus, about = shelf.Shelf(desk.bus, place), CheckpointSaved(subject="state", incarnation="", cycle=0)
+    for content in b"a" * 300, b"b" * 50:
+        list(on_bus.put(BytesIO(content), about, desk.bus.publish, {}))
+    starts, fetch = [], Tape.fetch
+    monkeypatch.setattr(Tape, "fetch", lambda *given: starts.append(given[2]) or fetch(*given))
+    assert next(on_bus.newest_first("state")).fetch_at_once(file := BytesIO())
+    assert file.getvalue() == b"b" * 50
+    assert min(starts) >= 299
