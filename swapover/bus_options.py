@@ -67,9 +67,14 @@ def on_bus(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def connected(settings: "BusSettings", *, create: bool = False) -> Iterator[tuple["Bus", "Catalogue"]]:
+def connected(
+    settings: "BusSettings", *, create: bool = False, forks: bool = False
+) -> Iterator[tuple["Bus", "Catalogue"]]:
+    """With `forks`, long stretches of topics may be read by several processes."""
+    from services.runtime.spans import forkable
+
     catalogue = settings.catalogue
-    with closing(settings.open(create=create)) as bus:
+    with closing(forkable(settings.open) if forks else settings.open(create=create)) as bus:
         yield bus, catalogue
 
 

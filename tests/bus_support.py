@@ -109,11 +109,11 @@ class Desk:
     def cycles(self):
         return read_cycles(self.bus, self.catalogue)[0]
 
-    def findings(self):
+    def findings(self, day=None):
         """What `reconcile` makes of the complete cycles."""
-        complete = [cycle for cycle in self.cycles() if cycle.state == "complete"]
+        cycles = self.cycles()
         with closing(sqlite3.connect(":memory:")) as sql:
-            return reconcile(self.bus, self.catalogue, complete, sql, lambda _: None)
+            return reconcile(self.bus, self.catalogue, cycles, sql, lambda _: None, day)
 
     def output(self, topics=OUTPUTS):
         """Every output's headers and bytes, in order, by topic, partition and key."""

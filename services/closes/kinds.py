@@ -12,6 +12,7 @@ from services.closes.swaps.kind import SWAPS
 from services.runtime.cycles import Cycle
 from topics import headers
 from topics.bus import Record
+from topics.catalogue import Topic
 
 # Swaps come first: workers share out the partitions of the first book's topic.
 KINDS = [SWAPS, LISTED, DISCOUNTING, AUCTION, CORRECTION]
@@ -36,6 +37,10 @@ def books() -> list[Book]:
 def by_book(cycles: Sequence[Cycle]) -> dict[Book, list[Cycle]]:
     found = {book: [cycle for cycle in cycles if kind_named(cycle.kind).book is book] for book in books()}
     return {book: own for book, own in found.items() if own}
+
+
+def messages_due(cycle: Cycle) -> dict[Topic, int]:
+    return kind_named(cycle.kind).view.messages_due(cycle.totals)
 
 
 def sdr_reporter_of(record: Record) -> SdrReporter | None:

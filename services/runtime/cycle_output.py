@@ -7,7 +7,6 @@ from services.runtime.cycles import Cycle
 from topics import headers
 from topics.bus import Bus, BusError, Place, Record, read_batches
 from topics.catalogue import CONVERSIONS, Catalogue, Keeping, Topic
-from topics.events.cycles import CycleStarted
 
 _CLOSE_ENOUGH = 2000  # offsets: reading them takes no longer than another look
 
@@ -40,17 +39,6 @@ def records_of(bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cy
     starts = bus.starts(places) if topic.keeping is Keeping.MAY_EXPIRE else {}
     for batch in read_batches(bus, bus.ends(places) if numbers else {}, starts):
         yield from (record for record in batch if record.headers.get(headers.CYCLE) in numbers)
-
-
-def inputs_taken(
-    bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cycle]
-) -> Iterator[tuple[CycleStarted, Iterator[list[Record]]]]:
-    """Each cycle's start, with the batches of an input between the last cycle's cut-offs and its own."""
-    starts: dict[Place, int] = {}
-    for started in (cycle.started for cycle in cycles if cycle.started):
-        ends = {Place(catalogue.name(topic), p): end for p, end in enumerate(started.cutoffs[topic.name])}
-        yield started, read_batches(bus, ends, starts)
-        starts = ends
 
 
 def partition_records(bus: Bus, catalogue: Catalogue, cycle: Cycle, partition: int) -> Iterator[list[Record]]:

@@ -38,7 +38,7 @@ class Tail(Generic[Event]):
     def batches(self, ends: dict[Place, int]) -> Iterator[list[Event]]:
         """Those before `ends`. A batch counts as given once the next is asked for."""
         for records in read_batches(self._bus, ends, dict(self._positions)):
-            yield list(self._events(records))
+            yield list(self.events(records))
             self._positions |= {record.place: record.offset + 1 for record in records}
         self._positions |= ends
 
@@ -49,7 +49,7 @@ class Tail(Generic[Event]):
         for batch in self.batches(self.ends()):
             yield from batch
 
-    def _events(self, records: list[Record]) -> Iterator[Event]:
+    def events(self, records: list[Record]) -> Iterator[Event]:
         for record in records:
             try:
                 yield self._decode(record)

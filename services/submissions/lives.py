@@ -13,7 +13,7 @@ from reports.sdr.record import NewerRecordError, SdrRecord, from_json, to_json
 from reports.sdr.rules import judged
 from services.runtime.following import Tail, event_message
 from topics import headers
-from topics.bus import Bus, Message, Record
+from topics.bus import Bus, Message, Place, Record
 from topics.catalogue import SDR, SUBMISSIONS, Catalogue
 from topics.events.submissions import (
     Answer,
@@ -101,10 +101,24 @@ class Lives:
         """Read to the present, a little between yields. An event is never read before its records."""
         event_ends = self._events.ends()
         for published in self._records.batches(self._records.ends()):
-            for record, told in published:
-                self._add(record, self._first_life(record, told))
+            self._add_published(published)
             yield len(published)
-        for events in self._events.batches(event_ends):
+        yield from self._follow(event_ends)
+
+    def take(self, records: list[Record]) -> None:
+        """To know of only some records of `sdr`, take them and then `read_events`."""
+        self._add_published(self._records.events(records))
+
+    def read_events(self) -> None:
+        for _ in self._follow(self._events.ends()):
+            pass
+
+    def _add_published(self, published: Iterable[tuple[SdrRecord, Mapping[str, str]]]) -> None:
+        for record, told in published:
+            self._add(record, self._first_life(record, told))
+
+    def _follow(self, ends: dict[Place, int]) -> Iterator[int]:
+        for events in self._events.batches(ends):
             for event in events:
                 self._apply(event)
             yield len(events)

@@ -3,11 +3,13 @@
 import sqlite3
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 
-from services.closes.common.evidence import Evidence, figures
-from services.closes.common.expiry import Expiry
-from services.closes.common.tally import EXACTLY_ONCE, Finding, Tallies
-from services.closes.kinds import by_book, kind_named
+from services.closes.common.evidence import Evidence, Inquiry, figures
+from services.closes.common.stretches import Finder
+from services.closes.common.tally import BOTH_OR_NEITHER, EXACTLY_ONCE, Finding, Tallies
+from services.closes.contract import Book
+from services.closes.kinds import by_book, kind_named, messages_due
 from services.runtime.cycles import Cycle
 from services.runtime.topic_checks import shared_faults
 from topics import headers
@@ -22,26 +24,65 @@ def reconcile(
     cycles: Sequence[Cycle],
     sql: sqlite3.Connection,
     advance: Callable[[int], None],
+    day: date | None = None,
 ) -> list[Finding]:
-    """`cycles` are all the complete ones, in order. `sql` is scratch space."""
-    tallies, expiry = Tallies(sql), Expiry(bus, catalogue)
-    for book, own in by_book(cycles).items():
-        days = [cycle for cycle in own if kind_named(cycle.kind).ends_a_day]
-        evidence = Evidence(bus, catalogue, own, days, tallies, advance, expiry)
-        book.proof(evidence)
-        for kind in dict.fromkeys(cycle.kind for cycle in own):
-            kind_named(kind).proof(replace(evidence, cycles=[cycle for cycle in own if cycle.kind == kind]))
-    _count_approvals(cycles, tallies)
-    findings = tallies.findings()
-    if expiry.excused:
-        told = tuple(f"{topic}: {count:,}" for topic, count in sorted(expiry.excused.items()))
+    """Prove the complete ones of `cycles`, which are all, in order; or only those of a `day`. `sql` is scratch."""
+    complete = [cycle for cycle in cycles if cycle.state == "complete"]
+    proved = [cycle for cycle in complete if day in (None, cycle.business_date)]
+    inquiry = _inquiry(
+        Finder(bus, catalogue, cycles if day else (), messages_due), Tallies(sql), complete, proved
+    )
+    _count_approvals(proved, inquiry.tallies)
+    inquiry.run(advance)
+    tallies = inquiry.tallies.by_check.values()
+    findings = [tally.finding() for tally in tallies]
+    # What came in may have its outcome on another night, as when it is delivered again after it has left the book.
+    doubted = {
+        t.check for t, f in zip(tallies, findings, strict=True) if f.breaks and t.rule is BOTH_OR_NEITHER
+    }
+    if doubted and proved != complete:
+        whole = _inquiry(Finder(bus, catalogue), Tallies(sql, "all_nights"), complete, complete)
+        whole.run(advance)
+        findings = [
+            tally.finding(whole.tallies.by_check[tally.check]) if tally.check in doubted else finding
+            for tally, finding in zip(tallies, findings, strict=True)
+        ]
+    if excused := inquiry.excused:
+        told = tuple(f"{topic}: {count:,}" for topic, count in sorted(excused.items()))
         findings.append(
-            Finding("firms' messages that have expired, so are NOT CHECKED", expiry.excused.total(), 0, told)
+            Finding("firms' messages that have expired, so are NOT CHECKED", excused.total(), 0, told)
         )
     # What such a topic lost before a close read it has left no trace for the other checks to find.
     if unsafe := tuple(str(fault) for fault in shared_faults(bus, catalogue) if not fault.is_warning):
         findings.append(Finding("topics' settings against the guarantee", len(unsafe), len(unsafe), unsafe))
     return findings
+
+
+def _inquiry(finder: Finder, tallies: Tallies, complete: Sequence[Cycle], proved: Sequence[Cycle]) -> Inquiry:
+    inquiry, histories = Inquiry(finder, tallies, proved), by_book(complete)
+    for book, own in by_book(proved).items():
+        days = [cycle for cycle in histories[book] if kind_named(cycle.kind).ends_a_day]
+        before = _before(book, own, days, histories[book])
+        evidence = Evidence(inquiry, own, days)
+        book.proof(evidence)
+        for kind in dict.fromkeys(cycle.kind for cycle in [*own, *before]):
+            its_own, its_before = ([cycle for cycle in each if cycle.kind == kind] for each in (own, before))
+            kind_named(kind).proof(replace(evidence, cycles=its_own, before=its_before))
+    return inquiry
+
+
+def _before(book: Book, proved: list[Cycle], days: list[Cycle], history: list[Cycle]) -> list[Cycle]:
+    """The other cycles that left something to these: the last close, that of the same part, and any run since."""
+    parts = {cycle: book.part(cycle.started.program) for cycle in days if cycle.started}
+    found: set[Cycle] = set()
+    for cycle in filter(parts.__contains__, proved):
+        earlier = days[: days.index(cycle)]
+        last = earlier[-1:] + [each for each in earlier if parts[each] == parts[cycle]][-1:]
+        since = min((each.number for each in last), default=-1)
+        found.update(
+            last, (each for each in history if since < each.number < cycle.number and each not in parts)
+        )
+    return [cycle for cycle in history if cycle in found and cycle not in proved]
 
 
 def _count_approvals(cycles: Sequence[Cycle], tallies: Tallies) -> None:

@@ -1,17 +1,20 @@
 """The standing of the SDR records, for people, as JSON, and as `reconcile` checks it."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import UTC, date, datetime
+from itertools import chain
 from typing import Any, NamedTuple
 
+from services.closes.common.stretches import Finder, Reading, read_stretches
 from services.closes.common.tally import Finding
+from services.runtime.cycles import Cycle
 from services.submissions.lives import OPEN_STATES, Life, Lives
 from services.submissions.standing import Standing, Standings, Tally
 from swapover.operations.status import STATUS_FORMAT
 from topics.bus import Bus
-from topics.catalogue import Catalogue
+from topics.catalogue import SDR, Catalogue
 from topics.events.base import as_json
 
 
@@ -35,6 +38,19 @@ def read_standing(
     if not lives.is_used():
         return None
     lives.read()
+    return Standings(lives, day).at(datetime.now(UTC))
+
+
+def night_standing(
+    bus: Bus, catalogue: Catalogue, sql: sqlite3.Connection, cycles: Sequence[Cycle], day: date
+) -> Standing | None:
+    """As `read_standing`, without reading the records of the other days among `cycles`."""
+    lives = Lives(bus, catalogue, sql)
+    if not lives.is_used():
+        return None
+    stretch = Finder(bus, catalogue, cycles).stretch(SDR, [c for c in cycles if c.business_date == day])
+    read_stretches(bus, [Reading(stretch, lambda batches: list(chain(*batches)), lives.take)], lambda _: None)
+    lives.read_events()
     return Standings(lives, day).at(datetime.now(UTC))
 
 

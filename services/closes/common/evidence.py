@@ -1,100 +1,200 @@
-"""Reading complete cycles back, for the proofs of every kind of close."""
+"""Reading complete cycles back, for the proofs of every kind of close.
 
-from collections import defaultdict
+A proof says what to do with each record. That may then be done in any order and in other processes, so it must leave
+its mark only in the tallies.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from itertools import chain, pairwise
-from typing import TypeVar
+from functools import partial
+from itertools import groupby, pairwise
+from typing import NamedTuple, TypeVar
 
 from conversion.outcomes import WOULD_BE_HELD
 from pricing.errors import InputError
 from services.closes.common.expiry import Expiry
-from services.closes.common.tally import Tallies, Tally
-from services.runtime.cycle_output import inputs_taken, records_of
+from services.closes.common.stretches import Finder, Reading, Stretch, read_stretches
+from services.closes.common.tally import Sheet, Tallies, Tally
 from services.runtime.cycles import Cycle
+from services.runtime.spans import Batches, Span
 from topics import headers
-from topics.bus import Bus, Record, read
+from topics.bus import Place, Record, places_of, read
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, Catalogue, Topic
 from topics.events.base import Totals
 from topics.events.cycles import CycleStarted
 from topics.formats import NewerFormatError
 
 Event = TypeVar("Event")
+Sums = list[tuple[tuple[str, int], Totals]]  # each with its cycle and partition
+
+
+class _Counted(NamedTuple):
+    sheets: list[Sheet]
+    excused: Counter[str]
+    sums: Sums
+
+
+class Inquiry:
+    """All that the proofs have asked to have read."""
+
+    def __init__(self, finder: Finder, tallies: Tallies, proved: Sequence[Cycle]) -> None:
+        self.finder, self.tallies, self.proved = finder, tallies, frozenset(each.number for each in proved)
+        self.expiry = Expiry(finder.bus, finder.catalogue)
+        self.excused: Counter[str] = Counter()  # expired messages, by topic
+        self.of_records: list[Reading[_Counted]] = []
+        self.of_events: list[Reading[_Counted]] = []
+        self.of_messages: list[Tally] = []
+        self.control_totals: list[tuple[Cycle, Tally]] = []
+        self._sums: defaultdict[tuple[str, int], Totals] = defaultdict(Totals)
+
+    def reading(self, stretch: Stretch, count: Callable[[list[Record]], Sums | None]) -> Reading[_Counted]:
+        def work(batches: Batches) -> _Counted:
+            sums = [each for batch in batches for each in count(batch) or ()]
+            excused, self.expiry.excused = self.expiry.excused, Counter()
+            return _Counted(self.tallies.take(), excused, sums)
+
+        return Reading(stretch, work, self._gather)
+
+    def _gather(self, counted: _Counted) -> None:
+        self.tallies.keep(counted.sheets)
+        self.excused += counted.excused
+        for where, totals in counted.sums:
+            self._sums[where] += totals
+
+    def run(self, advance: Callable[[int], None]) -> None:
+        self.tallies.keep(self.tallies.take())  # or each process would hand them back
+        if self.expiry.through:  # an event must then know whether its messages were found
+            read_stretches(self.finder.bus, self.of_records, advance)
+            for tally in self.of_messages:
+                tally.recall_found()
+            read_stretches(self.finder.bus, self.of_events, advance)
+        else:
+            read_stretches(self.finder.bus, self.of_records + self.of_events, advance)
+        for cycle, tally in self.control_totals:
+            for partition, progress in cycle.progress.items():
+                where = f"{cycle.business_date}, cycle {cycle.number}, partition {partition}"
+                for item in figures(where, progress.totals):
+                    tally.expect(item)
+                for item in figures(where, self._sums[str(cycle.number), partition]):
+                    tally.find(item)
+        self.tallies.keep(self.tallies.take())
 
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
     """The records of some complete cycles, which are in order."""
 
-    bus: Bus
-    catalogue: Catalogue
+    inquiry: Inquiry
     cycles: Sequence[Cycle]
-    days: Sequence[Cycle]  # those of every kind that ended a day of the same book
-    tallies: Tallies
-    advance: Callable[[int], None]
-    expiry: Expiry
+    days: Sequence[Cycle]  # those of every kind that ended a day of the same book, to be proved or not
+    before: Sequence[Cycle] = ()  # not to be proved, but they left something to those that are
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.inquiry.finder.catalogue
+
+    @property
+    def tallies(self) -> Tallies:
+        return self.inquiry.tallies
+
+    def proves(self, cycle: int) -> bool:
+        return cycle in self.inquiry.proved
 
     def expect_message(self, tally: Tally, item: str, topic: str) -> bool:
-        """Of a firm's topic, once that has been read. False if the message has expired, and so is not expected."""
-        has_expired = (
-            topic in self.expiry.through and not tally.was_found(item) and self.expiry.excuses(topic)
-        )
+        """Of a firm's topic. False if the message has expired, and so is not expected."""
+        expiry = self.inquiry.expiry
+        has_expired = topic in expiry.through and not tally.was_found(item) and expiry.excuses(topic)
         if not has_expired:
             tally.expect(item)
         return not has_expired
 
     def next_days(self) -> dict[date | None, date | None]:
-        return {this.business_date: then.business_date for this, then in pairwise(self.days)}
+        """Those that are to be proved, by the day before."""
+        pairs = pairwise(self.days)
+        return {this.business_date: then.business_date for this, then in pairs if self.proves(then.number)}
 
-    def inputs(self, topic: Topic) -> Iterator[tuple[CycleStarted, Iterator[Record]]]:
-        """Each cycle's start, with the records that it took in."""
-        for started, batches in inputs_taken(self.bus, self.catalogue, topic, self.days):
-            yield started, self._counted(chain.from_iterable(batches))
+    def count_inputs(self, topic: Topic, counter: Callable[[CycleStarted], Callable[[Record], None]]) -> None:
+        """Each cycle's `counter` is given the records that it took in."""
+        name, starts = self.catalogue.name(topic), dict[int, int]()
+        for started in (cycle.started for cycle in self.days if cycle.started):
+            ends = dict(enumerate(started.cutoffs[topic.name]))
+            if self.proves(started.cycle):
+                spans = [Span(Place(name, p), starts.get(p, 0), end) for p, end in ends.items()]
+                self._count(Stretch(spans), counter(started))
+            starts = ends
 
-    def outputs(self, topic: Topic) -> Iterator[Record]:
-        return self._counted(records_of(self.bus, self.catalogue, topic, self.cycles))
+    def count_outputs(self, topic: Topic, count: Callable[[Record], None], into: Tally | None = None) -> None:
+        """For firms' topics, `into` is the tally that `expect_message` will be given."""
+        self._count(self.inquiry.finder.stretch(topic, self.cycles), count)
+        self.inquiry.of_messages += [into] if into else []
+
+    def count_dead_letters(self, count: Callable[[Record], None]) -> None:
+        bus = self.inquiry.finder.bus
+        ends = bus.ends(places_of(bus, self.catalogue.name(DEAD_LETTERS)))
+        self._count(Stretch([Span(place, 0, end) for place, end in ends.items()]), count)
 
     def dead_letters(self) -> Iterator[Record]:
         """All of them: one that is sent on arrival belongs to no cycle."""
-        return read(self.bus, self.catalogue.name(DEAD_LETTERS))
+        return read(self.inquiry.finder.bus, self.catalogue.name(DEAD_LETTERS))
 
-    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
-        for record in records:
-            self.advance(1)
-            yield record
+    def _count(self, stretch: Stretch, count: Callable[[Record], None]) -> None:
+        self.inquiry.of_records.append(self.inquiry.reading(stretch, partial(_count_each, count)))
 
     def count_events(
         self,
         decode: Callable[[Record], Event],
-        count: Callable[[Event, str], Totals],
+        count: Callable[[Event, str], None],
+        add_up: Callable[[list[Event]], Totals],
         outcomes: Tally,
         totals: Tally,
+        carry: Callable[[Event, str], None] | None = None,
     ) -> None:
         """`count` each event with its cycle's number, and set their sums against the control totals.
 
-        An event that cannot be read is an outcome that nothing expects.
+        `carry` counts what an event of a cycle `before` left. An event that cannot be read is an outcome that
+        nothing expects.
         """
-        sums: defaultdict[tuple[str, int], Totals] = defaultdict(Totals)
-        for record in self.outputs(CONVERSIONS):
-            try:
-                event = decode(record)
-            except NewerFormatError:
-                raise
-            except InputError as error:
-                outcomes.find(str(error))
-            else:
-                number = record.headers[headers.CYCLE]
-                self.expiry.cycle = int(number)
-                sums[number, record.partition] += count(event, number)
-        for cycle in self.cycles:
-            for partition, progress in cycle.progress.items():
-                where = f"{cycle.business_date}, cycle {cycle.number}, partition {partition}"
-                for item in figures(where, progress.totals):
-                    totals.expect(item)
-                for item in figures(where, sums[str(cycle.number), partition]):
-                    totals.find(item)
+        inquiry = self.inquiry
+
+        def count_batch(batch: list[Record]) -> Sums:
+            sums: Sums = []
+            for (number, partition), records in groupby(batch, _cycle_and_partition):
+                events = list(_readable(decode, records, outcomes))
+                inquiry.expiry.cycle = int(number)
+                is_proved = self.proves(int(number))
+                for event in events:
+                    (carry if carry and not is_proved else count)(event, number)
+                if is_proved:
+                    sums.append(((number, partition), add_up(events)))
+            return sums
+
+        cycles = [*self.before, *self.cycles] if carry else self.cycles
+        inquiry.of_events.append(inquiry.reading(inquiry.finder.stretch(CONVERSIONS, cycles), count_batch))
+        inquiry.control_totals += [(cycle, totals) for cycle in self.cycles]
+
+
+def _count_each(count: Callable[[Record], None], batch: list[Record]) -> None:
+    for record in batch:
+        count(record)
+
+
+def _cycle_and_partition(record: Record) -> tuple[str, int]:
+    return record.headers[headers.CYCLE], record.partition
+
+
+def _readable(
+    decode: Callable[[Record], Event], records: Iterable[Record], outcomes: Tally
+) -> Iterator[Event]:
+    for record in records:
+        try:
+            yield decode(record)
+        except NewerFormatError:
+            raise
+        except InputError as error:
+            outcomes.find(str(error))
 
 
 def figures(where: str, totals: Totals) -> Iterator[str]:

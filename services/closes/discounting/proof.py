@@ -4,7 +4,7 @@ from conversion.discounting.winners import awards_by_account, payment_for
 from reports.firms.products import currency_of
 from services.closes.swaps.proof import TradeProof, sdr_payment
 from topics.events.base import Totals
-from topics.events.conversions import TradeClosed
+from topics.events.conversions import TradeClosed, totals_of
 from topics.events.discounting import (
     AccountAwarded,
     AccountOffset,
@@ -17,19 +17,32 @@ from topics.events.discounting import (
 
 class DiscountingProof(TradeProof):
     def count_events(self) -> None:
-        self._evidence.count_events(any_event, self._count_any, self._trades, self._cash)
+        self._evidence.count_events(
+            any_event, self._count_any, _totals_of_any, self._trades, self._cash, self._carry_any
+        )
 
-    def _count_any(self, event: TradeClosed | DiscountingEvent, cycle: str) -> Totals:
-        if not isinstance(event, TradeClosed):
-            self._count_discounting(event, int(cycle))
-            return discounting_totals([event])
-        return self._count(event, cycle)
+    def _count_any(self, event: TradeClosed | DiscountingEvent, cycle: str) -> None:
+        if isinstance(event, TradeClosed):
+            self._count(event, cycle)
+        else:
+            self._count_discounting(event)
+            self._count_booked(event, cycle)
 
-    def _count_discounting(self, event: DiscountingEvent, cycle: int) -> None:
+    def _carry_any(self, event: TradeClosed | DiscountingEvent, cycle: str) -> None:
+        if isinstance(event, TradeClosed):
+            self._carry(event, cycle)
+        else:
+            self._count_booked(event, cycle)
+            self._vouch_for(trade.trade_id for trade in event.booked)
+
+    def _count_booked(self, event: DiscountingEvent, cycle: str) -> None:
+        for trade in event.booked:
+            if following := self._next_close(int(cycle), currency_of(trade)):
+                self._book.expect(f"{following}: trade {trade.trade_id!r}")
+
+    def _count_discounting(self, event: DiscountingEvent) -> None:
         for trade in event.booked:
             self._count_new_trade(trade, "")
-            if following := self._next_close(cycle, currency_of(trade)):
-                self._book.expect(f"{following}: trade {trade.trade_id!r}")
         if isinstance(event, AuctionDecided):
             for each in event.result.allocations:
                 self._cash.expect(
@@ -48,3 +61,8 @@ class DiscountingProof(TradeProof):
             self._cash.find(f"auction charge of {event.charge} on {event.firm} {event.account}")
             if event.charge:
                 self._cash.expect(sdr_payment(event.trades[0].trade_id, -event.charge))
+
+
+def _totals_of_any(events: list[TradeClosed | DiscountingEvent]) -> Totals:
+    of_trades = totals_of(each for each in events if isinstance(each, TradeClosed))
+    return of_trades + discounting_totals([each for each in events if not isinstance(each, TradeClosed)])

@@ -1,5 +1,6 @@
 """Proof, from the topics alone, that complete listed cycles lost nothing and doubled nothing."""
 
+from collections.abc import Callable
 from hashlib import sha256
 
 from services.closes.common.evidence import Evidence
@@ -9,7 +10,7 @@ from services.closes.listed.job import transfer_messages, writer_for
 from topics import headers
 from topics.bus import Message, Record
 from topics.catalogue import POSITIONS, TRANSFERS
-from topics.events.base import Totals
+from topics.events.cycles import CycleStarted
 from topics.events.listed import PositionClosed, totals_of
 
 
@@ -27,35 +28,42 @@ class ListedProof:
         self._totals = tally("open interest and cash against control totals", EXACTLY_ONCE)
 
     def count_book(self) -> None:
-        self._read_positions()
-        self._read_dead_letters()
-        for record in self._evidence.outputs(TRANSFERS):
-            self._transfers.find(_transfer(record))
+        self._evidence.count_inputs(POSITIONS, self._arrival_counter)
+        self._evidence.count_dead_letters(self._count_dead_letter)
+        self._evidence.count_outputs(
+            TRANSFERS, lambda record: self._transfers.find(_transfer(record)), self._transfers
+        )
 
     def count_events(self) -> None:
-        self._evidence.count_events(position_event, self._count, self._positions, self._totals)
+        self._evidence.count_events(
+            position_event, self._count, totals_of, self._positions, self._totals, self._carry
+        )
 
-    def _read_positions(self) -> None:
-        for started, records in self._evidence.inputs(POSITIONS):
-            for record in records:
-                self._positions.expect(label_of(read_notice(record, len(started.cutoffs[POSITIONS.name]))))
+    def _arrival_counter(self, started: CycleStarted) -> Callable[[Record], None]:
+        partitions = len(started.cutoffs[POSITIONS.name])
+        return lambda record: self._positions.expect(label_of(read_notice(record, partitions)))
 
-    def _count(self, event: PositionClosed, cycle: str) -> Totals:
+    def _count(self, event: PositionClosed, cycle: str) -> None:
         self._positions.find(event.label)
         self._book.find(f"{event.business_date}: position {event.key}")
         if event.outcome == "rejected":
             self._rejections.expect(event.label)
-        if stays_open(event) and (next_day := self._next_day.get(event.business_date)):
-            self._book.expect(f"{next_day}: position {event.key}")
+        self._count_left_open(event)
         for message in transfer_messages(self._evidence.catalogue, self._writers[cycle], event):
             self._evidence.expect_message(self._transfers, _transfer(message), message.topic)
-        return totals_of([event])
 
-    def _read_dead_letters(self) -> None:
-        for letter in self._evidence.dead_letters():
-            if letter.headers.get(headers.SOURCE_TOPIC) == POSITIONS.name:
-                self._letters.find(letter.headers.get(headers.MESSAGE_ID, letter.address))
-                self._rejections.find(letter.headers.get(headers.TRADE_ID, ""))
+    def _carry(self, event: PositionClosed, cycle: str) -> None:
+        self._positions.vouch(event.label)
+        self._count_left_open(event)
+
+    def _count_left_open(self, event: PositionClosed) -> None:
+        if stays_open(event) and (next_day := self._next_day.get(event.business_date)):
+            self._book.expect(f"{next_day}: position {event.key}")
+
+    def _count_dead_letter(self, letter: Record) -> None:
+        if letter.headers.get(headers.SOURCE_TOPIC) == POSITIONS.name:
+            self._letters.find(letter.headers.get(headers.MESSAGE_ID, letter.address))
+            self._rejections.find(letter.headers.get(headers.TRADE_ID, ""))
 
 
 def _transfer(message: Message | Record) -> str:

@@ -1,9 +1,9 @@
 """Proof, from the topics alone, that complete cycles of the book of trades lost nothing and doubled nothing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 
 from conversion.swaps.results import UPFRONT_FEE, Conversion
 from conversion.trade import Trade
@@ -19,8 +19,8 @@ from services.closes.swaps.booking import TradeReader
 from services.closes.swaps.earlier_closes import other_currencies
 from services.runtime.dead_letters import source_name
 from topics import headers
+from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRADES
-from topics.events.base import Totals
 from topics.events.conversions import TradeClosed, is_about_an_account, totals_of, trade_event
 from topics.events.cycles import CycleStarted
 
@@ -42,68 +42,89 @@ class TradeProof:
         self._cash = tally("cash against messages, SDR records and control totals", EXACTLY_ONCE)
 
     def count_book(self) -> None:
-        self._read_trades()
-        self._read_dead_letters()
-        self._read_confirmations()
-        self._read_sdr()
+        self._evidence.count_inputs(TRADES, partial(self._arrival_counter, self._nameless()))
+        self._evidence.count_dead_letters(self._count_dead_letter)
+        self._evidence.count_outputs(CONFIRMATIONS, self._count_confirmation, self._messages)
+        self._evidence.count_outputs(SDR, self._count_sdr_record)
 
     def count_events(self) -> None:
-        self._evidence.count_events(trade_event, self._count, self._trades, self._cash)
+        self._evidence.count_events(
+            trade_event, self._count, totals_of, self._trades, self._cash, self._carry
+        )
 
-    def _count(self, event: TradeClosed, cycle: str) -> Totals:
-        if is_about_an_account(event):
-            return totals_of([event])
-        this = self._names.get(cycle, str(event.business_date))
+    def _count(self, event: TradeClosed, cycle: str) -> None:
+        if not is_about_an_account(event):
+            this = self._names.get(cycle, str(event.business_date))
+            self._count_event(event, this)
+            self._count_adjustment(event, this)
+            self._count_left_open(event, cycle)
+
+    def _carry(self, event: TradeClosed, cycle: str) -> None:
+        """Its trades arrived on another night."""
+        if not is_about_an_account(event):
+            self._trades.vouch(_name(event.trade_id, event.source))
+            self._vouch_for(self._count_left_open(event, cycle))
+
+    def _vouch_for(self, trade_ids: Iterable[str]) -> None:
+        for trade_id in trade_ids:
+            self._trades.vouch(_name(trade_id))
+
+    def _count_left_open(self, event: TradeClosed, cycle: str) -> list[str]:
+        """What the next close must go through, and pay. Returns the trades' ids."""
         following = self._next_close(int(cycle), currency_of(event.result.trade)) if event.result else None
-        self._count_event(event, this, following)
-        self._count_adjustment(event, this, following)
-        return totals_of([event])
+        if not following:
+            return []
+        if event.adjustment_due:
+            self._cash.expect(
+                f"{following}: cash adjustment of {event.adjustment_due} on trade {event.trade_id}"
+            )
+        left = [each.trade.trade_id for each in event.positions() if each.status == "CLEARED"]
+        for trade_id in left:
+            self._book.expect(f"{following}: trade {trade_id!r}")
+        return left
 
     def _next_close_in(self, cycle: int, currency: str) -> str | None:
-        """The name of the first close after a cycle that goes through the trades in a currency."""
+        """The name of the first close after a cycle that goes through a currency's trades, if it is being proved."""
         later = (each for each in self._days if each.cycle > cycle and currency not in other_currencies(each))
-        return next(map(_close_name, later), None)
+        first = next(later, None)
+        return _close_name(first) if first and self._evidence.proves(first.cycle) else None
 
-    def _read_trades(self) -> None:
-        nameless = {
+    def _nameless(self) -> set[tuple[int, str | None]]:
+        return {
             (letter.partition, told.get(headers.SOURCE_OFFSET))
             for letter, told in ((each, each.headers) for each in self._evidence.dead_letters())
             if told.get(headers.SOURCE_TOPIC) == TRADES.name and headers.TRADE_ID not in told
         }
-        for started, records in self._evidence.inputs(TRADES):
-            reader, partitions = TradeReader(started.program), len(started.cutoffs[TRADES.name])
-            for record in records:
-                notices = reader.notices(record, partitions)
-                names = [_name(notice.trade_id, notice.source) for notice in notices]
-                if (record.partition, str(record.offset)) in nameless and all(
-                    each.trade_id for each in notices
-                ):
-                    # An earlier release could not find its id, so its outcome may be under either name.
-                    names.append(_name(None, notices[0].source))
-                    for name in names:
-                        self._trades.find(name)
-                for name in names:
-                    self._trades.expect(name)
 
-    def _count_adjustment(self, event: TradeClosed, this: str, following: str | None) -> None:
+    def _arrival_counter(
+        self, nameless: set[tuple[int, str | None]], started: CycleStarted
+    ) -> Callable[[Record], None]:
+        reader, partitions = TradeReader(started.program), len(started.cutoffs[TRADES.name])
+
+        def count(record: Record) -> None:
+            notices = reader.notices(record, partitions)
+            names = [_name(notice.trade_id, notice.source) for notice in notices]
+            if (record.partition, str(record.offset)) in nameless and all(each.trade_id for each in notices):
+                # An earlier release could not find its id, so its outcome may be under either name.
+                names.append(_name(None, notices[0].source))
+                for name in names:
+                    self._trades.find(name)
+            for name in names:
+                self._trades.expect(name)
+
+        return count
+
+    def _count_adjustment(self, event: TradeClosed, this: str) -> None:
         """What one close leaves due, the next pays, or carries on if it cannot value the trade."""
         carried = event.adjustment_due if event.outcome != "revalued" else None
         if amount := event.cash_adjustment or carried:
             self._cash.find(f"{this}: cash adjustment of {amount} on trade {event.trade_id}")
-        if event.adjustment_due and following:
-            self._cash.expect(
-                f"{following}: cash adjustment of {event.adjustment_due} on trade {event.trade_id}"
-            )
 
-    def _count_event(self, event: TradeClosed, this: str, following: str | None) -> None:
+    def _count_event(self, event: TradeClosed, this: str) -> None:
         self._trades.find(_name(event.trade_id, event.source))
         self._book.find(f"{this}: trade {event.key!r}")
         if event.outcome == "rejected" and event.result is None:
             self._rejections.expect(event.source)
-        if following:
-            for position in event.positions():
-                if position.status == "CLEARED":
-                    self._book.expect(f"{following}: trade {position.trade.trade_id!r}")
         for trade, npv in event.valuations():
             self._reports.expect(_valuation(trade.trade_id, str(event.business_date), npv))
         for result, conversion in event.result.bookings() if event.result else ():
@@ -148,44 +169,38 @@ class TradeProof:
         else:  # its SDR record is due all the same
             self._reports.expect(f"{_ACTIONS[status]} of trade {name}")
 
-    def _read_dead_letters(self) -> None:
-        for letter in self._evidence.dead_letters():
-            told = letter.headers
-            self._letters.find(told.get(headers.MESSAGE_ID, letter.address))
-            if told.get(headers.SOURCE_TOPIC) == TRADES.name:
-                self._rejections.find(source_name(told, letter.partition, told.get(headers.SOURCE_OFFSET)))
+    def _count_dead_letter(self, letter: Record) -> None:
+        told = letter.headers
+        self._letters.find(told.get(headers.MESSAGE_ID, letter.address))
+        if told.get(headers.SOURCE_TOPIC) == TRADES.name:
+            self._rejections.find(source_name(told, letter.partition, told.get(headers.SOURCE_OFFSET)))
 
-    def _read_confirmations(self) -> None:
-        for record in self._evidence.outputs(CONFIRMATIONS):
-            names = headers.STATUS, headers.TRADE_ID, headers.ORIGINAL_TRADE_ID
-            status, trade_id, original_id = (record.headers.get(name, "") for name in names)
-            if status == "AMENDED":
-                trade_id = _amendment(trade_id, record.headers[headers.CYCLE])
-            self._messages.find(_message(record.topic, status, trade_id, original_id))
-            self._reports.expect(f"{_ACTIONS.get(status)} of trade {trade_id}")
-            if status != "TERMINATED" and UPFRONT_FEE.encode() in record.value:
-                for trade in read_document(record.value):
-                    for item in (
-                        _upfront_fees(trade, trade_id if status == "AMENDED" else "")
-                        if isinstance(trade, Trade)
-                        else ()
-                    ):
+    def _count_confirmation(self, record: Record) -> None:
+        told = record.headers
+        status, trade_id = told.get(headers.STATUS, ""), told.get(headers.TRADE_ID, "")
+        if status == "AMENDED":
+            trade_id = _amendment(trade_id, told[headers.CYCLE])
+        self._messages.find(_message(record.topic, status, trade_id, told.get(headers.ORIGINAL_TRADE_ID, "")))
+        self._reports.expect(f"{_ACTIONS.get(status)} of trade {trade_id}")
+        if status != "TERMINATED" and UPFRONT_FEE.encode() in record.value:
+            for trade in read_document(record.value):
+                if isinstance(trade, Trade):
+                    for item in _upfront_fees(trade, trade_id if status == "AMENDED" else ""):
                         self._cash.find(item)
 
-    def _read_sdr(self) -> None:
-        for record in self._evidence.outputs(SDR):
-            with suppress(InputError):  # then the record that it should be is missing
-                report = sdr.from_json(record.value)
-                if report.valuation_amount:
-                    day = record.headers[headers.BUSINESS_DATE]
-                    self._reports.find(_valuation(report.trade_id, day, -Decimal(report.valuation_amount)))
-                    continue
-                name = report.trade_id
-                if report.action_type == sdr.MODIFY:
-                    name = _amendment(name, record.headers[headers.CYCLE])
-                self._reports.find(f"{report.action_type} of trade {name}")
-                for amount in compensations_in(report):
-                    self._cash.find(sdr_payment(name, amount))
+    def _count_sdr_record(self, record: Record) -> None:
+        with suppress(InputError):  # then the record that it should be is missing
+            report = sdr.from_json(record.value)
+            if report.valuation_amount:
+                day = record.headers[headers.BUSINESS_DATE]
+                self._reports.find(_valuation(report.trade_id, day, -Decimal(report.valuation_amount)))
+                return
+            name = report.trade_id
+            if report.action_type == sdr.MODIFY:
+                name = _amendment(name, record.headers[headers.CYCLE])
+            self._reports.find(f"{report.action_type} of trade {name}")
+            for amount in compensations_in(report):
+                self._cash.find(sdr_payment(name, amount))
 
 
 def _close_name(started: CycleStarted) -> str:

@@ -76,7 +76,7 @@ class Files:
 
 def proof(evidence):
     tally = evidence.tallies.of("levies against control totals", EXACTLY_ONCE)
-    evidence.count_events(levied, lambda event, cycle: totals_of([event]), tally, tally)
+    evidence.count_events(levied, lambda event, cycle: None, totals_of, tally, tally)
 
 
 class Reader:
