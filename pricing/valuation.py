@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pricing.compounding import period_interest
+from pricing.dates.calendars import Calendars
 from pricing.dates.day_counts import ICMA, ONCE, year_fractions
 from pricing.dates.days import Days, Flags, Floats, to_date
 from pricing.fractions import period_fraction
@@ -48,6 +49,7 @@ class Flows:
     interest: Floats  # NaN where a rate is missing, or an odd term applies
     accrued: Floats  # by leg: the part of its unpaid interest that is earned by the next banking day
     is_on_term_rate: Flags  # by leg
+    calendars: Calendars
 
     def swap_rows(self, swap: int) -> slice:
         return slice(self.periods.first_row.item(2 * swap), self.periods.first_row.item(2 * swap + 2))
@@ -108,6 +110,7 @@ class Pricer:
             interest,
             accrued,
             columns.is_on_term_rate,
+            self.market.calendars,
         )
 
     def unpaid(self, flows: Flows) -> tuple[Days, Days, Floats]:

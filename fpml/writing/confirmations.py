@@ -11,6 +11,7 @@ from fpml.writing.cashflows import Cashflows
 from fpml.writing.cme import envelope
 from fpml.writing.fra import fra_element
 from fpml.writing.parties import message_id
+from fpml.writing.restating.legs import restated
 from fpml.writing.standard import standard_envelope
 from fpml.writing.swap import swap_around_cashflows
 from pricing.terms import Fra, Swap
@@ -60,6 +61,8 @@ class ConfirmationWriter:
     def _around_cashflows(self, trade: Trade) -> tuple[str, str, str]:
         product, header = trade.product, (self._messages.sender, self._timestamp)
         if isinstance(product, Swap):
+            if self._flows_of and trade.original_id and trade.status != "TERMINATED":
+                product = restated(product, *self._flows_of[trade.trade_id])
             opening, middle, closing = swap_around_cashflows(
                 product, trade.terminating_event == INDEX_CONVERSION
             )

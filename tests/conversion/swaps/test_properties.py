@@ -6,17 +6,19 @@ from decimal import Decimal
 from random import Random
 
 import pytest
+from msgspec.structs import replace
 
 from conversion.swaps.explain import explain
 from conversion.swaps.results import terminated_trade
 from fpml.reading.documents import read_document
 from fpml.schemas import SchemaSet
 from fpml.writing.confirmations import ConfirmationWriter
+from fpml.writing.restating.legs import restated
 from pricing.dates.days import day_number
 from pricing.terms import KnownAmount
 from swapover.synthetic.book import SyntheticBook
 from tests.conversion.swaps.awkward_swaps import awkward_trade
-from tests.fpml.writing.confirmed import as_confirmed
+from tests.fpml.writing.confirmed import as_confirmed, what_is_paid
 from tests.swap_support import PRIMARY, PROGRAM, SECONDARY, converter, day
 
 SIZE = 700
@@ -80,13 +82,15 @@ def test_original_equals_replacements_plus_compensation(closed):
 
 
 def test_every_message_reads_back_to_the_same_trade(closed):
-    *_, bookings, writer = closed
+    closing, *_, bookings, writer = closed
     for result, conversion in bookings:
-        for trade in (
-            terminated_trade(result.trade, conversion),
-            *(each.trade for each in conversion.replacements),
-        ):
-            assert read_back(writer, trade) == as_confirmed(trade)
+        terminated = terminated_trade(result.trade, conversion)
+        assert read_back(writer, terminated) == as_confirmed(terminated)
+        for trade in (each.trade for each in conversion.replacements):
+            if (found := read_back(writer, trade)) != as_confirmed(trade):
+                flows, _ = priced(closing, trade)
+                assert found == as_confirmed(replace(trade, product=restated(trade.product, flows, 0)))
+                assert what_is_paid(priced(closing, found)[0]) == what_is_paid(flows)
 
 
 def test_a_replacement_is_priced_on_the_plan_that_its_terms_give(closed):

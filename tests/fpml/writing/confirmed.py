@@ -1,6 +1,8 @@
+from collections import Counter
+
 from msgspec.structs import replace
 
-from pricing.terms import Floating
+from pricing.terms import Floating, KnownAmount
 
 
 def as_confirmed(trade):
@@ -13,3 +15,16 @@ def as_confirmed(trade):
     if trade.terminating_event == "INDEX_CONVERSION":
         return trade
     return replace(trade, product=replace(trade.product, legs=tuple(map(leg, trade.product.legs))))
+
+
+def what_is_paid(flows):
+    """Every period of each leg, with its interest. Of a known amount, only the sum on each day."""
+    periods, legs = flows.periods, []
+    for number, plan in enumerate(flows.legs):
+        columns = periods.start, periods.end, flows.notional, periods.payment, flows.interest
+        rows = list(zip(*(column[periods.rows(number)].tolist() for column in columns), strict=True))
+        sums = Counter()
+        for *_, day, amount in rows:
+            sums[day] += round(amount * 100)
+        legs.append(sums if type(plan.leg.coupon) is KnownAmount else rows)
+    return legs

@@ -1,6 +1,7 @@
 """OpenGamma Strata parses every replacement, and resolves it to the periods and payments of our cashflows."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -27,10 +28,13 @@ from tests.swap_support import CALENDARS, MARKET, PRIMARY, PROGRAM, SECONDARY, d
 pytestmark = pytest.mark.long
 
 STRATA = Path(__file__).with_name("strata")
-OTHER_PROGRAMS = ("gbp-libor", "jpy-libor", "chf-libor", "cdor", "bsby")
+OTHER_PROGRAMS = ("gbp-libor", "jpy-libor", "chf-libor", "cdor", "bsby", "jibar")
 # CME's shape lists a party's ids in one identifier, where Strata takes one.
 FURTHER_IDS = re.compile(rb"(?<=</tradeId>)(<tradeId .*?</tradeId>)+")
 NOTIONALS = re.compile(rb"(<notionalAmount>|<notionalStepSchedule><initialValue>)[^<]*")
+NOTIONAL_STEPS = re.compile(
+    rb"(<notionalStepSchedule><initialValue>[^<]*</initialValue>)<step>.*?(?=<currency>)"
+)
 PERIOD_PARTS = "adjustedStartDate", "adjustedEndDate", "notionalAmount"
 # Strata resolves on our calendars. Its own differ only on these days, for the reasons in docs/fpml.md.
 OTHER_HOLIDAYS = {
@@ -39,6 +43,7 @@ OTHER_HOLIDAYS = {
     "GBLO": "none",
     "CHZU": "none",
     "CATO": "10-0[12]",
+    "ZAJO": "12-27|2021-11-01|2023-12-15|2024-05-29|2026-11-04",
     "JPTO": "03-2[0-2]|09-2[1-4]",
 }
 
@@ -72,8 +77,8 @@ def replacements(program, market, on, trades):
 
 
 def level(message):
-    """With a notional of 1 and no steps, so that its dates are checked even if Strata refuses those."""
-    return NOTIONALS.sub(rb"\g<1>1", re.sub(rb"<step>.*?</step>", b"", message))
+    """With a notional of 1 throughout, so that its dates are checked even if Strata refuses the steps."""
+    return NOTIONALS.sub(rb"\g<1>1", NOTIONAL_STEPS.sub(rb"\g<1>", message))
 
 
 def cashflows(message):
@@ -85,7 +90,11 @@ def cashflows(message):
 
     return [
         [
-            [each.findtext("{*}adjustedPaymentDate"), *map(period, each.iterfind("{*}calculationPeriod"))]
+            [
+                each.findtext("{*}adjustedPaymentDate"),
+                *map(period, each.iterfind("{*}calculationPeriod")),
+                *(abs(float(amount.text)) for amount in each.iterfind("{*}fixedPaymentAmount")),
+            ]
             for each in leg.iterfind("{*}paymentCalculationPeriod")
         ]
         for leg in etree.fromstring(message).iter("{*}cashflows")
@@ -96,25 +105,28 @@ def beyond_strata(message):
     """Why its model cannot hold these terms, however they are written."""
     streams = etree.fromstring(message).iter("{*}swapStream")
     for stream, payments in zip(streams, cashflows(message), strict=True):
+        if stream.find(".//{*}knownAmountSchedule") is not None:
+            continue
         stated = {etree.QName(each).localname: each for each in stream.iterfind("{*}*/{*}*")}
-        periods = [period for _, *own in payments for period in own]
+        sizes = [len(own) for _, *own in payments]
         if any(len({notional for *_, notional in own}) > 1 for _, *own in payments):
             return "a notional that steps inside a payment"
-        if not periods and stream.find(".//{*}step") is not None and not pays_each_period(stated):
-            return "a known amount that steps inside a payment"
-        stub = stated.get("lastRegularPeriodEndDate")
-        if stub is not None and periods and (day(stub.text) - day(periods[-1][0])).days > 20:
-            return "a stub that adjustment shrinks to no days"
-        if "firstPaymentDate" in stated or "lastRegularPaymentDate" in stated:
-            if pays_each_period(stated):
-                return "several periods in a payment, at equal frequencies"
-            if len(payments) <= 2 and "firstPaymentDate" in stated:
-                return "one or two payments, and none regular"
-        roll, ends = stream.findtext(".//{*}rollConvention"), day(stated["terminationDate"][0].text)
-        if stub is None and roll in ("28", "29", "30", "EOM") and ends.day < 5:
-            return "a maturity that is stated as adjusted into the next month"
-        if "fixingDates" in stated and stream.find(".//{*}indexTenor") is None:
+        if len(sizes) > 2 and max(sizes) > 1 and pays_each_period(stated):
+            return "several periods in a payment, and one in each regular payment"
+        initial_stub, final_stub = (
+            "firstRegularPeriodStartDate" in stated,
+            "lastRegularPeriodEndDate" in stated,
+        )
+        odd_first = sizes[0] > 1 if initial_stub else sizes[0] == 1
+        odd_last = sizes[-1] > 1 if final_stub else sizes[-1] == 1
+        if len(sizes) == 2 and max(sizes) > 1 and odd_first and odd_last:
+            return "two payments, of which neither can be called regular"
+        has_tenor = stream.find(".//{*}indexTenor") is not None
+        if len(sizes) == 1 and has_tenor and "firstPaymentDate" in stated:
+            return "a legacy leg with a stub and one payment, which is no zero coupon leg"
+        if "fixingDates" in stated and not has_tenor:
             fixes = CALENDARS.business_days(["USGS"])
+            periods = [period for _, *own in payments for period in own]
             if not all(
                 fixes[day_number(day(start)) : day_number(day(end))].any() for start, end, _ in periods
             ):
@@ -130,6 +142,11 @@ def pays_each_period(stated):
     return paying == accruing
 
 
+def class_path():
+    """Our folder adds ZARONIA to Strata's indexes."""
+    return os.pathsep.join(map(str, [jars(STRATA / "pom.xml") / "*", STRATA]))
+
+
 @pytest.fixture(scope="module")
 def messages(reference, real_market):
     found = {}
@@ -137,7 +154,7 @@ def messages(reference, real_market):
         own = {f"{close}-{name}.xml": message for name, message in replacements(*arguments)}
         assert len(own) > len(arguments[-1])
         found |= own
-        found |= {f"{name}-level": level(each) for name, each in own.items() if b"<step>" in each}
+        found |= {f"{name}-level": level(each) for name, each in own.items() if NOTIONAL_STEPS.search(each)}
     return found
 
 
@@ -152,7 +169,7 @@ def strata(messages, tmp_path_factory):
     calendars.write_text(
         "".join(f"{each} {' '.join(map(str, holidays_of(each)))}\n" for each in OTHER_HOLIDAYS)
     )
-    java = ["java", "-XX:TieredStopAtLevel=1", "-cp", jars(STRATA / "pom.xml") / "*", STRATA / "Resolve.java"]
+    java = ["java", "-XX:TieredStopAtLevel=1", "-cp", class_path(), STRATA / "Resolve.java"]
     run = subprocess.run([*java, folder, calendars], capture_output=True, text=True, timeout=600, check=False)
     assert run.returncode == 0, run.stderr
     return {

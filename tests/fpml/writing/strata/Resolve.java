@@ -5,6 +5,7 @@ import com.opengamma.strata.basics.date.ImmutableHolidayCalendar;
 import com.opengamma.strata.collect.io.ResourceLocator;
 import com.opengamma.strata.loader.fpml.FpmlDocumentParser;
 import com.opengamma.strata.loader.fpml.FpmlPartySelector;
+import com.opengamma.strata.product.swap.KnownAmountSwapPaymentPeriod;
 import com.opengamma.strata.product.swap.RateAccrualPeriod;
 import com.opengamma.strata.product.swap.RatePaymentPeriod;
 import com.opengamma.strata.product.swap.ResolvedSwapLeg;
@@ -59,7 +60,7 @@ public class Resolve {
     return calendars;
   }
 
-  /** Its date, then the start, end and notional of each period. A known amount has no periods. */
+  /** Its date, then the start, end and notional of each period. A known amount stands in their place. */
   private static String described(SwapPaymentPeriod payment) {
     StringJoiner parts = list().add(quoted(payment.getPaymentDate()));
     if (payment instanceof RatePaymentPeriod rated) {
@@ -67,6 +68,8 @@ public class Resolve {
         StringJoiner dates = list().add(quoted(period.getStartDate())).add(quoted(period.getEndDate()));
         parts.add(dates.add(Double.toString(Math.abs(rated.getNotional()))).toString());
       }
+    } else if (payment instanceof KnownAmountSwapPaymentPeriod known) {
+      parts.add(Double.toString(Math.abs(known.getPayment().getAmount())));
     }
     return parts.toString();
   }
