@@ -1,7 +1,7 @@
 """What the services need of a log. Kafka and the tape both provide it."""
 
 import time
-from collections.abc import Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import NamedTuple, Protocol
 
@@ -107,10 +107,16 @@ class Reader(Protocol):
 class Writer(Protocol):
     """The only one that can commit for its group's partition, until the next is made."""
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
+    def commit(
+        self,
+        messages: Iterable[Message],
+        offsets: Mapping[Place, int],
+        meanwhile: Callable[[], None] | None = None,
+    ) -> dict[Place, int]:
         """Publish `messages` and move the group to `offsets`: all, or nothing. After an error, close it.
 
-        Returns the offset after the last message, for each partition that got one.
+        Returns the offset after the last message, for each partition that got one. A writer that has a broker
+        to wait for calls `meanwhile` once. If that raises, the commit may or may not have happened.
         """
 
     def close(self) -> None: ...

@@ -3,7 +3,7 @@
 import sqlite3
 import time
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -302,7 +302,12 @@ class TapeWriter:
         self._tape, self.group, self.name = tape, group, f"{group}.{partition}"
         self.epoch = tape.next_epoch(self.name)
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
+    def commit(
+        self,
+        messages: Iterable[Message],
+        offsets: Mapping[Place, int],
+        meanwhile: Callable[[], None] | None = None,
+    ) -> dict[Place, int]:
         return self._tape.commit(self, messages, offsets)
 
     def close(self) -> None:

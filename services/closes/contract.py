@@ -246,5 +246,6 @@ class Kind:
     view: View
     sdr: Mapping[str, SdrReporter] = field(default_factory=dict)  # by the type of its events
     objection: Callable[[Proposal], None] = lambda proposal: None  # may refuse any kind's close of its book
+    reuses_previews: bool = False  # its chunks depend on no cycle's number and on no other partition
     amends: bool = False  # a day that is closed, as often as need be, and only by approval
     ends_a_day: bool = True  # it goes through the whole book. Otherwise it runs between two that do

@@ -23,7 +23,7 @@ class FirmTopics:
         self._bus, self._catalogue, self._started = bus, catalogue, started
         due = kind_of(started.program).view.messages_due(Totals())
         self._kinds = [topic for topic in due if topic.layout is Layout.PER_FIRM]
-        self._by_firm: dict[str, str | None] = {}
+        self.troubles: dict[str, str | None] = {}  # of the firms asked about so far
 
     @cached_property
     def faults(self) -> dict[str, Fault]:
@@ -31,16 +31,16 @@ class FirmTopics:
         return _serious(firm_faults(self._bus, self._catalogue, writing=True))
 
     def trouble(self, firm: str) -> str | None:
-        if firm not in self._by_firm:
+        if firm not in self.troubles:
             names = [self._catalogue.firm_topic(topic, firm) for topic in self._kinds]
             is_preview = isinstance(self._started, PreviewStarted)
             if not self.faults.keys() & names:
                 self.faults |= _serious(firm_topics_ready(self._bus, names, writing=True, trial=is_preview))
             fault = next((self.faults[name] for name in names if name in self.faults), None)
-            self._by_firm[firm] = fault and f"the firm cannot be told: {fault}"
+            self.troubles[firm] = fault and f"the firm cannot be told: {fault}"
             if fault:
                 log.error("firm_held", firm=firm, cycle=self._started.cycle, cause=str(fault))
-        return self._by_firm[firm]
+        return self.troubles[firm]
 
     def explains(self, error: BusError) -> bool:
         """Whether a commit failed for a firm's topic that had seemed sound. That firm is held from now on."""
@@ -51,7 +51,7 @@ class FirmTopics:
         if found.keys() <= self.faults.keys():
             return False
         self.faults |= found
-        self._by_firm.clear()
+        self.troubles.clear()
         return True
 
 

@@ -1,7 +1,7 @@
 """Taking a partition's input records in as they arrive, so that a close has nothing to parse."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from services.closes.contract import Stager
 from services.runtime.copies import check_reached
@@ -64,10 +64,12 @@ class InputStage:
             while self._staged[place] < cutoffs[topic.name][place.partition]:
                 yield max(self.take_in(), Pace.WAITING)
 
-    def commit(self, messages: Iterable[Message]) -> dict[Place, int]:
+    def commit(
+        self, messages: Iterable[Message], meanwhile: Callable[[], None] | None = None
+    ) -> dict[Place, int]:
         """Every transaction carries the inputs' offsets, which is what lets the group fence it."""
         offsets = self._offsets()
-        ends = self._writer.commit(messages, offsets)
+        ends = self._writer.commit(messages, offsets, meanwhile)
         self._committed, self._committed_at = offsets, time.monotonic()
         return ends
 

@@ -5,7 +5,7 @@ two, the next owner replays the partition's records on cycles from where its own
 """
 
 import time
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from itertools import islice
 
@@ -15,28 +15,37 @@ from services.closes.contract import Job, Kept, Share, Stager
 from services.closes.kinds import by_book, kind_named
 from services.conversion.checkpoints.keeper import Keeper
 from services.conversion.input_stage import InputStage
-from services.conversion.outbox import Outbox, journal_message, progress_after
+from services.conversion.kept_output import KeptOutput, KeptOutputs, inputs_of
+from services.conversion.outbox import Outbox
 from services.conversion.previewing import PreviewTask
+from services.conversion.sending import Committed, CycleSender, NextChunk
 from services.conversion.verdicts import Judge
 from services.runtime.copies import BrokenCopyError
 from services.runtime.cycles import DECIDING_PARTITION, Cycle, CycleLog, cycle_event, is_last
-from services.runtime.previews import PreviewWatch
+from services.runtime.previews import PreviewWatch, last_run
 from services.runtime.service import Service
 from services.runtime.state import DamagedStateError, PartitionState
 from services.runtime.worker import Pace, StartAgainError, Steps
 from topics import headers
-from topics.bus import BusError, Message, Record, Writer, read_batches
+from topics.bus import Message, Place, Record, Writer, read_batches
 from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, MARKET, Topic
 from topics.events.cycles import CycleEvent, CycleProgressed, CycleRefused, CycleStarted
 
 _LOG_EVERY_S = 10.0
+_GIVE_WAY_S = 3.0
 
 
 class PartitionTask:
     def __init__(
-        self, service: Service, judge: Judge, outbox: Outbox, number: int, state: PartitionState
+        self,
+        service: Service,
+        judge: Judge,
+        outbox: Outbox,
+        kept: KeptOutputs,
+        number: int,
+        state: PartitionState,
     ) -> None:
-        self._service, self._judge, self._outbox = service, judge, outbox
+        self._service, self._judge, self._outbox, self._kept = service, judge, outbox, kept
         self._number, self._state = number, state
         self._journal, self._events = service.place(CYCLES, number), service.place(CONVERSIONS, number)
         self._log = structlog.get_logger().bind(partition=number)
@@ -48,10 +57,18 @@ class PartitionTask:
         answered = yield from service.resume_offsets(self._number)
         self._inputs = InputStage(service, stagers, self._number, writer, self._state, answered)
         with closing(self._inputs):
+            self._kept.clear_away(self._number)
             yield from self._restore()
             last = self._state.last_event
             trials = PreviewTask(
-                service, self._judge, self._number, self._state, self._inputs, self._prepare_job, self._outbox
+                service,
+                self._judge,
+                self._number,
+                self._state,
+                self._inputs,
+                self._prepare_job,
+                self._outbox,
+                self._kept,
             )
             while True:
                 yield from keeper.keep_up(last, self._inputs.commit)
@@ -69,13 +86,19 @@ class PartitionTask:
         return self._service.cycle_log.after(last.cycle if is_last(last) else last.cycle - 1)
 
     def _restore(self) -> Steps:
-        """Bring the state up to what was committed. Nothing is valued, and no cycle's output is sent."""
-        bus, state = self._service.bus, self._state
-        starts = {self._journal: state.offset(CYCLES), self._events: state.offset(CONVERSIONS)}
-        ends = bus.ends(starts)
-        if any(starts[place] > end for place, end in ends.items()):
+        starts = self._state_offsets()
+        if any(starts[place] > end for place, end in self._service.bus.ends(starts).items()):
             raise DamagedStateError("it is ahead of the topics")
         yield from self._upgrade()
+        yield from self._catch_up()
+
+    def _state_offsets(self) -> dict[Place, int]:
+        return {self._journal: self._state.offset(CYCLES), self._events: self._state.offset(CONVERSIONS)}
+
+    def _catch_up(self) -> Steps:
+        """Bring the state up to what was committed. Nothing is valued, and no cycle's output is sent."""
+        bus, state, starts = self._service.bus, self._state, self._state_offsets()
+        ends = bus.ends(starts)
         replayed, job = 0, None
         with closing(read_batches(bus, {self._events: ends[self._events]}, starts)) as batches:
             events = (record for batch in batches for record in batch if headers.CYCLE in record.headers)
@@ -145,24 +168,56 @@ class PartitionTask:
         return self._judge.jobs(started.program).job(share)
 
     def _run_cycle(self, cycle: Cycle) -> Steps:
+        sender = CycleSender(self._service, self._outbox, self._inputs, self._number, cycle)
         last = self._state.last_event
         if last is None or last.cycle != cycle.number:
-            last = yield from self._begin(cycle)
+            last = yield from self._begin(cycle, sender)
         if isinstance(last, CycleRefused):
             return
-        self._judge.check_program(cycle, self._state.started)
-        job = yield from self._prepare_job(self._state.started, self._service.cycle_log)
+        started, closes = self._state.started, self._service.cycle_log
+        self._judge.check_program(cycle, started)
         progress = last if isinstance(last, CycleProgressed) else None
-        logged_at = time.monotonic()
+        before = last_run(each for each in closes.cycles if each.number < cycle.number)
+        kept = self._kept.find(self._number, inputs_of(started, before.number if before else None))
+        if kept and progress is None:
+            yield from self._send_kept(kept, sender)
+            yield from _give_way(cycle)
+            yield from self._catch_up()
+            return
+        self._kept.drop(self._number)
+        job = yield from self._prepare_job(started, closes)
+        for pace in self._send(sender, job.next_chunk, progress, self._note):
+            self._state.commit()
+            yield pace
+
+    def _send_kept(self, kept: KeptOutput, sender: CycleSender) -> Steps:
+        """The state stays as it is, so that firms do not wait for it."""
+        chunks = kept.chunks(self._outbox.firm_topics(self._state.started).trouble)
+        self._log.info("preview_reused", cycle=self._state.started.cycle)
+        try:
+            yield from self._send(sender, lambda last: next(chunks), None, lambda event, ends: None)
+        except StartAgainError:
+            self._kept.drop(self._number)
+            raise
+        self._kept.drop(self._number)
+
+    def _send(
+        self,
+        sender: CycleSender,
+        next_chunk: NextChunk,
+        progress: CycleProgressed | None,
+        committed: Committed,
+    ) -> Steps:
+        started, logged_at = self._state.started, time.monotonic()
         while progress is None or not is_last(progress):
-            before, progress = progress, self._advance(cycle, job, progress)
+            before, progress = progress, sender.take_turn(started, next_chunk, progress, committed)
             if progress and (is_last(progress) or time.monotonic() - logged_at > _LOG_EVERY_S):
                 logged_at = time.monotonic()
                 told = progress.model_dump(include={"cycle", "business_date", "stage", "done", "total"})
                 self._log.info(f"cycle_{progress.type}", **told, outcomes=progress.totals.outcomes)
             yield Pace.WAITING if progress is before else Pace.BUSY
 
-    def _begin(self, cycle: Cycle) -> Generator[Pace, None, CycleStarted | CycleRefused]:
+    def _begin(self, cycle: Cycle, sender: CycleSender) -> Generator[Pace, None, CycleStarted | CycleRefused]:
         service, letters = self._service, list[Message]()
         if self._number == DECIDING_PARTITION:
             earlier = [each for each in service.cycle_log.cycles if each.number < cycle.number]
@@ -175,40 +230,23 @@ class PartitionTask:
             verdict = cycle.verdict.model_copy(update={"partition": self._number})
             if isinstance(verdict, CycleStarted):
                 self._judge.check_program(cycle, verdict)
-        self._commit(cycle, letters, verdict)
+        self._note(verdict, sender.commit(letters, verdict))
+        self._state.commit()
         told = verdict.model_dump(include={"cycle", "business_date", "reason", "notes"})
         (self._log.error if is_last(verdict) else self._log.info)(f"cycle_{verdict.type}", **told)
         yield Pace.BUSY
         return verdict
 
-    def _advance(self, cycle: Cycle, job: Job, last: CycleProgressed | None) -> CycleProgressed | None:
-        chunk = job.next_chunk(last)
-        if chunk is None:
-            return last
-        events = sum(message.topic == self._events.topic for message in chunk.messages)
-        progress = progress_after(self._state.started, chunk, last, events)
-        try:
-            self._commit(cycle, chunk.messages, progress)
-        except BusError as error:
-            if self._outbox.firm_topics(self._state.started).explains(error):
-                raise StartAgainError(f"a firm's topic has failed: {error}") from error
-            raise
-        self._service.handled += progress.events
-        return progress
-
-    def _commit(self, cycle: Cycle, messages: Sequence[Message], event: CycleEvent) -> None:
-        service = self._service
-        self._outbox.create_firm_topics(messages)
-        # A namespace that began as a rehearsal stays one, whoever sends its later closes.
-        causes = {**service.cycle_log.cycles[0].close.headers, **cycle.close.headers}
-        stamp = {headers.CYCLE: str(cycle.number), **headers.inherited(causes)}
-        if event.business_date:
-            stamp[headers.BUSINESS_DATE] = event.business_date.isoformat()
-        report = journal_message(self._journal.topic, event)
-        stamped = (self._outbox.addressed(message, self._number, stamp) for message in (*messages, report))
-        ends = self._inputs.commit(stamped)
-        service.count_dead_letters(messages)
+    def _note(self, event: CycleEvent, ends: Mapping[Place, int]) -> None:
         if self._events in ends:
             self._state.move(CONVERSIONS, ends[self._events])
         self._state.note(event, ends[self._journal])
-        self._state.commit()
+
+
+def _give_way(cycle: Cycle) -> Steps:
+    """To the partitions that are still sending, for as long as they get on."""
+    news, news_at = None, time.monotonic()
+    while not cycle.has_ended and time.monotonic() - news_at < _GIVE_WAY_S:
+        yield Pace.WAITING
+        if news != cycle.updated_ms:
+            news, news_at = cycle.updated_ms, time.monotonic()

@@ -1,6 +1,7 @@
 """A preview: the close's own job on a partition's own state, which is then rolled back. Only remarks are sent.
 
-A close never waits for one. A preview that is cut short starts again, and comes to the same result.
+The rest is kept for its approval. A close never waits for a preview. One that is cut short starts again, and comes
+to the same result.
 """
 
 from collections.abc import Callable, Generator, Iterator
@@ -18,6 +19,7 @@ from services.closes.contract import Chunk, Job
 from services.closes.kinds import kind_of, reader_of
 from services.conversion.indications import Indications
 from services.conversion.input_stage import InputStage
+from services.conversion.kept_output import KeptOutputs, inputs_of
 from services.conversion.outbox import Outbox, journal_message, progress_after
 from services.conversion.sdr_lacks import sdr_lacks
 from services.conversion.verdicts import Judge
@@ -45,10 +47,11 @@ class PreviewTask:
         inputs: InputStage,
         prepare_job: Callable[[CycleStarted, CycleLog], Generator[Pace, None, Job]],
         outbox: Outbox,
+        kept: KeptOutputs,
     ) -> None:
         self._service, self._judge, self._number = service, judge, number
         self._state, self._inputs, self._prepare_job = state, inputs, prepare_job
-        self._firm_topics = outbox.firm_topics
+        self._firm_topics, self._kept = outbox.firm_topics, kept
         self._done = -1  # the last preview that this partition has ended
 
     def due(self, previews: PreviewLog) -> Cycle | None:
@@ -91,6 +94,10 @@ class PreviewTask:
 
     def _try_out(self, preview: Cycle, started: PreviewStarted, job: Job) -> Steps:
         sql, holds, kind = self._state.connection, Holds(started.holds), kind_of(started.program)
+        kept = None
+        if kind.reuses_previews:
+            # The state's own log grows by about its size in a preview, and a checkpoint needs as much again.
+            kept = self._kept.begin(self._number, inputs_of(started, started.follows), 4 * self._state.size())
         self._state.commit()
         sql.execute("BEGIN")
         try:
@@ -102,6 +109,10 @@ class PreviewTask:
                 if (chunk := job.next_chunk(progress)) is None:
                     yield Pace.WAITING
                     continue
+                if kept:
+                    kept.add(chunk)
+                    if chunk.is_last:
+                        kept.finish(self._firm_topics(started).troubles)
                 events = list(self._events_in(chunk))
                 items = [reader_of(each, kind).read(each)[0] for each in events]
                 found = (remark for item in items for remark in remarks_on(item, holds, indicated.of(item)))

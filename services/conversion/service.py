@@ -13,6 +13,7 @@ from reports.inputs.programs import program_settings
 from services.closes.kinds import books, kind_of
 from services.conversion.checkpoints.keeper import Keeper
 from services.conversion.checkpoints.store import CheckpointStore
+from services.conversion.kept_output import KeptOutputs
 from services.conversion.outbox import Outbox
 from services.conversion.partition import PartitionTask
 from services.conversion.verdicts import Judge
@@ -50,6 +51,7 @@ class ConversionService(Service):
         self._previews = PreviewWatch(bus, catalogue, self._checkpoints.preview_log)
         self._references = ReferenceLog(bus, catalogue, settings.parties)
         self._outbox = Outbox(bus, catalogue)
+        self._kept = KeptOutputs(settings.state / catalogue.namespace)
         self._ended_before: set[int] | None = None
         self._rebuilding: set[int] = set()
         self._keepers: dict[int, Keeper] = {}
@@ -73,7 +75,7 @@ class ConversionService(Service):
     def serve(self, partition: int, writer: Writer) -> Steps:
         folder = self.settings.state / self.catalogue.namespace
         state = PartitionState(folder, partition, self._incarnation)
-        task = PartitionTask(self, self._judge, self._outbox, partition, state)
+        task = PartitionTask(self, self._judge, self._outbox, self._kept, partition, state)
         keeper = self._keepers[partition] = Keeper(
             self, self._checkpoints, self._judge.markets, partition, state
         )
@@ -111,6 +113,7 @@ class ConversionService(Service):
 
     def close(self) -> None:
         self._previews.close()
+        self._kept.close()
         super().close()
 
     def cycles_seen(self) -> list[Cycle]:

@@ -38,7 +38,7 @@ def send_and_tell(sender, messages):
     return time.sleep(LINGER_S)
 
 
-def commit_only_offsets(writer, messages, offsets):
+def commit_only_offsets(writer, messages, offsets, meanwhile=None):
     if not hasattr(writer, "plain"):
         writer.plain = Sender(writer._clients)
     writer.plain.send(messages)

@@ -83,12 +83,12 @@ def two_nights(desk, feed):
 def die_in_mid_close(desk, monkeypatch):
     commit, with_confirmations = KafkaWriter.commit, []
 
-    def commit_or_die(writer, messages, offsets):
+    def commit_or_die(writer, messages, offsets, meanwhile=None):
         messages = list(messages)
         with_confirmations.append(any(".confirmations." in each.topic for each in messages))
         if sum(with_confirmations) > 7:
             raise Crash
-        return commit(writer, messages, offsets)
+        return commit(writer, messages, offsets, meanwhile)
 
     with monkeypatch.context() as patch, pytest.raises(Crash):
         patch.setattr(KafkaWriter, "commit", commit_or_die)

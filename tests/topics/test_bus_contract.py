@@ -159,3 +159,22 @@ def test_a_record_of_megabytes_fits_and_one_over_the_limit_is_refused(bus, topic
     with pytest.raises(BusError, match="over the limit"):
         bus.publish([Message(topic, bytes(MAX_RECORD_BYTES + 1))])
     assert values(bus, topic) == [large]
+
+
+@pytest.mark.kafka
+def test_a_commit_goes_on_while_other_work_is_done_and_even_if_that_fails(kafka_url, namespace, stack):
+    bus, topic = (
+        stack.enter_context(closing(BusSettings(bus=kafka_url, namespace=namespace).open())),
+        namespace,
+    )
+    bus.create_topics({topic: 1})
+    member, offsets = stack.enter_context(closing(bus.join(namespace, topic))), {Place(topic, 0): 0}
+    eventually(member.poll)
+    writer, seen = stack.enter_context(closing(member.writer(0))), []
+    writer.commit(
+        [Message(topic, b"a")], offsets, lambda: seen.append(eventually(lambda: values(bus, topic)))
+    )
+    assert seen == [[b"a"]]
+    with pytest.raises(ZeroDivisionError):
+        writer.commit([Message(topic, b"b")], offsets, lambda: 1 / 0)
+    assert values(bus, topic) == [b"a", b"b"]

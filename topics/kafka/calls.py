@@ -23,6 +23,27 @@ warnings.filterwarnings("ignore", "Producer .* during close", RuntimeWarning)
 
 def returns_within(limit_s: float, call: Callable[..., object], *arguments: object) -> bool:
     """False if the call is still running after `limit_s`. Raises what it raises before then."""
+    ending = _begun(call, *arguments)
+    if not wait([ending], limit_s).done:
+        return False
+    ending.result()
+    return True
+
+
+def alongside(call: Callable[[], None], work: Callable[[], None] | None) -> None:
+    """Both, with `work` in this thread. `call` must keep to a time limit, as it is waited for whatever `work` does."""
+    if work is None:
+        return call()
+    ending = _begun(call)
+    try:
+        work()
+    finally:
+        wait([ending])
+    ending.result()
+    return None
+
+
+def _begun(call: Callable[..., object], *arguments: object) -> Future[object]:
     ending: Future[object] = Future()
 
     def run() -> None:
@@ -32,10 +53,7 @@ def returns_within(limit_s: float, call: Callable[..., object], *arguments: obje
             ending.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    if not wait([ending], limit_s).done:
-        return False
-    ending.result()
-    return True
+    return ending
 
 
 def close_client(client: AdminClient | Consumer | Producer) -> None:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
@@ -17,7 +18,7 @@ from topics.bus import (
     fitted,
     missing_topic,
 )
-from topics.kafka.calls import close_client, returns_within
+from topics.kafka.calls import alongside, close_client, returns_within
 from topics.kafka.clients import Clients
 
 OFFSET_MARK = "swapover"  # alone, it is the first release's, which a copy of the cluster has too
@@ -134,10 +135,15 @@ class KafkaWriter:
             self._sender.close()
             raise clients.failure(f"starting writer {transactional_id}", error.args[0]) from None
 
-    def commit(self, messages: Iterable[Message], offsets: Mapping[Place, int]) -> dict[Place, int]:
+    def commit(
+        self,
+        messages: Iterable[Message],
+        offsets: Mapping[Place, int],
+        meanwhile: Callable[[], None] | None = None,
+    ) -> dict[Place, int]:
         if not offsets:
             raise ValueError("the group fences a transaction only if it carries an offset")
-        producer, timeout_s = self._sender.producer, self._clients.timeout_s
+        producer = self._sender.producer
         positions = [
             TopicPartition(*place, offset, offset_mark(self._incarnation(place.topic), offset))
             for place, offset in offsets.items()
@@ -147,11 +153,7 @@ class KafkaWriter:
             producer.begin_transaction()
             self._open = True
             self._sender.send(messages)
-            # 2. Send the offsets. The group refuses them if this member has lost its place.
-            self._call(producer.send_offsets_to_transaction, positions, self._membership, timeout_s=timeout_s)
-            # 3. Commit. The broker refuses if a newer writer has the same id.
-            self._commit_transaction()
-            self._open = False
+            alongside(partial(self._end_transaction, positions), meanwhile)
         except KafkaException as error:
             failure = self._clients.failure(f"committing as {self._name}", error.args[0])
             if isinstance(failure, BusError):  # only a record's own report names the topic that refused it
@@ -165,6 +167,14 @@ class KafkaWriter:
                 raise BusInterruptedError(f"writer {self._name} committed, but was not told the offsets")
             ends[Place(topic, partition)] = offset + 1
         return ends
+
+    def _end_transaction(self, positions: list[TopicPartition]) -> None:
+        producer, timeout_s = self._sender.producer, self._clients.timeout_s
+        # 2. Send the offsets. The group refuses them if this member has lost its place.
+        self._call(producer.send_offsets_to_transaction, positions, self._membership, timeout_s=timeout_s)
+        # 3. Commit. The broker refuses if a newer writer has the same id.
+        self._commit_transaction()
+        self._open = False
 
     def _commit_transaction(self) -> None:
         commit, timeout_s = self._sender.producer.commit_transaction, self._clients.timeout_s

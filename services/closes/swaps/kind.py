@@ -38,4 +38,5 @@ SWAPS = Kind(
         charts=charts_under(swap_program),
     ),
     sdr={headers.TRADE_CLOSED: lambda record, reference: sdr_records_of(trade_event(record), reference)},
+    reuses_previews=True,
 )

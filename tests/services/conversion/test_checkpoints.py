@@ -186,9 +186,9 @@ def test_a_checkpoint_that_a_crash_left_half_written_gives_way_to_the_one_before
 ):
     commit = TapeWriter.commit
 
-    def crash_after_a_part(writer, messages, offsets):
+    def crash_after_a_part(writer, messages, offsets, meanwhile=None):
         messages = list(messages)
-        ends = commit(writer, messages, offsets)
+        ends = commit(writer, messages, offsets, meanwhile)
         if messages and messages[0].topic.endswith(CHECKPOINTS.name):
             raise Crash
         return ends

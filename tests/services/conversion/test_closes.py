@@ -10,7 +10,7 @@ import pytest
 from pricing.errors import InputError
 from pricing.market.data import MarketData
 from reports.inputs.programs import program_settings
-from services.conversion.partition import PartitionTask
+from services.conversion.sending import CycleSender
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, example, synthetic_book
 from topics.catalogue import CONFIRMATIONS, CYCLES, EOD_CLOSE, MARKET, SDR
 
@@ -137,7 +137,7 @@ def test_a_worker_with_another_program_stops_rather_than_join_a_cycle(desk, monk
     desk.market()
     desk.close_day()
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(PartitionTask, "_advance", lambda *_: 1 / 0)
+        patch.setattr(CycleSender, "take_turn", lambda *_: 1 / 0)
         desk.run()
     with pytest.raises(InputError, match=r"differs in dates\.primary"):
         desk.run(changes=["dates.primary=2023-05-12"])

@@ -65,8 +65,8 @@ def state_files(desk):
 def test_a_crash_straight_after_every_commit_changes_nothing(desk, undisturbed, monkeypatch, keeps_state):
     commit, crashes = TapeWriter.commit, count()
 
-    def commit_and_crash(writer, messages, offsets):
-        if ends := commit(writer, messages, offsets):
+    def commit_and_crash(writer, messages, offsets, meanwhile=None):
+        if ends := commit(writer, messages, offsets, meanwhile):
             next(crashes)
             raise Crash
         return ends
@@ -88,9 +88,9 @@ def test_a_crash_straight_after_every_commit_changes_nothing(desk, undisturbed, 
 def test_commits_whose_fate_is_unknown_change_nothing(desk, undisturbed, monkeypatch):
     commit, chance = TapeWriter.commit, random.Random(1)
 
-    def doubtful_commit(writer, messages, offsets):
+    def doubtful_commit(writer, messages, offsets, meanwhile=None):
         fate = chance.choice(["lost", "unanswered", "fine", "fine"])
-        ends = None if fate == "lost" else commit(writer, messages, offsets)
+        ends = None if fate == "lost" else commit(writer, messages, offsets, meanwhile)
         if fate != "fine":
             raise BusInterruptedError("timed out")
         return ends
@@ -205,10 +205,10 @@ def test_messages_do_not_depend_on_the_chunk_size_or_the_partition_count(make_de
 def test_no_report_or_export_appears_until_the_cycle_is_complete(desk, monkeypatch):
     commit = TapeWriter.commit
 
-    def crash_on_the_last_partition(writer, messages, offsets):
+    def crash_on_the_last_partition(writer, messages, offsets, meanwhile=None):
         if writer.name.endswith(".2") and len(desk.records(CONVERSIONS)) > 8:
             raise Crash
-        return commit(writer, messages, offsets)
+        return commit(writer, messages, offsets, meanwhile)
 
     desk.market()
     desk.trades(*synthetic_messages(24))

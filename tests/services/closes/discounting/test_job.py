@@ -11,7 +11,7 @@ from conversion.discounting.results import Election
 from reports.inputs.market import write_market
 from reports.inputs.programs import program_settings
 from services.closes.discounting.feeding import bids_before, elections_message
-from services.conversion.partition import PartitionTask
+from services.conversion.sending import CycleSender
 from services.runtime.state import PartitionState
 from tests.bus_support import Crash, Desk
 from tests.discounting_support import FRIDAY, MARKET, MONDAY, PROGRAM, THURSDAY
@@ -138,20 +138,20 @@ def test_reconciling_finds_a_doubled_offset(desk):
 def test_restarts_and_rebuilds_in_mid_cycle_change_nothing(make_desk, bus_url, undisturbed, monkeypatch):
     """The worker dies between the bus's commit and its state's. Every other time, the state is lost too."""
     desk, stages, crashes = make_desk(bus_url), set(), count()
-    commit, note = PartitionTask._commit, PartitionState.note
+    commit, note = CycleSender.commit, PartitionState.note
 
-    def crash_once_in_each_stage(task, cycle, messages, event):
-        stage = cycle.number, getattr(event, "stage", "").rstrip("0123456789")
-        if stage[1] and stage not in stages and (messages or stage[1] == "entering") and cycle.number < 2:
+    def crash_once_in_each_stage(sender, messages, event, meanwhile=None):
+        stage = event.cycle, getattr(event, "stage", "").rstrip("0123456789")
+        if stage[1] and stage not in stages and (messages or stage[1] == "entering") and event.cycle < 2:
             stages.add(stage)
             monkeypatch.setattr(PartitionState, "note", crash)
-        commit(task, cycle, messages, event)
+        return commit(sender, messages, event, meanwhile)
 
     def crash(*_):
         monkeypatch.setattr(PartitionState, "note", note)
         raise Crash
 
-    monkeypatch.setattr(PartitionTask, "_commit", crash_once_in_each_stage)
+    monkeypatch.setattr(CycleSender, "commit", crash_once_in_each_stage)
     weekend(desk)
     while True:
         with suppress(Crash):

@@ -118,9 +118,9 @@ def test_crashes_after_a_commit_change_nothing(bus_url, make_desk, undisturbed, 
     commit, commits, crashes = InputStage.commit, count(1), count()
     every = 9 if bus_url.startswith("kafka") else 1  # joining a group again takes a broker far longer
 
-    def commit_and_crash(stage, messages):
+    def commit_and_crash(stage, messages, meanwhile=None):
         messages = list(messages)
-        ends = commit(stage, messages)
+        ends = commit(stage, messages, meanwhile)
         if messages and next(commits) % every == 0:
             next(crashes)
             raise Crash

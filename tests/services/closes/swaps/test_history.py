@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from conversion.trade import Unsupported
 from services.closes.swaps import booking, history, intake
 from services.closes.swaps.intake import Notice, decode_trade, encode_trade
-from services.conversion.partition import PartitionTask
+from services.conversion.sending import CycleSender
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, example
 
 NAMES = "ex03-forward-starting", "ex05-seasoned", "ex06-multi-period", "ex08-compounding", "ex10-current-stub"
@@ -100,16 +100,16 @@ def test_a_rejected_trade_that_was_mended_since_keeps_its_mended_terms(make_desk
 @pytest.mark.parametrize("keeps_state", [True, False])
 @pytest.mark.parametrize("done", [0, 1, 2, 3])
 def test_a_close_that_the_earlier_release_began_is_finished(make_desk, done, keeps_state):
-    desk, advance = begin(make_desk), PartitionTask._advance
+    desk, advance = begin(make_desk), CycleSender.take_turn
 
-    def dying(task, cycle, job, last):
+    def dying(sender, started, next_chunk, last, committed):
         if last and (last.done if last.stage == "converting" else 0) == done:
             raise Crash
-        return advance(task, cycle, job, last)
+        return advance(sender, started, next_chunk, last, committed)
 
     desk.close_day(PRIMARY)
     with reading(1, EARLIER), pytest.MonkeyPatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(PartitionTask, "_advance", dying)
+        patch.setattr(CycleSender, "take_turn", dying)
         desk.run(chunk_size=1)
     if not keeps_state:
         desk.forget_state()
