@@ -24,6 +24,7 @@ from topics.catalogue import (
     REHEDGING,
     SDR,
     SHARED_TOPICS,
+    SHARES,
     SUBMISSIONS,
     TOPICS,
     TRADES,
@@ -52,7 +53,17 @@ class Role:
 _PROGRESS = (EOD_CLOSE, CYCLES)
 ROLES = {
     "conversion": Role(
-        (*INPUTS, CONVERSIONS, CYCLES, DEAD_LETTERS, PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE),
+        (
+            *INPUTS,
+            CONVERSIONS,
+            CYCLES,
+            DEAD_LETTERS,
+            PREVIEW_REQUESTS,
+            PREVIEWS,
+            CHECKPOINTS,
+            REFERENCE,
+            SHARES,
+        ),
         (*FIRM_TOPICS, CONVERSIONS, CYCLES, DEAD_LETTERS, PREVIEWS, CHECKPOINTS),
         True,
     ),
@@ -64,7 +75,7 @@ ROLES = {
         (*_PROGRESS, CONVERSIONS, SDR, SUBMISSIONS, DELIVERIES), (SUBMISSIONS, DELIVERIES), True
     ),
     "feed": Role((), (TRADES, POSITIONS, MARKET, NETTING, REHEDGING, REFERENCE)),
-    "operator": Role(TOPICS, (*INPUTS, PREVIEW_REQUESTS, REFERENCE, SUBMISSIONS)),
+    "operator": Role(TOPICS, (*INPUTS, PREVIEW_REQUESTS, REFERENCE, SUBMISSIONS, SHARES)),
     # The operator's part, shared between two people.
     "preparer": Role(TOPICS, (HOLDS, PREVIEW_REQUESTS)),
     "approver": Role(TOPICS, (EOD_CLOSE,)),

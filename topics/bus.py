@@ -133,8 +133,11 @@ class Member(Protocol):
     def poll(self) -> Assignment | None:
         """Stay in the group; call it often. None while the partitions are being shared out."""
 
-    def writer(self, partition: int) -> Writer:
-        """Fence the partition's earlier writers and settle their transactions. Do so before reading state."""
+    def writer(self, partition: int, seat: int | None = None) -> Writer:
+        """Fence the partition's earlier writers and settle their transactions. Do so before reading state.
+
+        `seat` is the partition that the group gave this member, if that stands for another.
+        """
 
     def close(self) -> None: ...
 

@@ -69,13 +69,14 @@ SUBMISSIONS = Topic(
 DELIVERIES = Topic(
     "deliveries", Layout.SINGLE, "The name and the receipt of each file delivered", optional=True
 )
+SHARES = Topic("shares", Layout.SINGLE, "Which partitions each conversion worker takes", optional=True)
 
 # A close's output is a function of these.
 CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING)
 INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 # Recorded, but neither replayed in order nor compared
-ASIDES = (PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE, SUBMISSIONS, DELIVERIES)
+ASIDES = (PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE, SUBMISSIONS, DELIVERIES, SHARES)
 TOPICS = INPUTS + OUTPUTS + ASIDES
 SHARED_TOPICS = tuple(topic for topic in TOPICS if topic.layout is not Layout.PER_FIRM)
 FIRM_TOPICS = tuple(topic for topic in TOPICS if topic.layout is Layout.PER_FIRM)

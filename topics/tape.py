@@ -287,7 +287,7 @@ class TapeMember:
         self._lock = self._lock or open_alone(self._lock_path)
         return Assignment(1, self._partitions) if self._lock else Assignment(0, frozenset())
 
-    def writer(self, partition: int) -> "TapeWriter":
+    def writer(self, partition: int, seat: int | None = None) -> "TapeWriter":
         return TapeWriter(self._tape, self._group, partition)
 
     def close(self) -> None:

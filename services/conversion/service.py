@@ -22,9 +22,10 @@ from services.runtime.markets import Markets
 from services.runtime.previews import PreviewWatch
 from services.runtime.reference import ReferenceLog
 from services.runtime.service import Service, ServiceSettings, check_layout
+from services.runtime.shares import SeatedMember, ShareLog
 from services.runtime.state import DamagedStateError, PartitionState, is_damage
 from services.runtime.worker import Pace, StartAgainError, Steps
-from topics.bus import Bus, Writer, incarnation_of
+from topics.bus import Bus, Member, Writer, incarnation_of
 from topics.catalogue import CYCLES, Catalogue
 from topics.events.base import as_json
 
@@ -71,6 +72,10 @@ class ConversionService(Service):
         self._incarnation = incarnation_of(bus, map(catalogue.name, (*self.inputs, CYCLES)))
         self.cycle_log.catch_up(patience_s=1.0)
         self._ended_before = {cycle.number for cycle in self.cycle_log.cycles if cycle.has_ended}
+
+    def member(self) -> Member:
+        shares = ShareLog(self.bus, self.catalogue, self._judge.partitions)
+        return SeatedMember(super().member(), shares)
 
     def serve(self, partition: int, writer: Writer) -> Steps:
         folder = self.settings.state / self.catalogue.namespace

@@ -22,6 +22,7 @@ from topics.bus import (
     Bus,
     BusError,
     Identity,
+    Member,
     Message,
     Place,
     Record,
@@ -92,8 +93,10 @@ class Service(ABC):
         return CycleLog(bus, self.catalogue)
 
     def join(self) -> Worker:
-        member = self.bus.join(self.group, self.catalogue.name(self.inputs[0]), self.settings.identity)
-        return Worker(member, self.group, self.serve)
+        return Worker(self.member(), self.group, self.serve)
+
+    def member(self) -> Member:
+        return self.bus.join(self.group, self.catalogue.name(self.inputs[0]), self.settings.identity)
 
     @abstractmethod
     def serve(self, partition: int, writer: Writer) -> Steps:

@@ -1,4 +1,4 @@
-"""`swapover topics`: create a namespace's topics, check them, list them, and write their ACLs."""
+"""`swapover topics`: create a namespace's topics, check, list and balance them, and write their ACLs."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,13 +19,14 @@ Firms = Annotated[
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
-        help="Create the topics, check them, list them, or write their ACLs.\n\nExample: swapover topics create",
+        help="Create, check, list or balance the topics, or write their ACLs.\n\nExample: swapover topics create",
         no_args_is_help=True,
     )
     group.command("create")(create)
     group.command("check")(check)
     group.command("list")(list_topics)
     group.command("acls")(acls)
+    group.command("balance")(balance)
     app.add_typer(group, name="topics")
 
 
@@ -148,6 +149,40 @@ def acls(
     for acl in wanted:
         print(f"{acl.principal:<36} {acl.operation:<16} {acl.resource:<17} {acl.name}{'*' * acl.is_prefix}")
     print(f"{len(wanted)} ACLs {'would be' if dry_run else 'were'} written.")
+
+
+@on_bus
+def balance(
+    connection: "BusSettings",
+    workers: Annotated[int, typer.Option(min=1, metavar="N", help="How many conversion workers run.")],
+    by_count: Annotated[
+        bool, typer.Option("--by-count", help="Go back to equal numbers of partitions.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the shares without changing them.")
+    ] = False,
+) -> None:
+    """Share the partitions among the conversion workers by their load. Do it well before a night, and its preview.
+
+    Running workers follow at once. One that is given a partition builds its state from the last checkpoint.
+
+    Example: swapover topics balance --workers 4
+    """
+    from swapover.operations import balancing
+
+    with connected(connection) as (log, catalogue):
+        loads, before, after = balancing.balance(log, catalogue, workers, evenly=not by_count, trial=dry_run)
+
+    def part(share: tuple[int, ...]) -> float:
+        return sum(loads[partition] for partition in share) / max(1, sum(loads))
+
+    for number, share in enumerate(after, 1):
+        print(f"worker {number}: {part(share):6.1%}  partitions {', '.join(map(str, share)) or 'none'}")
+    moved = sum(len(set(share) - set(old)) for share, old in zip(after, before, strict=True))
+    print(
+        f"The busiest {'would have' if dry_run else 'has'} {max(map(part, after)):.1%} of about {sum(loads):,} "
+        f"trades and positions, against {max(map(part, before)):.1%}. Partitions that move: {moved}."
+    )
 
 
 def _pairs(given: list[str] | None) -> list[tuple[str, str]]:

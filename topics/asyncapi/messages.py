@@ -18,6 +18,7 @@ from topics.events.netting import NettingElected
 from topics.events.previews import PreviewEvent
 from topics.events.reference import ReferencePublished
 from topics.events.rehedging import RehedgingEvent
+from topics.events.shares import PartitionsShared
 from topics.events.submissions import SubmissionEvent
 
 
@@ -109,5 +110,6 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         catalogue.REFERENCE: Contents((ReferencePublished,)),
         catalogue.SUBMISSIONS: Contents(get_args(SubmissionEvent)),
         catalogue.DELIVERIES: Contents(get_args(DeliveryEvent)),
+        catalogue.SHARES: Contents((PartitionsShared,)),
         catalogue.SDR: Contents((sdr_record,), (*_OF_A_TRADE, headers.CAUSE_ID)),
     }
