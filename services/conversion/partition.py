@@ -54,7 +54,7 @@ class PartitionTask:
         self, writer: Writer, stagers: Mapping[Topic, Stager], keeper: Keeper, previews: PreviewWatch
     ) -> Steps:
         service = self._service
-        answered = yield from service.resume_offsets(self._number)
+        answered = yield from keeper.resume_offsets()
         self._inputs = InputStage(service, stagers, self._number, writer, self._state, answered)
         with closing(self._inputs):
             self._kept.clear_away(self._number)

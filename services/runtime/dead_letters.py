@@ -38,10 +38,12 @@ def letter_id(topic: str, partition: int, offset: int) -> str:
     return f"{topic}-{partition}-{offset}"
 
 
-def letters_from(bus: Bus, catalogue: Catalogue, source: Place) -> Iterator[dict[int, Record]]:
-    """In batches, the dead letters of the records of `source`, by the offset that each names."""
+def letters_from(
+    bus: Bus, catalogue: Catalogue, source: Place, start: int = 0
+) -> Iterator[dict[int, Record]]:
+    """In batches, the dead letters from `start` on of the records of `source`, by the offset that each names."""
     topic, place = catalogue.bare(source.topic), Place(catalogue.name(DEAD_LETTERS), source.partition)
-    for batch in read_batches(bus, bus.ends([place]), bus.starts([place])):
+    for batch in read_batches(bus, bus.ends([place]), {place: max(start, bus.starts([place])[place])}):
         ours = (letter for letter in batch if letter.headers.get(headers.SOURCE_TOPIC) == topic)
         yield {
             int(at): each for each in ours if (at := each.headers.get(headers.SOURCE_OFFSET, "")).isdecimal()

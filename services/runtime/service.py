@@ -130,24 +130,27 @@ class Service(ABC):
             self.dead_letters += 1
             log.warning("dead_letter", id=letter[headers.MESSAGE_ID], reason=letter[headers.REASON])
 
-    def resume_offsets(self, partition: int) -> Generator[Pace, None, dict[Place, int]]:
+    def resume_offsets(
+        self, partition: int, first_letter: int = 0
+    ) -> Generator[Pace, None, dict[Place, int]]:
         """For each input, the offset from which no record has led to any output yet.
 
         The outputs decide. The group's offsets, which can expire, be reset or be copied stale, only shorten the search.
+        Dead letters before `first_letter` are of records that the caller will not read again.
         """
         sources = [self.place(topic, partition) for topic in self.inputs]
         offsets = self.bus.starts(sources) | self.bus.committed(
             self.group, sources, settled=True, proven=True
         )
         for source in sources:
-            offsets[source] = yield from self.recover_offset(source, offsets[source])
+            offsets[source] = yield from self.recover_offset(source, offsets[source], first_letter)
         return offsets
 
-    def recover_offset(self, source: Place, least: int) -> Generator[Pace, None, int]:
+    def recover_offset(self, source: Place, least: int, first_letter: int = 0) -> Generator[Pace, None, int]:
         """The offset after the last record that was dead-lettered, if that is past `least`."""
         named = least - 1
         letter: Record | None = None
-        for letters in letters_from(self.bus, self.catalogue, source):
+        for letters in letters_from(self.bus, self.catalogue, source, first_letter):
             if letters and max(letters) > named:
                 named = max(letters)
                 letter = letters[named]

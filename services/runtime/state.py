@@ -88,6 +88,13 @@ class PartitionState:
     def move(self, topic: Topic, offset: int) -> None:
         self._set(f"offset {topic.name}", offset)
 
+    def first_letter(self, incarnation: str) -> int:
+        """In that incarnation of dead-letters, all before this offset are of records that are reflected here."""
+        return int(self._get(f"first letter {incarnation}") or 0)
+
+    def pass_letters(self, incarnation: str, end: int) -> None:
+        self._set(f"first letter {incarnation}", end)
+
     @property
     def last_event(self) -> CycleEvent | None:
         return self._event("last event")

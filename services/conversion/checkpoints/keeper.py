@@ -23,8 +23,8 @@ from services.runtime.service import Service
 from services.runtime.state import PartitionState, is_damage
 from services.runtime.worker import Pace, StartAgainError, Steps
 from topics import headers
-from topics.bus import BusError, BusInterruptedError
-from topics.catalogue import CONVERSIONS, CYCLES, MARKET
+from topics.bus import BusError, BusInterruptedError, Place, incarnation_of
+from topics.catalogue import CONVERSIONS, CYCLES, DEAD_LETTERS, MARKET
 from topics.events.checkpoints import CheckpointSaved, Subject
 from topics.events.cycles import CycleEvent
 
@@ -49,6 +49,8 @@ class Keeper:
         self._saved_cycle, self._saved_size = -1, 0
         self._last: CycleEvent | None = None
         self._size, self._changed_at = 0, time.monotonic()
+        self._letters = service.place(DEAD_LETTERS, partition)
+        self._answered: dict[Place, int] = {}
         self._log = structlog.get_logger().bind(partition=partition)
         self.has_loaded = False
 
@@ -98,6 +100,17 @@ class Keeper:
         if not is_copied:
             self._saved_cycle, self._saved_size = saved.cycle, saved.size
         return True
+
+    def resume_offsets(self) -> Generator[Pace, None, dict[Place, int]]:
+        """The service's, without reading the dead letters of what the state has long taken in."""
+        first = self._state.first_letter(self._letters_incarnation())
+        self._answered = yield from self._service.resume_offsets(self._partition, first)
+        return self._answered
+
+    def _letters_incarnation(self) -> str:
+        """With the checkpoints' own: in a copy of those topics, the state takes records in again."""
+        bus = self._service.bus
+        return f"{self._store.incarnation(bus)} {incarnation_of(bus, [self._letters.topic])}"
 
     def keep_up(self, last: CycleEvent | None, commit: Commit) -> Steps:
         """Save one if it is due. `last` is the state's last event, and the state has nothing uncommitted."""
@@ -151,10 +164,12 @@ class Keeper:
             "needs": {topic.name: state.first_staged(topic) for topic in (CONVERSIONS, *service.inputs)},
             "cycle_digest": cycle_digest(state.started, last) if last and last.type == "finished" else "",
         }
+        letters_end = service.bus.ends([self._letters])[self._letters]
         with self._image() as image:
             state.copy_to(image)
             with image.open("r+b") as file:
                 saved = yield from shelf.put(file, about.model_copy(update=whereabouts), commit, stamp)
+        self._pass_letters(letters_end)
         self._markets.set_aside(self._recent_from())
         if self._partition == DECIDING_PARTITION:
             for subject, packed in self._history():
@@ -162,6 +177,16 @@ class Keeper:
                     BytesIO(packed), about.model_copy(update={"subject": subject}), commit, stamp
                 )
         self._log.info("checkpoint_saved", cycle=saved.cycle, bytes=saved.size)
+
+    def _pass_letters(self, end: int) -> None:
+        """Only after a commit, which proves that no other owner had written letters by `end`."""
+        service, state = self._service, self._state
+        if all(
+            state.offset(each) >= self._answered[service.place(each, self._partition)]
+            for each in service.inputs
+        ):
+            state.pass_letters(self._letters_incarnation(), end)
+            state.commit()
 
     def _history(self) -> Iterator[tuple[Subject, bytes]]:
         """They follow the state, so that other partitions' owners find them without reading through it."""

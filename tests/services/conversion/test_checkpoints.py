@@ -23,6 +23,7 @@ from topics.catalogue import (
     CHECKPOINTS,
     CONVERSIONS,
     CYCLES,
+    DEAD_LETTERS,
     EOD_CLOSE,
     MARKET,
     PREVIEW_REQUESTS,
@@ -359,3 +360,49 @@ def test_the_parts_of_older_checkpoints_are_not_fetched_with_the_latest(make_des
     assert next(on_bus.newest_first("state")).fetch_at_once(file := BytesIO())
     assert file.getvalue() == b"b" * 50
     assert min(starts) >= 299
+
+
+def lose_offsets(desk):
+    with closing(sqlite3.connect(desk.settings.bus)) as sql, sql:
+        assert sql.execute("DELETE FROM offsets").rowcount
+
+
+def test_old_dead_letters_are_not_read_and_later_ones_are_not_sent_twice(desk, monkeypatch):
+    desk.trades(b"<later")
+    run(desk)
+    desk.forget_state()
+    lose_offsets(desk)
+    old = next(letter for letter in desk.records(DEAD_LETTERS) if letter.value == b"<unreadable")
+    fetch = Tape.fetch
+
+    def fetch_only_news(tape, place, start, limit):
+        assert place != old.place or start > old.offset
+        return fetch(tape, place, start, limit)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Tape, "fetch", fetch_only_news)
+        run(desk)
+    assert len(desk.records(DEAD_LETTERS)) == 2
+
+
+def test_a_state_that_is_behind_its_dead_letters_does_not_pass_them(make_desk, monkeypatch):
+    desk = make_desk(partitions=1)
+    two_closes(desk)
+    run(desk)
+    desk.trades(b"<later")
+    run(desk)
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        # It saves the last close's checkpoint again, and dies before it takes the later record in.
+        patch.setattr(keeper.Keeper, "is_owed", lambda _: True)
+        save = keeper.Keeper._save
+
+        def save_and_die(*given):
+            yield from save(*given)
+            raise Crash
+
+        patch.setattr(keeper.Keeper, "_save", save_and_die)
+        desk.forget_state()
+        run(desk)
+    lose_offsets(desk)
+    run(desk)
+    assert len(desk.records(DEAD_LETTERS)) == 2
