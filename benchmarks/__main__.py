@@ -15,7 +15,7 @@ from swapover.synthetic.book import SyntheticBook
 
 FIGURES = ("pricing", "intake", "files", "kafka")
 _FILES_BYTES_PER_SWAP = 120_000
-_KAFKA_BYTES_PER_SWAP = 20_000
+_KAFKA_BYTES_PER_SWAP = 40_000
 _MOST_ON_FILES = 30_000
 _SAMPLE = 3000
 
@@ -23,14 +23,16 @@ _SAMPLE = 3000
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--swaps", type=int, default=100_000, help="the size of the book")
-    parser.add_argument("--large", type=int, default=0, help="also close a book of this size on Kafka")
-    parser.add_argument("--only", nargs="+", choices=FIGURES, default=FIGURES)
+    parser.add_argument("--large", type=int, default=0, help="also run the night of a book of this size")
+    parser.add_argument("--only", nargs="*", choices=FIGURES, default=FIGURES)
     parser.add_argument("--scratch", type=Path, default=Path(tempfile.gettempdir()), help="where to work")
     options = parser.parse_args()
     gc.set_threshold(GC_THRESHOLD)
     configure_logs("warning")
     file_count = min(options.swaps, _MOST_ON_FILES)
-    needed = max(file_count * _FILES_BYTES_PER_SWAP, (options.swaps + options.large) * _KAFKA_BYTES_PER_SWAP)
+    needed = max(
+        file_count * _FILES_BYTES_PER_SWAP, max(2 * options.swaps, options.large) * _KAFKA_BYTES_PER_SWAP
+    )
     if shutil.disk_usage(options.scratch).free < needed:
         parser.error(f"{options.scratch} needs {needed / 1e9:.0f} GB free")
 
@@ -44,7 +46,9 @@ def main() -> None:
         if "files" in options.only:
             on_files.convert(book, file_count, quantlib, Path(scratch) / "files")
         if "kafka" in options.only:
-            on_kafka.closes(book, [size for size in (options.swaps, options.large) if size], Path(scratch))
+            on_kafka.nights(book, options.swaps, quantlib, Path(scratch) / "nights", plain_too=True)
+        if options.large:
+            on_kafka.nights(book, options.large, quantlib, Path(scratch) / "large", plain_too=False)
 
 
 if __name__ == "__main__":
