@@ -71,4 +71,7 @@ class Trade(Terms, frozen=True):
         return self.netted_ids or ((self.original_id,) if self.original_id else ())
 
     def other_id(self, scheme: str) -> str | None:
-        return next((value for name, value in self.other_ids if name == scheme), None)
+        for name, value in self.other_ids:
+            if name == scheme:
+                return value
+        return None

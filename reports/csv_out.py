@@ -1,7 +1,7 @@
 """The one writer of CSV."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
@@ -13,27 +13,57 @@ Cell = str | int | float | Decimal | date | None
 
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_SPECIAL_START = re.compile(r",(?:[\s=+@]|-(?![0-9]+(?:\.[0-9]+)?(?:,|\Z)))").search
+_SPECIAL_STARTS = (*_FORMULA_STARTS, " ")
+_SPACE_FIRST = re.compile(r" (?<=, )").search
+_SIGN_FIRST = re.compile(r"[=+@](?<=,.)").search
+_MINUS_BEFORE_TEXT = re.compile(r"-(?<=,-)(?![0-9]+(?:\.[0-9]+)?(?:,|\Z))").search
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]').search
 _NEGATIVE_NUMBER = re.compile(r"-\d+(?:\.\d+|D)?", re.A).fullmatch  # or of days: -2D is no formula
 
 
 def csv_line(cells: Iterable[Cell]) -> str:
     """One row, with its newline. Text that a spreadsheet would run gets a leading apostrophe."""
-    texts = [cell if type(cell) is str else "" if cell is None else _plain(cell) for cell in cells]
+    return joined(as_texts(cells)) + "\n"
+
+
+def as_texts(cells: Iterable[Cell]) -> list[str]:
+    return [
+        cell
+        if type(cell) is str
+        else ""
+        if cell is None
+        else decimal_text(cell)
+        if type(cell) is Decimal
+        else _plain(cell)
+        for cell in cells
+    ]
+
+
+def joined(texts: Sequence[str]) -> str:
+    """The same, for cells that are text already, and with no newline."""
     line = ",".join(texts)
-    # Few rows have a cell that needs care, so the row is searched as a whole.
-    if line.count(",") >= len(texts) or _SPECIAL_START("," + line) or any(map(line.__contains__, ';\t"\r\n')):
-        line = ",".join(map(_text, texts))
-    return line + "\n"
+    # Few rows have a cell that needs care, so the row is searched as a whole, by the quickest means.
+    if (
+        line.count(",") < len(texts)
+        and line.isprintable()
+        and not ('"' in line or ";" in line or line.startswith(_SPECIAL_STARTS) or _MINUS_BEFORE_TEXT(line))
+        and not (" " in line and _SPACE_FIRST(line))
+        and not (("=" in line or "+" in line or "@" in line) and _SIGN_FIRST(line))
+    ):
+        return line
+    return ",".join([text and (text if text.isalnum() else _text(text)) for text in texts])
+
+
+def decimal_text(value: Decimal) -> str:
+    """With no exponent, and never -0.00. `str` is far quicker than `format`, and mostly the same."""
+    text = str(value)
+    if "E" in text or (not value and "-" in text):
+        return format(value if value else abs(value), "f")
+    return text
 
 
 def _plain(value: Cell) -> str:
-    if isinstance(value, float):
-        value = Decimal(str(value))
-    if isinstance(value, Decimal):
-        return format(value if value else abs(value), "f")  # never -0.00
-    return str(value)
+    return decimal_text(Decimal(str(value))) if isinstance(value, float | Decimal) else str(value)
 
 
 def _text(text: str) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 MAX_NAME_LENGTH = 200  # leaves room for a prefix and a suffix in a file system's 255
+_BUFFER_BYTES = 2**18  # the default is a system call for every row or two
 _UNSAFE_IN_NAME = re.compile(r"^-|[^A-Za-z0-9_-]|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)\Z).")
 
 
@@ -30,7 +31,7 @@ def partial_path(path: Path) -> Iterator[Path]:
 def whole_file(path: Path) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is complete and on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with partial_path(path) as partial, partial.open("xb") as file:
+    with partial_path(path) as partial, partial.open("xb", _BUFFER_BYTES) as file:
         yield file
         file.flush()
         os.fsync(file.fileno())

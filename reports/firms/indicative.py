@@ -100,7 +100,7 @@ def _terms(swap: Swap, conversion: Conversion, replacement: Replacement) -> list
         us_date(max(first.schedule.termination, second.schedule.termination)),
         second.notional.initial + ZERO,
         "P" if first.pays else "R",
-        first.coupon.rate.initial.normalize() if isinstance(first.coupon, Fixed) else None,
+        first.coupon.rate.initial.normalize() if type(first.coupon) is Fixed else None,
         *_leg(first),
         first.schedule.roll,
         first.schedule.stub_type or "None",
@@ -123,7 +123,7 @@ def _terms(swap: Swap, conversion: Conversion, replacement: Replacement) -> list
 def _leg(leg: Leg) -> list[Cell]:
     schedule = leg.schedule
     return [
-        "FLOAT" if isinstance(leg.coupon, Floating) else "FIXED",
+        "FLOAT" if type(leg.coupon) is Floating else "FIXED",
         schedule.effective_adjustment.convention,
         " ".join(schedule.effective_adjustment.centres),
         schedule.payment_frequency,

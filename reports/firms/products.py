@@ -7,19 +7,20 @@ from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
 
 
 def _is_term_rate(leg: Leg) -> bool:
-    return isinstance(leg.coupon, Floating) and leg.coupon.is_term_rate
+    return type(leg.coupon) is Floating and leg.coupon.is_term_rate
 
 
 def _rank(leg: Leg) -> int:
     coupon = leg.coupon
-    if not isinstance(coupon, Floating):
+    if type(coupon) is not Floating:
         return 0
     return 4 if _is_term_rate(leg) else 1 if coupon.averaging else 3 if coupon.tenor == OVERNIGHT else 2
 
 
 def first_leg(swap: Swap) -> int:
     """The position of the reports' leg 1: the fixed leg, or in a basis swap the leg that does not convert."""
-    return int(_rank(swap.legs[1]) < _rank(swap.legs[0]))
+    first, second = swap.legs
+    return int(type(first.coupon) is Floating and _rank(second) < _rank(first))
 
 
 def is_zero_coupon(trade: Trade) -> bool:
@@ -27,6 +28,7 @@ def is_zero_coupon(trade: Trade) -> bool:
     swap = trade.product
     return (
         isinstance(swap, Swap)
+        and TERM in (swap.legs[0].schedule.payment_frequency, swap.legs[1].schedule.payment_frequency)
         and any(leg.schedule.payment_frequency == TERM and _is_term_rate(leg) for leg in swap.legs)
         and (trade.originating_event != INDEX_CONVERSION or is_half_of_a_split(trade))
     )
@@ -35,17 +37,20 @@ def is_zero_coupon(trade: Trade) -> bool:
 def describe(trade: Trade) -> tuple[str, str, str]:
     """The product type, the currency, and leg 2's index."""
     product = trade.product
-    if isinstance(product, Fra):
+    if isinstance(product, Swap):
+        swap = product
+    elif isinstance(product, Swaption):
+        swap = product.swap
+    elif isinstance(product, Fra):
         return "FRA", product.currency, product.index
-    if not isinstance(product, Swap | Swaption):
+    else:
         return product.product.upper(), " ".join(product.currencies), " ".join(product.indexes)
-    swap = product if isinstance(product, Swap) else product.swap
     side = first_leg(swap)
     first, second = swap.legs[side], swap.legs[1 - side]
     index = second.coupon.index if isinstance(second.coupon, Floating) else ""
-    if isinstance(product, Swaption):
+    if swap is not product:
         kind = "SWAPTION"
-    elif isinstance(first.coupon, Floating):
+    elif type(first.coupon) is Floating:
         kind = "BASIS"
     elif index and not _is_term_rate(second):
         kind = "OIS"

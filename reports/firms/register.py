@@ -12,7 +12,7 @@ from conversion.swaps.results import UPFRONT_FEE
 from conversion.trade import INDEX_CONVERSION, Unsupported
 from pricing.errors import InputError
 from pricing.terms import Fee
-from reports.csv_out import Cell, as_it_was, csv_line, us_date
+from reports.csv_out import Cell, as_it_was, as_texts, joined, us_date
 from reports.files_out import eod_file_name
 from reports.firms import register_terms
 from reports.firms.products import describe
@@ -47,7 +47,7 @@ def row(position: Position, day: date) -> list[Cell]:
 def line(position: Position, day: date) -> str:
     """The row as CSV."""
     own, first, second = register_terms.term_cells(position.trade)
-    return f"{csv_line(_margin_cells(position, day) + own)[:-1]},{first.text},{second.text}\n"
+    return f"{joined(as_texts(_margin_cells(position, day)) + own)},{first.text},{second.text}\n"
 
 
 def _margin_cells(position: Position, day: date) -> list[Cell]:

@@ -21,7 +21,7 @@ from pricing.terms import (
     Swap,
     Swaption,
 )
-from reports.csv_out import Cell, csv_line, us_date
+from reports.csv_out import Cell, as_texts, decimal_text, joined, us_date
 from reports.firms.products import first_leg
 
 _IDENTITY = (
@@ -51,7 +51,8 @@ _OWN = (*_PRODUCT, *(f"LEG{number}_{name}" for number in "12" for name in _AMOUN
 _SHARED = tuple(f"LEG{number}_{name}" for number in "12" for name in _CONVENTIONS)
 HEADER = (*_IDENTITY, *_OWN, *_SHARED)
 
-_NO_STUB = (None, None, None)
+_NO_STUB = ("", "", "")
+_NOT_FLOATING = ("",) * len(_AMOUNTS[_AMOUNTS.index("INITIAL_RATE") :])
 _ANCHORS = {"start": "BEG_PER", "end": "END_PER", None: "NONE"}
 
 
@@ -62,19 +63,19 @@ class SharedCells(NamedTuple):
     text: str
 
 
-def term_cells(trade: Trade) -> tuple[list[Cell], SharedCells, SharedCells]:
-    """The cells that are the trade's own, then each leg's conventions."""
-    usi, product = trade.usi, trade.product
-    identity: list[Cell] = [
-        trade.firm, trade.origin, us_date(trade.trade_date), us_date(trade.cleared_date),
-        usi.value if usi else None, usi.namespace if usi else None, trade.uti, trade.other_id("block_trade_id"),
-        trade.other_id("platform_side_id"), trade.input_source,
+def term_cells(trade: Trade) -> tuple[list[str], SharedCells, SharedCells]:
+    """The cells that are the trade's own, as text, then each leg's conventions."""
+    usi, product, other_ids = trade.usi, trade.product, dict(trade.other_ids[::-1])
+    identity = [
+        trade.firm, trade.origin or "", us_date(trade.trade_date), us_date(trade.cleared_date),
+        usi.value if usi else "", usi.namespace if usi else "", trade.uti or "", other_ids.get("block_trade_id", ""),
+        other_ids.get("platform_side_id", ""), trade.input_source or "",
     ]  # fmt: skip
     if isinstance(product, Swap):
         side = first_leg(product)
         first, second = product.legs[side], product.legs[1 - side]
-        identity += _swap(first, second, product.fees)
-        return identity + _amounts(first) + _amounts(second), _conventions(first), _conventions(second)
+        identity += _swap(first, second, product.fees) + _amounts(first) + _amounts(second)
+        return identity, _conventions(first), _conventions(second)
     if isinstance(product, Fra):
         named = _fra(product)
     elif isinstance(product, Swaption):
@@ -86,23 +87,23 @@ def term_cells(trade: Trade) -> tuple[list[Cell], SharedCells, SharedCells]:
         named = {"Maturity Date": _day(product.maturity), "OTHER_TERMS": product.reason}
     shared = [named.get(column) for column in _SHARED]
     half = len(_CONVENTIONS)
-    return identity + [named.get(column) for column in _OWN], _written(shared[:half]), _written(shared[half:])
+    return identity + as_texts(map(named.get, _OWN)), _written(shared[:half]), _written(shared[half:])
 
 
-def _swap(first: Leg, second: Leg, fees: tuple[Fee, ...]) -> list[Cell]:
+def _swap(first: Leg, second: Leg, fees: tuple[Fee, ...]) -> list[str]:
     coupon, notional = first.coupon, first.notional or second.notional
     return [
         us_date(min(first.schedule.effective, second.schedule.effective)),
         us_date(max(first.schedule.termination, second.schedule.termination)),
-        notional.initial if notional else None,
+        decimal_text(notional.initial) if notional else "",
         "P" if first.pays else "R",
-        _percent(coupon.rate.initial) if type(coupon) is Fixed else None,
-        coupon.amount.initial if type(coupon) is KnownAmount else None,
-        _fees(fees) if fees else None,
-        None,
-        None,
-        _other_terms(first, second),
-        coupon.index if type(coupon) is Floating else None,
+        _percent(coupon.rate.initial) if type(coupon) is Fixed else "",
+        decimal_text(coupon.amount.initial) if type(coupon) is KnownAmount else "",
+        _fees(fees) if fees else "",
+        "",
+        "",
+        _other_terms(first, second) or "",
+        coupon.index if type(coupon) is Floating else "",
     ]
 
 
@@ -116,10 +117,9 @@ def _other_terms(first: Leg, second: Leg) -> str | None:
     return None
 
 
-def _amounts(leg: Leg) -> list[Cell]:
+def _amounts(leg: Leg) -> list[str]:
     schedule, coupon, notional = leg.schedule, leg.coupon, leg.notional
     floating = coupon if type(coupon) is Floating else None
-    multiplier, rounding = (floating.multiplier, floating.rounding) if floating else (None, None)
     rates = (
         coupon.spread if type(coupon) is Floating else coupon.rate if type(coupon) is Fixed else coupon.amount
     )
@@ -128,23 +128,30 @@ def _amounts(leg: Leg) -> list[Cell]:
         us_date(schedule.effective),
         us_date(schedule.termination),
         schedule.roll,
-        notional.initial if notional else None,
-        ("Schedule" if notional.steps else "Bullet") if notional else None,
-        _steps(notional),
-        _percent(coupon.rate.initial) if type(coupon) is Fixed else None,
-        rates.initial if floating and rates else None,
-        _steps(rates),
+        decimal_text(notional.initial) if notional else "",
+        ("Schedule" if notional.steps else "Bullet") if notional else "",
+        _steps(notional) if notional and notional.steps else "",
+        _percent(coupon.rate.initial) if type(coupon) is Fixed else "",
+        decimal_text(rates.initial) if floating and rates else "",
+        _steps(rates) if rates and rates.steps else "",
         schedule.stub_type or "NONE",
-        _day(schedule.first_regular),
-        _day(schedule.last_regular),
-        _day(schedule.first_payment),
-        _day(schedule.last_regular_payment),
-        floating.initial_rate if floating else None,
-        *(_stub(floating.initial_stub, floating) if floating and floating.initial_stub else _NO_STUB),
-        *(_stub(floating.final_stub, floating) if floating and floating.final_stub else _NO_STUB),
-        multiplier.initial if multiplier else None,
-        _steps(multiplier),
-        f"{rounding.direction} {rounding.places}" if rounding else None,
+        us_date(schedule.first_regular) if schedule.first_regular else "",
+        us_date(schedule.last_regular) if schedule.last_regular else "",
+        us_date(schedule.first_payment) if schedule.first_payment else "",
+        us_date(schedule.last_regular_payment) if schedule.last_regular_payment else "",
+        *(_floating(floating) if floating else _NOT_FLOATING),
+    ]
+
+
+def _floating(coupon: Floating) -> list[str]:
+    multiplier, rounding = coupon.multiplier, coupon.rounding
+    return [
+        "" if coupon.initial_rate is None else decimal_text(coupon.initial_rate),
+        *(_stub(coupon.initial_stub, coupon) if coupon.initial_stub else _NO_STUB),
+        *(_stub(coupon.final_stub, coupon) if coupon.final_stub else _NO_STUB),
+        decimal_text(multiplier.initial) if multiplier else "",
+        _steps(multiplier) if multiplier else "",
+        f"{rounding.direction} {rounding.places}" if rounding else "",
     ]
 
 
@@ -213,29 +220,29 @@ def _fra(fra: Fra) -> dict[str, Cell]:
 
 
 def _written(cells: list[Cell]) -> SharedCells:
-    return SharedCells(tuple(cells), csv_line(cells)[:-1])
+    return SharedCells(tuple(cells), joined(as_texts(cells)))
 
 
 def _adjustment(adjustment: Adjustment) -> tuple[str, str | None]:
     return adjustment.convention, ",".join(adjustment.centres) or None
 
 
-def _percent(rate: Decimal) -> Decimal:
-    return rate.scaleb(2)
+def _percent(rate: Decimal) -> str:
+    return decimal_text(rate.scaleb(2))
 
 
 def _day(day: date | None) -> str | None:
     return us_date(day) if day else None
 
 
-def _steps(steps: Steps | None) -> str | None:
-    return " ".join([f"{day}={value:f}" for day, value in steps.steps]) if steps and steps.steps else None
+def _steps(steps: Steps) -> str:
+    return " ".join([f"{day}={value:f}" for day, value in steps.steps])
 
 
-def _stub(stub: StubRate, coupon: Floating) -> tuple[Cell, ...]:
+def _stub(stub: StubRate, coupon: Floating) -> tuple[str, ...]:
     if stub.rate is not None:
-        return stub.rate, None, None
-    return (None, *(stub.tenors or (coupon.tenor or OVERNIGHT,)), None)[:3]
+        return decimal_text(stub.rate), "", ""
+    return ("", *(stub.tenors or (coupon.tenor or OVERNIGHT,)), "")[:3]
 
 
 def _fees(fees: tuple[Fee, ...]) -> str:

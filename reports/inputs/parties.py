@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from msgspec import Struct
 from stdnum import lei
 from stdnum.iso7064 import mod_37_36
 
@@ -28,8 +29,7 @@ _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True, slots=True)
-class Party:
+class Party(Struct, frozen=True, cache_hash=True):
     lei: str
     financial_entity: bool | None = None  # None when the reference data does not say
     federal_entity: bool | None = None

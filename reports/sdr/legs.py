@@ -2,8 +2,10 @@
 
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
+
+from msgspec.structs import replace
 
 from pricing.rounding import round_decimal
 from pricing.terms import TERM, Fixed, Floating, KnownAmount, Leg, Steps, Swap
@@ -38,9 +40,12 @@ _SCHEDULES = {  # by whether the notional ever rises, and ever falls
 }
 _PERIODS = {"D": "DAIL", "W": "WEEK", "M": "MNTH", "Y": "YEAR", "T": "EXPI"}
 
+date_text = lru_cache(maxsize=2**15)(date.isoformat)
+
 
 def number_text(value: Decimal, max_places: int) -> str:
-    text = f"{value:f}"
+    if "E" in (text := str(value)):  # which is quicker than a format
+        text = f"{value:f}"
     return text if len(text.partition(".")[2]) <= max_places else f"{round_decimal(value, max_places):f}"
 
 
@@ -56,37 +61,51 @@ def sdr_legs(swap: Swap, clearing_house: str, counterparty: str) -> tuple[SdrLeg
 
 
 def _sdr_leg(leg: Leg, clearing_house: str, counterparty: str) -> SdrLeg:
-    coupon, start = leg.coupon, leg.schedule.effective
-    floating = coupon if isinstance(coupon, Floating) else None
-    spread = (floating.spread or _NO_SPREAD) if floating else None
-    payment_period, payment_multiplier = period_and_multiplier(leg.schedule.payment_frequency)
-    reset_period, reset_multiplier = period_and_multiplier(floating.reset.frequency) if floating else ("", "")
-    steps = _notional_steps(leg)
-    return SdrLeg(
+    coupon, start, notional = leg.coupon, leg.schedule.effective, leg.notional
+    index = (coupon.index, coupon.tenor, coupon.reset.frequency) if type(coupon) is Floating else None
+    steps = _notional_steps(leg) if notional and notional.steps else None
+    return replace(
+        _conventions(leg.pays, leg.currency, leg.day_count, leg.schedule.payment_frequency, index),
         payer=counterparty if leg.pays else clearing_house,
         receiver=clearing_house if leg.pays else counterparty,
-        direction=RECEIVES if leg.pays else PAYS,
-        notional=_first(leg.notional, start, AMOUNT_PLACES) if leg.notional else "",
-        currency=leg.currency,
-        settlement_currency=leg.currency,
+        notional=_first(notional, start, AMOUNT_PLACES) if notional else "",
         step_notionals=DELIMITER.join([number_text(v, AMOUNT_PLACES) for _, v in steps]) if steps else "",
-        step_dates=DELIMITER.join([day.isoformat() for day, _ in steps]) if steps else "",
-        fixed_rate=_first(coupon.rate, start, RATE_PLACES) if isinstance(coupon, Fixed) else "",
-        known_amount=_first(coupon.amount, start, AMOUNT_PLACES) if isinstance(coupon, KnownAmount) else "",
-        spread=_first(spread, start, RATE_PLACES) if spread else "",
-        spread_notation=_DECIMAL_NOTATION if spread else "",
-        day_count=_DAY_COUNTS.get(leg.day_count, _OTHER_DAY_COUNT) if leg.day_count else "",
+        step_dates=DELIMITER.join([date_text(day) for day, _ in steps]) if steps else "",
+        fixed_rate=_first(coupon.rate, start, RATE_PLACES) if type(coupon) is Fixed else "",
+        known_amount=_first(coupon.amount, start, AMOUNT_PLACES) if type(coupon) is KnownAmount else "",
+        spread=_first(coupon.spread or _NO_SPREAD, start, RATE_PLACES) if type(coupon) is Floating else "",
+    )
+
+
+@lru_cache(maxsize=4096)
+def _conventions(
+    pays: bool,
+    currency: str,
+    day_count: str | None,
+    frequency: str,
+    floating: tuple[str, str | None, str] | None,
+) -> SdrLeg:
+    """A leg with no parties or figures. A book has few. `floating` is the index, its tenor and how often it resets."""
+    index, tenor, resets = floating or ("", "", "")
+    payment_period, payment_multiplier = period_and_multiplier(frequency)
+    reset_period, reset_multiplier = period_and_multiplier(resets) if floating else ("", "")
+    return SdrLeg(
+        direction=RECEIVES if pays else PAYS,
+        currency=currency,
+        settlement_currency=currency,
+        spread_notation=_DECIMAL_NOTATION if floating else "",
+        day_count=_DAY_COUNTS.get(day_count, _OTHER_DAY_COUNT) if day_count else "",
         payment_period=payment_period,
         payment_multiplier=payment_multiplier,
         reset_period=reset_period,
         reset_multiplier=reset_multiplier,
-        index=floating.index if floating else "",
-        index_tenor=(floating.tenor or "") if floating else "",
+        index=index,
+        index_tenor=tenor or "",
     )
 
 
 def _first(steps: Steps, start: date, max_places: int) -> str:
-    return number_text(steps.on(start), max_places)
+    return number_text(steps.on(start) if steps.steps else steps.initial, max_places)
 
 
 def _notional_steps(leg: Leg) -> list[tuple[date, Decimal]]:
@@ -109,12 +128,18 @@ def product_of(swap: Swap) -> Product:
         if is_stepped
         else ()
     )
-    return Product(
+    return _product(
         first.currency,
-        tuple(sorted((_underlier_of(first), _underlier_of(second)))),
+        _underlier_of(first),
+        _underlier_of(second),
         _SCHEDULES[True in rises, False in rises],
         first.schedule.payment_frequency == second.schedule.payment_frequency == TERM,
     )
+
+
+@lru_cache(maxsize=4096)
+def _product(currency: str, first: str, second: str, notional_schedule: str, zero_coupon: bool) -> Product:
+    return Product(currency, tuple(sorted((first, second))), notional_schedule, zero_coupon)
 
 
 def reported_product(record: SdrRecord) -> Product:
@@ -131,4 +156,4 @@ def reported_product(record: SdrRecord) -> Product:
 
 
 def _underlier_of(leg: Leg) -> str:
-    return underlier(leg.coupon.index, leg.coupon.tenor) if isinstance(leg.coupon, Floating) else FIXED
+    return underlier(leg.coupon.index, leg.coupon.tenor) if type(leg.coupon) is Floating else FIXED

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import repeat
 
 from pricing.terms import Fee
-from reports.sdr.legs import AMOUNT_PLACES, PAYS, RECEIVES, number_text
+from reports.sdr.legs import AMOUNT_PLACES, PAYS, RECEIVES, date_text, number_text
 from reports.sdr.record import DELIMITER, SdrRecord
 
 COMPENSATION, OTHER_FEE = "compensation", "fee"
@@ -19,13 +20,13 @@ def other_payments(
     others = list(fees)
     if compensation in others:
         others.remove(compensation)
-    listed = [(COMPENSATION, compensation), *((OTHER_FEE, fee) for fee in others)]
+    listed = [(COMPENSATION, compensation), *zip(repeat(OTHER_FEE), others)]
     payments = [
         {
             "payment_type": "UFRO",  # the other two types are for unwinds and exchanges of principal
             "payment_amount": number_text(abs(fee.amount), AMOUNT_PLACES),
             "payment_currency": currency,
-            "payment_date": fee.day.isoformat(),
+            "payment_date": date_text(fee.day),
             "payment_payer": house if fee.amount > 0 else holder,
             "payment_receiver": holder if fee.amount > 0 else house,
             "payment_direction": PAYS if fee.amount > 0 else RECEIVES,

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from conversion.trade import Trade
+from conversion.trade import Origin, Trade
 from pricing.fras import as_swap
 from pricing.terms import Fee, Fra, Swap
 from reports.inputs.parties import Party, Reference
 from reports.sdr.codes import COMPRESSION, MODIFY, NEW, TERMINATE, TRADE, VALUATION, EventTypes
-from reports.sdr.legs import AMOUNT_PLACES, number_text, product_of, sdr_legs
+from reports.sdr.legs import AMOUNT_PLACES, date_text, number_text, product_of, sdr_legs
 from reports.sdr.payments import other_payments
 from reports.sdr.record import CSV_HEADER, SdrRecord, csv_row, format_of, from_json, record_id, to_json
 from reports.sdr.rules import is_usi, judged
@@ -43,6 +43,19 @@ _BOOLEANS = {True: "True", False: "False", None: ""}
 _UNKNOWN = Party(lei="")
 _USUAL_EVENT_TYPES = EventTypes()
 _EVENT_CODE_LENGTH = 32  # after the LEI
+_BLANK: dict[str, Any] = dict.fromkeys(
+    (
+        "record_id",
+        "effective_date",
+        "expiration_date",
+        "final_settlement_date",
+        "trade_id",
+        "firm",
+        "account",
+        "legs",
+    ),
+    "",
+)
 
 
 class _Action(NamedTuple):
@@ -146,29 +159,55 @@ def _record(
     product, is_new = product_of(swap), action.type == NEW
     usi, uti = _identifier(trade)
     prior_usi, prior_uti = _identifier(prior) if prior else ("", "")
-    payments = other_payments(
-        compensation,
-        swap.fees if is_new else (),
-        currency=product.currency,
-        house=house.lei,
-        holder=holder.lei,
-    )
     first, second = swap.legs[0].schedule, swap.legs[1].schedule
     expiration = max(first.termination, second.termination)
-    return SdrRecord(
-        version=format_of(action.type, payments.get("payment_amount", "")),
+    settlement = max(expiration, *[fee.day for fee in swap.fees]) if swap.fees else expiration
+    record = replace(
+        _outline(action.type, action.event_type, action.stamp, trade.origin, house, member, holder),
         record_id=record_id(action.type + action.occasion, trade.trade_id),
-        action_type=action.type,
-        event_type=action.event_type,
-        event_timestamp=action.stamp,
         usi=usi,
         uti=uti,
         prior_usi=prior_usi,
         prior_uti=prior_uti,
         upi=reference.upis.get(product if swap is trade.product else product.as_fra(), ""),
+        execution_timestamp=action.stamp if is_new else _execution_stamp(trade),
+        effective_date=date_text(min(first.effective, second.effective)),
+        expiration_date=date_text(expiration),
+        final_settlement_date=date_text(settlement),
+        trade_id=trade.trade_id,
+        firm=trade.firm,
+        account=trade.account,
+        legs=sdr_legs(swap, house.lei, holder.lei),
+    )
+    if action.event_type == COMPRESSION:
+        record = replace(record, event_id=_event_id(house.lei, action))
+    fees = swap.fees if is_new else ()
+    if payments := other_payments(
+        compensation, fees, currency=product.currency, house=house.lei, holder=holder.lei
+    ):
+        return replace(record, version=format_of(action.type, payments["payment_amount"]), **payments)
+    return record
+
+
+@lru_cache(maxsize=2**14)
+def _outline(
+    action_type: str,
+    event_type: str,
+    stamp: str,
+    origin: Origin | None,
+    house: Party,
+    member: Party,
+    holder: Party,
+) -> SdrRecord:
+    """What the records of one action share, for one account. Those of its fields that are the trade's are blank."""
+    return SdrRecord(
+        version=format_of(action_type, ""),
+        action_type=action_type,
+        event_type=event_type,
+        event_timestamp=stamp,
         cleared="Y",
         central_counterparty=house.lei,
-        origin=_ORIGINS[trade.origin],
+        origin=_ORIGINS[origin],
         clearing_member=member.lei,
         counterparty_1=house.lei,
         counterparty_1_federal=_BOOLEANS[house.federal_entity],
@@ -177,25 +216,16 @@ def _record(
         counterparty_2_financial=_BOOLEANS[holder.financial_entity],
         counterparty_2_federal=_BOOLEANS[holder.federal_entity],
         submitter=house.lei,
-        execution_timestamp=action.stamp if is_new else _execution_stamp(trade),
-        reporting_timestamp=action.stamp,
-        effective_date=min(first.effective, second.effective).isoformat(),
-        expiration_date=expiration.isoformat(),
-        final_settlement_date=max([expiration, *[fee.day for fee in swap.fees]]).isoformat(),
+        reporting_timestamp=stamp,
         allocation="UNAL",
         block_trade="False",
         custom_basket="False",
         package="False",
         post_priced="False",
         jurisdiction="CFTC",
-        trade_id=trade.trade_id,
-        firm=trade.firm,
-        account=trade.account,
         status="complete",
-        legs=sdr_legs(swap, house.lei, holder.lei),
-        amendment="True" if action.type == MODIFY else "",
-        event_id=_event_id(house.lei, action) if action.event_type == COMPRESSION else "",
-        **payments,
+        amendment="True" if action_type == MODIFY else "",
+        **_BLANK,
     )
 
 
@@ -207,7 +237,7 @@ def _identifier(trade: Trade) -> tuple[str, str]:
 
 def _execution_stamp(trade: Trade) -> str:
     """A clearing swap is executed when it is cleared. Midnight stands for a time that is not known."""
-    return timestamp_text(trade.executed) if trade.executed else f"{trade.cleared_date}T00:00:00Z"
+    return timestamp_text(trade.executed) if trade.executed else f"{date_text(trade.cleared_date)}T00:00:00Z"
 
 
 def _event_id(house: str, action: _Action) -> str:

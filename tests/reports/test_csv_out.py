@@ -2,6 +2,7 @@ import csv
 import io
 from datetime import date
 from decimal import Decimal
+from itertools import product
 from urllib.parse import unquote
 
 import pytest
@@ -76,3 +77,11 @@ def test_safe_names():
 def test_a_safe_name_can_be_undone(text):
     assert unquote(safe_name(text)) == text
     assert not set(safe_name(text)) & set("/\\.\0 :")
+
+
+def test_a_row_is_written_as_its_cells_are_one_by_one():
+    cells = ["".join(each) for size in range(4) for each in product(' \xa0\t,;"=+@-1D', repeat=size)]
+    for cell in cells:
+        alone = csv_line([cell, ";"]).removesuffix(',";"\n')  # the second cell makes it look at each
+        assert csv_line([cell, "x"]) == f"{alone},x\n"
+        assert csv_line(["x", cell]) == f"x,{alone}\n"

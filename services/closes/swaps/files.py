@@ -9,7 +9,8 @@ from pathlib import Path
 
 from conversion.ids import hides_its_original
 from conversion.outcomes import future_hold
-from reports.csv_out import csv_line
+from conversion.swaps.margin import Position
+from reports.csv_out import csv_line, joined
 from reports.files_out import safe_name
 from reports.firms import indicative, netting, register
 from reports.sdr import reporting as sdr
@@ -47,8 +48,9 @@ class TradeFiles:
     def write_event(self, output: Output, record: Record, ids: IdRegister) -> TradeClosed | None:
         """Its rows in firms' reports. Returns the event if it is an outcome."""
         event = trade_event(record)
-        output.add(firm_lines(event))
-        ids.add(each.trade for each in event.positions())
+        positions = list(event.positions())
+        output.add(firm_lines(event, positions))
+        ids.add([each.trade for each in positions])
         return event
 
     def _write_cycle(self, output: Output, cycle: Cycle) -> Generator[list[TradeClosed | None], None, None]:
@@ -114,13 +116,13 @@ def held_lines(event: TradeClosed) -> list[Line]:
     return [(indicative.held_file_name(result.trade.firm, day), event.key, row)]
 
 
-def firm_lines(event: TradeClosed) -> list[Line]:
-    """The event's rows in its firm's indicative report, register and bill."""
+def firm_lines(event: TradeClosed, positions: Sequence[Position] = ()) -> list[Line]:
+    """The event's rows in its firm's indicative report, register and bill. Pass its `positions` if at hand."""
     lines, day = indicative_lines(event) + held_lines(event), event.business_date
     if event.result and (netted := event.result.netted) and netted.compression:
         row = csv_line(netting.row(event.result.trade, netted.event, netted.compression, day))
         lines.append((netting.file_name(event.result.trade.firm, day), event.key, row.encode()))
-    if positions := list(event.positions()):
+    if positions := positions or list(event.positions()):
         firm = positions[0].trade.firm
         text = "".join([register.line(position, day) for position in positions])
         lines.append((register.file_name(firm, day), event.key, text.encode()))
@@ -141,7 +143,7 @@ def sdr_lines(record: sdr.SdrRecord, day: date) -> list[Line]:
     may_be_ours = record.action_type == sdr.NEW or record.event_type == sdr.COMPRESSION
     is_late = may_be_ours and hides_its_original(record.trade_id)
     key = f"{999 if is_late else len(record.trade_id):03}{record.trade_id}\x01{record.record_id}"
-    lines = [(sdr.csv_name(day), key, csv_line(sdr.csv_row(record)).encode())]
+    lines = [(sdr.csv_name(day), key, f"{joined(sdr.csv_row(record))}\n".encode())]
     if report := auth030_report(record):
         lines.append((auth030_name(day), key, report))
     return lines
