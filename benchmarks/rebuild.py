@@ -5,6 +5,7 @@ Each day brings its market, and some trades end and as many begin. So the histor
 
 import argparse
 import gc
+import resource
 import shutil
 import tempfile
 import threading
@@ -32,7 +33,7 @@ from swapover.synthetic.market import synthetic_market
 from tests.bus_support import Desk
 
 _TURNOVER = 0.02  # of the book, each day
-_TURNS = 5
+TURNS = 5
 
 
 class Cost(NamedTuple):
@@ -48,9 +49,15 @@ class Cost(NamedTuple):
 
 def cost_of(work: Callable[[], object]) -> Cost:
     gc.collect()  # or one turn would pay for what earlier workers left
-    wall_s, cpu_s = time.monotonic(), time.process_time()
+    wall_s, cpu_s = time.monotonic(), _cpu_s()
     work()
-    return Cost(time.monotonic() - wall_s, time.process_time() - cpu_s)
+    return Cost(time.monotonic() - wall_s, _cpu_s() - cpu_s)
+
+
+def _cpu_s() -> float:
+    """With that of the child processes that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 class History:
@@ -60,11 +67,12 @@ class History:
         program = load_program(SwapProgram, "usd-libor")
         calendars, centre = program.calendars(), Adjustment("NONE", (program.banking_centre,))
         last = program.dates.split or program.dates.primary
-        days = [calendars.move(last, centre, -back) for back in range(most_closes + _TURNS, 0, -1)]
+        days = [calendars.move(last, centre, -back) for back in range(most_closes + TURNS, 0, -1)]
         moved = [f"dates.{name}={days[0]}" for name in ("split", "primary")]
         self._book = SyntheticBook(load_program(SwapProgram, "usd-libor", moved), seed=1)
         self._market, self._last = synthetic_market(program), last
-        self._desk, self._days, self._swaps, self._ended = desk, iter(days), swaps, 0
+        self.desk, self._days, self._swaps, self._ended = desk, iter(days), swaps, 0
+        self.day: date | None = None  # of the last close
         desk.market(MarketData(fixings=self._market.fixings))
         desk.trades(*self._messages(0, swaps))
 
@@ -82,7 +90,7 @@ class History:
         return MarketData(curves, fixings)
 
     def close(self) -> Cost:
-        desk, day, count = self._desk, next(self._days), round(self._swaps * _TURNOVER)
+        desk, day, count = self.desk, next(self._days), round(self._swaps * _TURNOVER)
         desk.trades(
             *(each.replace(b">CLEARED<", b">TERMINATED<") for each in self._messages(self._ended, count))
         )
@@ -90,10 +98,11 @@ class History:
         self._ended += count
         desk.market(self._market_of(day))
         desk.close_day(day)
+        self.day = day
         return cost_of(self._work)
 
     def _work(self, from_checkpoints: bool = True) -> ConversionService:
-        desk = self._desk
+        desk = self.desk
         settings = ServiceSettings(program="usd-libor", state=desk.state, from_checkpoints=from_checkpoints)
         service = ConversionService(desk.bus, desk.catalogue, settings)
         run_services([service], desk.settings, threading.Event(), until_idle=True)
@@ -101,11 +110,11 @@ class History:
 
     def rebuild(self, from_checkpoints: bool = True) -> Cost:
         """Until it is idle. The market is counted too, though a worker reads it only at its next close."""
-        shutil.rmtree(self._desk.state)
+        shutil.rmtree(self.desk.state)
         return cost_of(lambda: CheckpointStore(self._work(from_checkpoints)).market())
 
     def outcomes(self) -> dict[str, int]:
-        cycles = self._desk.cycles()
+        cycles = self.desk.cycles()
         if any(cycle.state != "complete" for cycle in cycles):
             raise SystemExit("a close did not run")
         return cycles[-1].totals.outcomes
@@ -136,10 +145,10 @@ def main() -> None:
                 histories[closes].close()
             print(f"The last of {closes} closes: {histories[closes].outcomes()}", flush=True)
         young, old = histories.values()
-        turns = [(young.rebuild(), old.rebuild()) for _ in range(_TURNS)]
+        turns = [(young.rebuild(), old.rebuild()) for _ in range(TURNS)]
         short, long = middle([each for each, _ in turns]), middle([each for _, each in turns])
         whole = [each.rebuild(from_checkpoints=False) for each in (young, old)]
-        close = middle([old.close() for _ in range(_TURNS)])
+        close = middle([old.close() for _ in range(TURNS)])
     print(
         f"From checkpoints: {short} after 2 closes, {long} after {asked.closes}. One close: {close}.\n"
         f"After {asked.closes} closes against 2: {long.against(short)}. Against one close: {long.against(close)}.\n"
