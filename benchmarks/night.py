@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -174,9 +174,9 @@ class Night:
         """Its CPU seconds and peak memory, with those of its children."""
         sample_at = peak_mib = 0.0
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            peak_mib = max(peak_mib, _peak_mib(process.pid))
-            if quantlib and time.monotonic() > sample_at:
-                self.quantlib_s.append(quantlib.sample())
+            if time.monotonic() > sample_at:
+                peak_mib = max(peak_mib, _peak_mib(process.pid))
+                self.quantlib_s += [quantlib.sample()] if quantlib else []
                 sample_at = time.monotonic() + _SAMPLE_EVERY_S
             time.sleep(0.1)
         _, status, usage = ended
@@ -186,9 +186,9 @@ class Night:
 
 def _peak_mib(pid: int) -> float:
     """Of a process or any of its children. `ru_maxrss` would count the memory of the one that started it."""
-    try:
-        own = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
-        children = [each.read_text().split() for each in Path(f"/proc/{pid}/task").glob("*/children")]
-    except OSError:  # it has just ended
-        return 0.0
-    return max([sum(map(int, own)) / 1024, *(_peak_mib(int(each)) for some in children for each in some)])
+    family, peaks_kib = re.compile(rf"^P?Pid:\s+{pid}$", re.MULTILINE), [0]
+    for file in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):  # it has just ended
+            if family.search(status := file.read_text()):
+                peaks_kib += map(int, re.findall(r"VmHWM:\s+(\d+)", status))
+    return max(peaks_kib) / 1024

@@ -53,6 +53,7 @@ class KeptOutput:
         self._firm_troubles: Mapping[str, str | None] | None = None  # known once it is whole
         self._file: BinaryIO | None = None
         self._has_failed = False
+        self._decompress = zstandard.ZstdDecompressor().decompress
 
     def add(self, chunk: Chunk) -> None:
         if self._has_failed:
@@ -102,7 +103,7 @@ class KeptOutput:
             packed = os.pread(self._file.fileno(), frame.size, frame.start) if self._file else b""
         if (len(packed), zlib.crc32(packed)) != (frame.size, frame.checksum):
             raise StartAgainError(f"{self._path} has changed since the preview wrote it")
-        return _decode(zstandard.decompress(packed))
+        return _decode(self._decompress(packed))
 
     def drop(self) -> None:
         self._has_failed, self._firm_troubles = True, None

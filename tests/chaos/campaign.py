@@ -20,7 +20,7 @@ class Tally:
     by_topic: Counter = field(default_factory=Counter)  # of the transaction that each was aimed at
     compared: Counter = field(default_factory=Counter)  # records, by topic
     aborted: int = 0
-    checkpoints_loaded: int = 0
+    recoveries: Counter = field(default_factory=Counter)
     failed: list = field(default_factory=list)  # seeds
 
     def lines(self):
@@ -28,7 +28,7 @@ class Tally:
         yield f"Nights: {_listed(self.nights)}. Their faults: {_listed(self.by_script)}."
         yield f"Aimed at transactions that end on: {_listed(self.by_topic)}."
         yield f"Compared: {_listed(self.compared)}."
-        yield f"{self.aborted:,} aborted records, {self.checkpoints_loaded:,} checkpoints loaded."
+        yield f"{self.aborted:,} aborted records, {_listed(self.recoveries)}."
         yield f"FAILED: seeds {self.failed}" if self.failed else "Nothing was lost or doubled."
 
 
@@ -102,7 +102,7 @@ class Campaign:
             tally.by_topic.update(each.topic for each in outcome.struck)
             tally.compared.update(outcome.output.counts)
             tally.aborted += outcome.output.aborted
-            tally.checkpoints_loaded += outcome.checkpoints_loaded
+            tally.recoveries.update(outcome.recoveries)
             tally.failed += [seed] * has_failed
 
     def run(self, seeds, *, total, lanes, **how):

@@ -5,15 +5,21 @@ import shutil
 import signal
 import time
 from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from random import Random
 from typing import NamedTuple
 
+from services.runtime.shares import ShareLog
 from tests.chaos import rigged
 from tests.chaos.cluster import NODES, Cluster
 from tests.chaos.fleet import Member, ServiceError, has_disks, wait_until
 from tests.chaos.proxy import Trouble
+from topics.bus import Message
+from topics.catalogue import SHARES
+from topics.events.shares import PartitionsShared
+from topics.settings import BusSettings
 
 SESSION_S = 3  # after which a silent member loses its partitions
 TIMEOUT_S = 5  # the services' wait for one answer
@@ -51,6 +57,29 @@ def damage_state(strike):
             opened.seek(strike.chance.choice([0, 4096]))
             opened.write(strike.chance.randbytes(4096))
     return bool(files)
+
+
+def damage_kept_preview(strike):
+    """Under a worker that lives on, since a new one would not use it."""
+    has_struck = False
+    for file in strike.victim.state.rglob("*.preview"):
+        with suppress(FileNotFoundError), file.open("r+b") as opened:
+            if size := opened.seek(0, os.SEEK_END):
+                opened.seek(strike.chance.randrange(size))
+                opened.write(strike.chance.randbytes(16))
+                has_struck = True
+    return has_struck
+
+
+def swap_shares(strike):
+    """The workers change partitions with no rebalance, so only the transactional ids keep them apart."""
+    settings = BusSettings(bus=f"kafka://{strike.cluster.servers}", namespace=strike.victim.namespace)
+    with strike.cluster.calm, closing(settings.open()) as bus:
+        with closing(ShareLog(bus, settings.catalogue, partitions=2)) as log:
+            swapped = PartitionsShared(shares=(log.latest() or ((0,), (1,)))[::-1])
+        known = len(strike.victim.assignments())
+        bus.publish([Message(settings.catalogue.name(SHARES), swapped.encode(), partition=0)])
+    return wait_until(lambda: len(strike.victim.assignments()) > known, SESSION_S)
 
 
 def kill_while_rebuilding(strike):
@@ -186,6 +215,8 @@ OF_SERVICES = [
     *_of_both("slowed", slow_network),
     Kind("state deleted", "conversion", partial(kill, spoil=delete_state)),
     Kind("state damaged", "conversion", partial(kill, spoil=damage_state)),
+    Kind("kept preview damaged", "conversion", damage_kept_preview),
+    Kind("shares swapped", "conversion", swap_shares),
     Kind("worker killed while rebuilding", "conversion", kill_while_rebuilding),
     *([Kind("disk full", "conversion", fill_disk)] if has_disks() else []),
 ]

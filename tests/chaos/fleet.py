@@ -73,7 +73,7 @@ class Member:
 
     def __init__(self, folder, name, service, env):
         self.name, self.service, self.folder = name, service, folder / name
-        self.state = self.folder / ".swapover"
+        self.state, self.namespace = self.folder / ".swapover", env["SWAPOVER_NAMESPACE"]
         self._env = env | {rigged.NAME: name, "SWAPOVER_KAFKA_CLIENT_SOFTWARE_NAME": software_name(name)}
         self.is_struck = False  # a fault has it in hand
         self.state.mkdir(parents=True)

@@ -4,6 +4,7 @@ import shutil
 import signal
 import threading
 import time
+from collections import Counter
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
@@ -20,6 +21,11 @@ from topics.bus import BusInterruptedError
 from topics.catalogue import CONVERSIONS
 
 PARTITIONS = 2
+_SIGNS = {  # in the workers' logs
+    "checkpoints loaded": '"checkpoint_loaded"',
+    "kept previews taken up": '"preview_reused"',
+    "kept previews found damaged": "has changed since the preview wrote it",
+}
 _IMPATIENT = {
     "SWAPOVER_TIMEOUT_S": str(TIMEOUT_S),
     "SWAPOVER_KAFKA_SESSION_TIMEOUT_MS": str(SESSION_S * 1000),
@@ -45,7 +51,7 @@ class Outcome:
     output: Output
     struck: list[Struck]
     trouble: str  # a crash, or running out of time
-    checkpoints_loaded: int
+    recoveries: Counter  # by name
 
 
 class Night:
@@ -77,7 +83,8 @@ class Night:
         with cluster.calm:
             output = Output(cluster, self._namespace, patience_s=0 if trouble else 90)
         logs = "".join(path.read_text() for path in self._folder.glob("*/log.jsonl"))
-        return Outcome(output, striker.counted(), trouble, logs.count('"checkpoint_loaded"'))
+        recoveries = Counter({name: logs.count(sign) for name, sign in _SIGNS.items()})
+        return Outcome(output, striker.counted(), trouble, recoveries)
 
     def _start(self, plan, stack):
         env = {
