@@ -13,6 +13,7 @@ from typing import BinaryIO
 
 MAX_NAME_LENGTH = 200  # leaves room for a prefix and a suffix in a file system's 255
 _BUFFER_BYTES = 2**18  # the default is a system call for every row or two
+_is_number = re.compile(f"[0-9]{{1,{MAX_NAME_LENGTH}}}").fullmatch
 _UNSAFE_IN_NAME = re.compile(r"^-|[^A-Za-z0-9_-]|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)\Z).")
 
 
@@ -42,6 +43,8 @@ def safe_name(text: str) -> str:
 
     Different texts give different names. One too long for a file system ends with ~ and its SHA-256.
     """
+    if _is_number(text):  # as most trade ids are
+        return text
     name = _UNSAFE_IN_NAME.sub(_escape, text) or "%"
     if len(name) <= MAX_NAME_LENGTH:
         return name

@@ -1,5 +1,6 @@
 """The `swapover` command."""
 
+import atexit
 import gc
 import os
 import pkgutil
@@ -57,6 +58,7 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):  # users' text may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(GC_THRESHOLD)
+    atexit.register(gc.freeze)  # or the interpreter searches every module and cache for cycles as it ends
     try:
         build_app()(prog_name="swapover")
     except (InputError, OSError) as error:

@@ -115,10 +115,13 @@ class KnownMessages:
         key, product = tuple(message.frame[::2]), trade.product
         if not (message.streams and isinstance(product, Swap) and self._is_worth_learning(key)):
             return
-        if not (swap := _swap_of(message, root)):
-            return
         if self._characters > _MAX_KEPT_CHARACTERS:
             self.clear()
+        if not (swap := _swap_of(message, root)):
+            if key not in self._frames and (_NOT_KEPT("".join(key)) or not _cme_swaps(root)):
+                self._frames[key] = None  # the frame is the cause, so none like it need be tried
+                self._characters += sum(map(len, key))
+            return
         streams, settings = swap
         leaves = list(map(_IN_STREAM.within, streams))
         for number, part in enumerate(message.streams):

@@ -37,14 +37,19 @@ def without_payment_periods(message: bytes) -> bytes:
     """The message itself, unless something can be left out. The result is well formed only if the message is."""
     kept: list[bytes] = []
     place = 0
-    while (start := message.find(_START, place)) >= 0 and (end := message.find(_END_CASHFLOWS, start)) >= 0:
+    while (start := message.find(_START, place)) >= 0 and (end := _end_of_cashflows(message, start)) >= 0:
         kept += (message[place:start], _STAND_IN) if _are_plain(message[start:end]) else (message[place:end],)
         place = end
     if _STAND_IN not in kept or not starts_in_utf8(message):
         return message
     skimmed = b"".join([*kept, message[place:]])
     # In CDATA, what looks like a period would be part of a value.
-    return message if b"<![" in skimmed else skimmed
+    return message if b"[" in skimmed and b"<![" in skimmed else skimmed
+
+
+def _end_of_cashflows(message: bytes, start: int) -> int:
+    """A search for one byte is many times quicker, and periods have no w in them."""
+    return message.find(_END_CASHFLOWS, max(start, message.find(b"w", start) - len(_END_CASHFLOWS)))
 
 
 def _are_plain(periods: bytes) -> bool:
