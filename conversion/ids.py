@@ -57,8 +57,9 @@ class Lineage(NamedTuple):
 
 def new_trade_id(ids: Ids, role: int, original_id: str) -> str:
     """Of the trade that takes this role, 1 to 4, PAYMENT or REMNANT, in the original's place."""
-    is_alike_in_both_styles = len(original_id) <= LONGEST_SPELT and _is_number(original_id)
-    if not is_alike_in_both_styles and (ids.is_compact or role in (PAYMENT, REMNANT)):
+    if len(original_id) <= LONGEST_SPELT and original_id.isascii() and original_id.isdigit():
+        return f"{ids.prefix}{role}{('1' + original_id).zfill(LONGEST_SPELT)}"  # alike in both styles
+    if ids.is_compact or role in (PAYMENT, REMNANT):
         return _compact_id(ids.prefix, role, original_id)
     return _numeric_id(ids.prefix, role, original_id)
 
@@ -179,6 +180,6 @@ def new_usi_and_uti(ids: Ids, trade_id: str, original: Trade | None) -> tuple[Us
 def id_value(ids: Ids, trade_id: str) -> str:
     """What follows the issuer in a USI or a UTI, where only 32 capitals and digits may stand."""
     value = ids.usi_prefix + trade_id
-    if len(value) <= _USI_VALUE_LENGTH and _is_number(trade_id):
+    if len(value) <= _USI_VALUE_LENGTH and trade_id.isascii() and trade_id.isdigit():
         return value
     return b32encode(sha256(value.encode()).digest()).decode()[:_USI_VALUE_LENGTH]

@@ -1,6 +1,7 @@
 """All rounding. Unless a trade says otherwise it is half up, which for a negative number is away from zero."""
 
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Decimal
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,17 +16,22 @@ _DIRECTIONS = {"Up": ROUND_UP, "Down": ROUND_DOWN, "Nearest": ROUND_HALF_UP}
 _TIE_LIFT = 0.5 + 1e-7
 
 
+@cache
+def _unit(places: int) -> Decimal:
+    return Decimal(1).scaleb(-places)
+
+
 def round_decimal(value: Decimal, places: int) -> Decimal:
-    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0  # adding zero turns -0 into 0
+    return value.quantize(_unit(places), ROUND_HALF_UP) + 0  # adding zero turns -0 into 0
 
 
 def to_decimal(value: float, places: int) -> Decimal:
     units = int(abs(value) * 10**places + _TIE_LIFT)
-    return Decimal(-units if value < 0 else units).scaleb(-places)
+    return (-units if value < 0 else units) * _unit(places)
 
 
 def to_decimals(values: NDArray[np.float64], places: int) -> list[Decimal]:
-    unit = Decimal(1).scaleb(-places)
+    unit = _unit(places)
     zero = 0 * unit
     return [count * unit if count else zero for count in _units(values, places).astype(np.int64).tolist()]
 

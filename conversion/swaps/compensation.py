@@ -4,7 +4,6 @@ from datetime import date
 
 from conversion.swaps.results import UPFRONT_FEE
 from conversion.swaps.standard_terms import StandardTerms
-from pricing.dates.days import day_number, to_date
 from pricing.rounding import to_decimal
 from pricing.terms import Fee
 from pricing.valuation import Mark
@@ -27,5 +26,4 @@ def compensation_fee(
         amount -= short.npv
     if paid_before:
         amount -= to_decimal(paid_before, standard.planner.cash_places)
-    paid_on = to_date(standard.next_banking_day.item(day_number(day)))
-    return Fee(amount, paid_on, standard.banking_day, UPFRONT_FEE)
+    return Fee(amount, standard.next_banking_day(day), standard.banking_day, UPFRONT_FEE)

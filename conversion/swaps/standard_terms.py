@@ -1,10 +1,12 @@
 """The terms that all of a program's successors share. Each is made once, since a book has few kinds."""
 
+from datetime import date
 from decimal import Decimal
 from functools import cache
 
 from conversion.swaps.cut_dates import PaymentRule
 from conversion.swaps.program import SwapProgram
+from pricing.dates.days import day_number, to_date
 from pricing.errors import UnpriceableError
 from pricing.market.data import OVERNIGHT
 from pricing.plans import NO_SPREAD, Planner
@@ -18,10 +20,13 @@ class StandardTerms:
         self.planner = planner
         self.payment_lag = program.successor.payment_lag
         self.banking_day = Adjustment("FOLLOWING", (program.banking_centre,))
-        self.next_banking_day = planner.calendars.table(self.banking_day.centres, offset=1)
+        self.next_banking_day = cache(self._next_banking_day)
         self.payment_rule = cache(self._payment_rule)
         self.fallback_spread = cache(self._fallback_spread)
         self.overnight_coupon = cache(self._overnight_coupon)
+
+    def _next_banking_day(self, day: date) -> date:
+        return to_date(self.planner.calendars.table(self.banking_day.centres, offset=1).item(day_number(day)))
 
     def _payment_rule(self, convention: Convention, lag: int) -> PaymentRule:
         """Payments are on the banking centre's business days."""

@@ -8,8 +8,9 @@ from pricing.errors import UnpriceableError
 
 _END_OF_MONTH, _IMM = 31, 32
 _WEDNESDAY = 2
-_NUMBERS = {str(day): day for day in range(1, 31)} | {"EOM": _END_OF_MONTH, "IMM": _IMM}
-_NAMES = {number: name for name, number in _NUMBERS.items()}
+ROLL_NUMBERS = {str(day): day for day in range(1, 31)} | {"EOM": _END_OF_MONTH, "IMM": _IMM}
+_NAMES = {number: name for name, number in ROLL_NUMBERS.items()}
+ROLL_NAMES = np.array(["NONE", *ROLL_NUMBERS], dtype=object)  # by roll number
 
 
 def _roll_dates() -> Days:
@@ -27,9 +28,9 @@ def roll_number(roll: str, regular_day: int) -> int:
     """The row of ROLL_DATES for a roll convention. With NONE, periods roll on the day of a regular date."""
     if roll == "NONE":
         return DAY_OF_MONTH.item(regular_day)
-    if roll not in _NUMBERS:
+    if roll not in ROLL_NUMBERS:
         raise UnpriceableError(f"rollConvention {roll} is not supported")
-    return _NUMBERS[roll]
+    return ROLL_NUMBERS[roll]
 
 
 def roll_name(roll: int) -> str:
