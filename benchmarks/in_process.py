@@ -3,6 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from statistics import fmean
 
@@ -15,6 +16,7 @@ from services.closes.swaps.closer import CHUNK_SIZE
 from services.closes.swaps.intake import Intake, decode_trade, encode_trade
 from services.runtime.parallel import chunked
 from swapover.synthetic.book import SyntheticBook
+from swapover.synthetic.market import closes
 
 _MESSAGES_A_TURN = 200
 
@@ -26,19 +28,30 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 
 
 def pricing(book: SyntheticBook, swaps: int, quantlib: QuantLibBaseline) -> None:
-    """Trades come fresh from their stored form, and the converter starts with nothing cached."""
+    """Trades come fresh from their stored form. Each close has a converter of its own, as it has in a worker."""
     stored = [encode_trade(book.trade(number)) for number in range(swaps)]
+    night, days = book.program.dates.primary, closes(book.program)
+    _time_pricing("cold", book, stored, night, quantlib)
+    eve = Converter(book.program, book.market, days[days.index(night) - 1])
+    for chunk in chunked(stored, CHUNK_SIZE):
+        eve.convert(list(map(decode_trade, chunk)))
+    _time_pricing("after the eve's close", book, stored, night, quantlib)
+
+
+def _time_pricing(
+    when: str, book: SyntheticBook, stored: list[bytes], day: date, quantlib: QuantLibBaseline
+) -> None:
     began = time.process_time()
-    converter = Converter(book.program, book.market, book.program.dates.primary)
+    converter = Converter(book.program, book.market, day)
     total, samples = time.process_time() - began, []
     for chunk in chunked(stored, CHUNK_SIZE):
         trades = list(map(decode_trade, chunk))
         total += cpu_seconds(partial(converter.convert, trades))
         samples.append(quantlib.sample())
-    quantlib_s = fmean(samples)
+    ours_s, quantlib_s = total / len(stored), fmean(samples)
     print(
-        f"Schedules, replacements and valuations, {swaps:,} swaps: {total / swaps * 1e6:.0f} us a swap; "
-        f"QuantLib {quantlib_s * 1e6:.0f} us; {quantlib_s * swaps / total:.1f} times faster",
+        f"Pricing and converting {len(stored):,} swaps, {when}: {ours_s * 1e6:.0f} us a swap; "
+        f"QuantLib {quantlib_s * 1e6:.0f} us; {quantlib_s / ours_s:.1f} times faster",
         flush=True,
     )
 
