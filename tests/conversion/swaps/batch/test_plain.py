@@ -32,6 +32,8 @@ def nearly_plain(leg, random):
         dates = replace(dates, effective=dates.first_regular or dates.effective, first_regular=None)
     if usually():
         dates = replace(dates, termination=dates.last_regular or dates.termination, last_regular=None)
+    if isinstance(coupon, Fixed) and random.random() < 0.4:  # its periods need not nest in the other leg's
+        dates = replace(dates, frequency=random.choice(("2M", "4M", "1Y")))
     if usually():
         dates = replace(dates, payment_frequency=dates.frequency, first_payment=None)
     if isinstance(coupon, Floating) and usually():
