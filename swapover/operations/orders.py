@@ -69,6 +69,7 @@ def await_preview(bus: Bus, catalogue: Catalogue, number: int, advance: Callable
             elif time.monotonic() - news_at > bus.timeout_s * (4 if preview and preview.verdict else 1):
                 raise InputError(
                     "no worker is taking the preview on: start `swapover run conversion`, or give --run. "
+                    "One that is running may still be bringing its book up to date. "
                     "The request stands, and `swapover preview DAY --last` shows what comes of it"
                 )
             time.sleep(_PAUSE_S)

@@ -63,7 +63,7 @@ class Campaign:
     def run_seed(self, seed, most=None, has_transactions=True):
         """A seed fixes the script and the order of the faults, but not the timing of the processes."""
         script, began = script_of(seed), time.monotonic()
-        # Each script meets each outage in nine seeds. Without worker ids, every restart is a rebalance too.
+        # Each script meets each outage in twelve seeds. Without worker ids, every restart is a rebalance too.
         outage = OUTAGES[(seed - 1 + (seed - 1) // len(SCRIPTS)) % len(OUTAGES)]
         plan = Plan(
             seed,
@@ -73,7 +73,8 @@ class Campaign:
             once=(outage, BROKER_CUT_OFF) if has_transactions else (),
             most=most,
             has_transactions=has_transactions,
-            has_worker_ids=seed % 4 != 0,
+            has_worker_ids=seed % 5 != 0,
+            spares_previews=script.spares_previews,
         )
         night = self._night(f"{'seed' if has_transactions else 'plain'}-{seed}", script)
         self._nights.append(night)

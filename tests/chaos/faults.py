@@ -204,6 +204,7 @@ def _of_both(name, strike):
 
 
 MID_CHUNK = _of_both("killed mid-chunk", kill_mid_chunk)
+KEPT_DAMAGED = Kind("kept preview damaged", "conversion", damage_kept_preview)
 OF_SERVICES = [
     *_of_both("killed", kill),
     *MID_CHUNK,
@@ -215,7 +216,7 @@ OF_SERVICES = [
     *_of_both("slowed", slow_network),
     Kind("state deleted", "conversion", partial(kill, spoil=delete_state)),
     Kind("state damaged", "conversion", partial(kill, spoil=damage_state)),
-    Kind("kept preview damaged", "conversion", damage_kept_preview),
+    KEPT_DAMAGED,
     Kind("shares swapped", "conversion", swap_shares),
     Kind("worker killed while rebuilding", "conversion", kill_while_rebuilding),
     *([Kind("disk full", "conversion", fill_disk)] if has_disks() else []),

@@ -44,6 +44,7 @@ class Plan:
     most: int | None = None
     has_transactions: bool = True
     has_worker_ids: bool = False
+    spares_previews: bool = False  # of every fault but damage to what they keep
 
 
 @dataclass(frozen=True)

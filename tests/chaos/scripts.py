@@ -39,6 +39,15 @@ def swaps(desk, command, size):
     yield
 
 
+def approvals(desk, command, size):
+    """Three days, each previewed in peace, so that the faults meet workers that send what they kept."""
+    book = synthetic_messages(size * 3 // 5)
+    desk.market()
+    for number, day in enumerate((EVE, PRIMARY, DAY_AFTER)):
+        desk.trades(*book[number::3], book[number][:900])
+        yield from approved(command, day)
+
+
 def futures(desk, command, size):
     """Deferred; converted but for those with no price; those mended, and late arrivals."""
     contracts = ["ED 202309", "ED 202306", "ED 202312"]
@@ -76,10 +85,12 @@ class Script(NamedTuple):
     program: str
     steps: object
     outputs: tuple[str, ...]  # topics that it must write to
+    spares_previews: bool = False
 
 
 SCRIPTS = (
     Script("swaps", "usd-libor", swaps, ("previews", "confirmations", "sdr", "dead-letters")),
     Script("futures", "eurodollar", futures, ("previews", "transfers", "dead-letters")),
     Script("discounting", "usd-discounting", discounting_weekend, ("previews", "confirmations", "sdr")),
+    Script("approvals", "usd-libor", approvals, ("previews", "confirmations", "sdr"), spares_previews=True),
 )

@@ -13,9 +13,10 @@ from random import Random
 from typing import NamedTuple
 
 from tests.chaos import rigged
-from tests.chaos.faults import Strike
+from tests.chaos.faults import KEPT_DAMAGED, Strike
 
 _FRESH_S = 0.1
+_DAMAGED_PART = 0.1  # of the transactions of a preview that is spared
 _MOST_BETWEEN = {"conversion": 3, "sdr": 2}  # transactions from one fault to the next
 
 
@@ -31,6 +32,7 @@ class Striker:
         """The plan's `kinds` are dealt like cards, again and again. Those in `once` join the first deal."""
         self._cluster, self._chance, self._kinds = cluster, Random(plan.seed), plan.kinds
         self._most, self._is_enough = plan.most, is_enough
+        self._spares_previews = plan.spares_previews
         self._deck = self._shuffled([*plan.kinds, *plan.once])
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.bind(str(path))
@@ -60,17 +62,24 @@ class Striker:
     def _aim(self, victim, peers, topic):
         if self._is_enough() or len(self._threads) == self._most:
             return
+        if topic == "previews" and self._spares_previews:
+            if self._chance.random() < _DAMAGED_PART:
+                self._launch(KEPT_DAMAGED, victim, peers, topic)
+            return
         if not any(kind.service == victim.service and not kind.of_brokers for kind in self._deck):
             self._deck += self._shuffled([kind for kind in self._kinds if kind.service == victim.service])
         for kind in self._deck:
             if kind.service == victim.service and (not kind.of_brokers or self._cluster.calm.acquire(False)):
                 self._deck.remove(kind)
-                victim.is_struck = not kind.of_brokers
-                self._to_wait[victim.service] = self._chance.randint(1, _MOST_BETWEEN[victim.service])
-                strike = Strike(victim, peers, self._cluster, Random(self._chance.random()))
-                self._threads.append(threading.Thread(target=self._strike, args=(kind, strike, topic)))
-                self._threads[-1].start()
+                self._launch(kind, victim, peers, topic)
                 return
+
+    def _launch(self, kind, victim, peers, topic):
+        victim.is_struck = not kind.of_brokers
+        self._to_wait[victim.service] = self._chance.randint(1, _MOST_BETWEEN[victim.service])
+        strike = Strike(victim, peers, self._cluster, Random(self._chance.random()))
+        self._threads.append(threading.Thread(target=self._strike, args=(kind, strike, topic)))
+        self._threads[-1].start()
 
     def _strike(self, kind, strike, topic):
         try:
