@@ -17,6 +17,7 @@ from services.closes.common.evidence import Evidence
 from services.closes.common.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
 from services.closes.swaps.booking import TradeReader
 from services.closes.swaps.earlier_closes import other_currencies
+from services.closes.swaps.glancing import only_trade_id, upfront_fees
 from services.runtime.dead_letters import source_name
 from topics import headers
 from topics.bus import Record
@@ -24,7 +25,25 @@ from topics.catalogue import CONFIRMATIONS, SDR, TRADES
 from topics.events.conversions import TradeClosed, is_about_an_account, totals_of, trade_event
 from topics.events.cycles import CycleStarted
 
+_MARK_BYTES = 2048
 _ACTIONS = {"TERMINATED": sdr.TERMINATE, "CLEARED": sdr.NEW, "AMENDED": sdr.MODIFY}
+
+
+class _Refused:
+    """The messages on trades that have a dead letter."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self._marks: set[int] = set()  # by their bytes: on a copy of a cluster, offsets may differ
+        self.nameless: set[tuple[int, str | None]] = set()
+        for letter in evidence.dead_letters():
+            if (told := letter.headers).get(headers.SOURCE_TOPIC) == TRADES.name:
+                self._marks.add(hash(letter.value[:_MARK_BYTES]))
+                if headers.TRADE_ID not in told:
+                    self.nameless.add((letter.partition, told.get(headers.SOURCE_OFFSET)))
+
+    def may_hold(self, record: Record) -> bool:
+        """If so, only the whole reader can say under what name it was refused."""
+        return headers.FAULT in record.headers or hash(record.value[:_MARK_BYTES]) in self._marks
 
 
 class TradeProof:
@@ -42,7 +61,7 @@ class TradeProof:
         self._cash = tally("cash against messages, SDR records and control totals", EXACTLY_ONCE)
 
     def count_book(self) -> None:
-        self._evidence.count_inputs(TRADES, partial(self._arrival_counter, self._nameless()))
+        self._evidence.count_inputs(TRADES, partial(self._arrival_counter, _Refused(self._evidence)))
         self._evidence.count_dead_letters(self._count_dead_letter)
         self._evidence.count_outputs(CONFIRMATIONS, self._count_confirmation, self._messages)
         self._evidence.count_outputs(SDR, self._count_sdr_record)
@@ -89,22 +108,18 @@ class TradeProof:
         first = next(later, None)
         return _close_name(first) if first and self._evidence.proves(first.cycle) else None
 
-    def _nameless(self) -> set[tuple[int, str | None]]:
-        return {
-            (letter.partition, told.get(headers.SOURCE_OFFSET))
-            for letter, told in ((each, each.headers) for each in self._evidence.dead_letters())
-            if told.get(headers.SOURCE_TOPIC) == TRADES.name and headers.TRADE_ID not in told
-        }
-
-    def _arrival_counter(
-        self, nameless: set[tuple[int, str | None]], started: CycleStarted
-    ) -> Callable[[Record], None]:
+    def _arrival_counter(self, refused: _Refused, started: CycleStarted) -> Callable[[Record], None]:
         reader, partitions = TradeReader(started.program), len(started.cutoffs[TRADES.name])
 
         def count(record: Record) -> None:
+            if not refused.may_hold(record) and (trade_id := only_trade_id(record.value)):
+                self._trades.expect(_name(trade_id))
+                return
             notices = reader.notices(record, partitions)
             names = [_name(notice.trade_id, notice.source) for notice in notices]
-            if (record.partition, str(record.offset)) in nameless and all(each.trade_id for each in notices):
+            if (record.partition, str(record.offset)) in refused.nameless and all(
+                each.trade_id for each in notices
+            ):
                 # An earlier release could not find its id, so its outcome may be under either name.
                 names.append(_name(None, notices[0].source))
                 for name in names:
@@ -183,10 +198,9 @@ class TradeProof:
         self._messages.find(_message(record.topic, status, trade_id, told.get(headers.ORIGINAL_TRADE_ID, "")))
         self._reports.expect(f"{_ACTIONS.get(status)} of trade {trade_id}")
         if status != "TERMINATED" and UPFRONT_FEE.encode() in record.value:
-            for trade in read_document(record.value):
-                if isinstance(trade, Trade):
-                    for item in _upfront_fees(trade, trade_id if status == "AMENDED" else ""):
-                        self._cash.find(item)
+            for own_id, amounts in _stated_fees(record.value):
+                for item in _fee_items(trade_id if status == "AMENDED" else own_id, amounts):
+                    self._cash.find(item)
 
     def _count_sdr_record(self, record: Record) -> None:
         with suppress(InputError):  # then the record that it should be is missing
@@ -230,7 +244,24 @@ def _amendment(trade_id: str, cycle: str) -> str:
     return f"{trade_id} in cycle {cycle}"
 
 
-def _upfront_fees(trade: Trade, name: str = "") -> Iterator[str]:
+def _stated_fees(confirmation: bytes) -> list[tuple[str, list[Decimal]]]:
+    """Each trade's id and upfront fees."""
+    if (amounts := upfront_fees(confirmation)) and (trade_id := only_trade_id(confirmation)):
+        return [(trade_id, amounts)]
+    return [
+        (each.trade_id, _amounts(each)) for each in read_document(confirmation) if isinstance(each, Trade)
+    ]
+
+
+def _amounts(trade: Trade) -> list[Decimal]:
     fees = trade.product.fees if isinstance(trade.product, Swap) else ()
-    for number, fee in enumerate((fee for fee in fees if fee.kind == UPFRONT_FEE and fee.amount), 1):
-        yield f"upfront fee {number} of {fee.amount.normalize():f} on trade {name or trade.trade_id}"
+    return [fee.amount for fee in fees if fee.kind == UPFRONT_FEE]
+
+
+def _upfront_fees(trade: Trade, name: str = "") -> Iterator[str]:
+    return _fee_items(name or trade.trade_id, _amounts(trade))
+
+
+def _fee_items(name: str, amounts: list[Decimal]) -> Iterator[str]:
+    for number, amount in enumerate(filter(None, amounts), 1):
+        yield f"upfront fee {number} of {amount.normalize():f} on trade {name}"
