@@ -101,6 +101,9 @@ class Reader(Protocol):
     def position(self, place: Place) -> int:
         """Every committed record before this offset has been returned."""
 
+    def drop(self, place: Place) -> None:
+        """No more of it is wanted."""
+
     def close(self) -> None: ...
 
 
@@ -212,6 +215,8 @@ def read_batches(
             if positions != due:
                 last_news = time.monotonic()
             due = {place: position for place, position in positions.items() if position < ends[place]}
+            for place in positions.keys() - due.keys() if due else ():
+                reader.drop(place)
 
 
 def read(bus: Bus, topic: str) -> Iterator[Record]:

@@ -271,6 +271,9 @@ class TapeReader:
     def position(self, place: Place) -> int:
         return self._positions[place]
 
+    def drop(self, place: Place) -> None:
+        del self._positions[place]
+
     def close(self) -> None:
         self._positions.clear()
 

@@ -29,7 +29,7 @@ def in_parallel(
     """`work` reaches the workers by a fork, so it may hold anything. Without fork, all is done here."""
     remaining = iter(chunks)
     first = list(islice(remaining, _FEW_CHUNKS + 1))
-    workers = workers or _usable_cores()
+    workers = workers or usable_cores()
     if workers == 1 or len(first) <= _FEW_CHUNKS or "fork" not in multiprocessing.get_all_start_methods():
         yield from map(work, chain(first, remaining))
         return
@@ -43,7 +43,7 @@ def in_parallel(
             yield pending.popleft().result()
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -1,16 +1,17 @@
 """Reading stretches of partitions, on every core when there is enough to read."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple, TypeVar, cast
 
-from services.runtime.parallel import in_parallel
+from services.runtime.parallel import in_parallel, usable_cores
 from topics.bus import Bus, Place, Record, read_batches
 
 Result = TypeVar("Result")
 Batches = Iterator[list[Record]]
 
-PIECE_OFFSETS = 4000  # what one process reads at a go, which bounds the size of what it hands back
+FEWEST_OFFSETS = 2000  # of a piece: each takes a reader of its own, which reads ahead
+_PIECES_PER_CORE = 3
 
 
 class Span(NamedTuple):
@@ -42,14 +43,16 @@ def forkable(connect: Callable[[], Bus]) -> Bus:
     return cast(Bus, _Reopening(connect))
 
 
-def pieces(spans: Iterable[Span]) -> Iterator[Piece]:
-    """In order. Long spans are cut, and short ones share a reader."""
-    piece, room = Piece(), PIECE_OFFSETS
+def pieces(spans: Sequence[Span], most: int) -> Iterator[Piece]:
+    """In order, each of at `most` so many offsets. Long spans are cut, and short ones share a reader."""
+    share = sum(each.end - each.start for each in spans) // (_PIECES_PER_CORE * usable_cores()) + 1
+    piece = Piece()
+    room = full = min(most, max(FEWEST_OFFSETS, share))
     for place, start, end in spans:
         while start < end:
             if not room or any(each.place == place for each in piece):
                 yield piece
-                piece, room = [], PIECE_OFFSETS
+                piece, room = [], full
             size = min(room, end - start)
             piece.append(Span(place, start, start + size))
             start, room = start + size, room - size
@@ -66,8 +69,10 @@ def read_pieces(bus: Bus, tasks: Sequence[tuple[Callable[[Batches], Result], Pie
         with closing(read_batches(bus, ends, starts)) as batches:
             return work(batches)
 
+    # Once glibc has freed so large a block, it stops handing each batch's memory back only to fault it in again.
+    bytes(31 * 2**20)
     offsets = sum(each.end - each.start for _, piece in tasks for each in piece)
-    if not isinstance(bus, _Reopening) or offsets <= 4 * PIECE_OFFSETS:
+    if not isinstance(bus, _Reopening) or offsets <= 4 * FEWEST_OFFSETS:
         return map(run, range(len(tasks)))
     bus.close()
     return in_parallel(run, range(len(tasks)))

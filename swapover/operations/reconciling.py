@@ -4,12 +4,14 @@ import sqlite3
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 from services.closes.common.evidence import Evidence, Inquiry, figures
 from services.closes.common.stretches import Finder
-from services.closes.common.tally import BOTH_OR_NEITHER, EXACTLY_ONCE, Finding, Tallies
+from services.closes.common.tally import BOTH_OR_NEITHER, EXACTLY_ONCE, Finding, Tallies, Tally
 from services.closes.contract import Book
 from services.closes.kinds import by_book, kind_named, messages_due
+from services.runtime.archived import archived_cycles
 from services.runtime.cycles import Cycle
 from services.runtime.topic_checks import shared_faults
 from topics import headers
@@ -34,19 +36,19 @@ def reconcile(
     )
     _count_approvals(proved, inquiry.tallies)
     inquiry.run(advance)
-    tallies = inquiry.tallies.by_check.values()
-    findings = [tally.finding() for tally in tallies]
-    # What came in may have its outcome on another night, as when it is delivered again after it has left the book.
-    doubted = {
-        t.check for t, f in zip(tallies, findings, strict=True) if f.breaks and t.rule is BOTH_OR_NEITHER
-    }
-    if doubted and proved != complete:
-        whole = _inquiry(Finder(bus, catalogue), Tallies(sql, "all_nights"), complete, complete)
-        whole.run(advance)
-        findings = [
-            tally.finding(whole.tallies.by_check[tally.check]) if tally.check in doubted else finding
-            for tally, finding in zip(tallies, findings, strict=True)
-        ]
+
+    @cache
+    def whole() -> Tallies | None:
+        if archived_cycles(bus, catalogue, complete):
+            return None
+        wider = _inquiry(Finder(bus, catalogue), Tallies(sql, "all_nights"), complete, complete)
+        wider.run(advance)
+        return wider.tallies
+
+    findings = [
+        _settled(tally, whole) if proved != complete else tally.finding()
+        for tally in inquiry.tallies.by_check.values()
+    ]
     if excused := inquiry.excused:
         told = tuple(f"{topic}: {count:,}" for topic, count in sorted(excused.items()))
         findings.append(
@@ -56,6 +58,17 @@ def reconcile(
     if unsafe := tuple(str(fault) for fault in shared_faults(bus, catalogue) if not fault.is_warning):
         findings.append(Finding("topics' settings against the guarantee", len(unsafe), len(unsafe), unsafe))
     return findings
+
+
+def _settled(tally: Tally, whole: Callable[[], Tallies | None]) -> Finding:
+    """What came in may have its outcome on another night, as when it is delivered again after leaving the book."""
+    finding = tally.finding()
+    if not finding.breaks or tally.rule is not BOTH_OR_NEITHER:
+        return finding
+    if wider := whole():
+        return tally.finding(wider.by_check[tally.check])
+    doubt = "An archived night may account for these: reconcile the tape of `swapover archive` to know"
+    return replace(finding, examples=(*finding.examples, doubt))
 
 
 def _inquiry(finder: Finder, tallies: Tallies, complete: Sequence[Cycle], proved: Sequence[Cycle]) -> Inquiry:

@@ -62,13 +62,18 @@ class KafkaReader:
         (passed,) = self._consumer.position([TopicPartition(*place)])
         return max(self._positions[place], passed.offset)
 
+    def drop(self, place: Place) -> None:
+        self._consumer.pause([TopicPartition(*place)])
+
     def close(self) -> None:
         close_client(self._consumer)
 
 
 def _headers(message: Any) -> dict[str, str]:
     try:
-        return {name: (value or b"").decode(errors="replace") for name, value in message.headers() or ()}
+        return {
+            name: value.decode("utf-8", "replace") if value else "" for name, value in message.headers() or ()
+        }
     except (UnicodeDecodeError, SystemError):  # the client cannot decode a name, so none can be read
         return {}
 

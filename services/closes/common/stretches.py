@@ -15,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from services.closes.common.tally import distinct
+from services.runtime.archived import archived_cycles
 from services.runtime.cycles import Cycle
 from services.runtime.spans import Batches, Span, pieces, read_pieces
 from topics import headers
-from topics.bus import Bus, Place, read_batches
+from topics.bus import Bus, Place, deleted_records, read_batches
 from topics.catalogue import CONVERSIONS, SDR, Catalogue, Keeping, Layout, Topic
 from topics.events.base import Totals
 from topics.events.conversions import sdr_records_due
@@ -43,6 +44,7 @@ class Reading(Generic[Result]):
     stretch: Stretch
     work: Callable[[Batches], Result]  # on a piece of it, perhaps in another process
     gather: Callable[[Result], object]  # in this process, and in order
+    most: int = 20_000  # offsets in a piece, which bounds the size of a result
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +57,11 @@ class Finder:
     def stretch(self, topic: Topic, cycles: Sequence[Cycle]) -> Stretch:
         """On a topic, or on all the firms' topics of its kind."""
         places = self.catalogue.places(self.bus.topics(), topic) if cycles else []
-        starts = self.bus.starts(places) if topic.keeping is Keeping.MAY_EXPIRE else {}
-        whole = [
-            Span(place, starts.get(place, 0), end) for place, end in sorted(self.bus.ends(places).items())
-        ]
+        starts = self.bus.starts(places)
+        cut = [place for place in places if starts[place] and topic.keeping is Keeping.FOR_EVER]
+        if cut and (topic is not CONVERSIONS or archived_cycles(self.bus, self.catalogue, cycles)):
+            raise deleted_records(cut[0], starts[cut[0]] - 1)
+        whole = [Span(place, starts[place], end) for place, end in sorted(self.bus.ends(places).items())]
         numbers = frozenset(str(cycle.number) for cycle in cycles)
         if not self.history:
             return Stretch(whole, numbers)
@@ -143,7 +146,9 @@ def _read(
     bus: Bus, plan: Sequence[tuple[Reading[Any], Sequence[Span]]], advance: Callable[[int], None]
 ) -> list[int]:
     """Returns how many different records each reading met, if it has anywhere else to look."""
-    tasks = [(number, piece) for number, (_, spans) in enumerate(plan) for piece in pieces(spans)]
+    tasks = [
+        (number, piece) for number, (each, spans) in enumerate(plan) for piece in pieces(spans, each.most)
+    ]
     ids = [[np.empty(0, np.int64)] for _ in plan]
     results = read_pieces(bus, [(partial(_work_on, plan[number][0]), piece) for number, piece in tasks])
     for (result, met), (number, _) in zip(results, tasks, strict=True):
