@@ -115,6 +115,11 @@ class Desk:
         with closing(sqlite3.connect(":memory:")) as sql:
             return reconcile(self.bus, self.catalogue, cycles, sql, lambda _: None, day)
 
+    def breaks_by_night(self):
+        """What `reconcile --date` names, over every date."""
+        days = dict.fromkeys(cycle.business_date for cycle in self.cycles() if cycle.state == "complete")
+        return [example for day in days for finding in self.findings(day) for example in finding.examples]
+
     def output(self, topics=OUTPUTS):
         """Every output's headers and bytes, in order, by topic, partition and key."""
         found = defaultdict(list)

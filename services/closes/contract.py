@@ -23,6 +23,7 @@ from reports.sdr.record import SdrRecord
 from services.closes.common.evidence import Evidence
 from services.closes.common.issuer import ISSUER
 from services.closes.common.items import Chart, Equation, EventReader
+from services.closes.common.stretches import Finder
 from services.closes.common.tables import Headers, Line
 from services.runtime.cycle_output import cycle_records
 from services.runtime.cycles import Cycle
@@ -206,6 +207,11 @@ class Output:
     exported: Exported = field(default_factory=Exported)
     advance: Callable[[int], None] = lambda count: None
     with_messages: bool = False  # those sent to firms, besides the tables
+    guide: Finder | None = None  # that knows the other cycles, and so need not read them
+
+    @property
+    def finder(self) -> Finder:
+        return self.guide or Finder(self.bus, self.catalogue)
 
     def batches(self, cycle: Cycle) -> Generator[list[Record], None, None]:
         return cycle_records(self.bus, self.catalogue, cycle, self.offsets)

@@ -6,14 +6,15 @@ from itertools import groupby
 from pathlib import Path
 
 from services.closes.common.earlier_output import confirmations_of, tables_of
+from services.closes.common.stretches import Finder
 from services.closes.common.tables import sorted_tables
 from services.closes.common.whole_output import whole_output
 from services.closes.contract import Exported, Output
-from services.closes.kinds import by_book, kind_named
+from services.closes.kinds import by_book, kind_named, messages_due
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.worker import Pace
 from topics.bus import Bus, Place
-from topics.catalogue import Catalogue
+from topics.catalogue import CONVERSIONS, Catalogue
 
 
 def write_reports(
@@ -48,12 +49,13 @@ def export_cycles(
     advance: Callable[[int], None],
     *,
     messages: bool = True,
+    history: Sequence[Cycle] = (),
 ) -> Exported:
     """`cycles` are complete, and in order. Over several, a trade's last outcome stands.
 
-    Without `messages`, only the tables are written.
+    Without `messages`, only the tables are written. With the `history` of every cycle, the others are not read.
     """
-    exported = Exported()
+    exported, finder = Exported(), Finder(bus, catalogue, history or cycles, messages_due)
     with whole_output(out) as staging:
         for number, (book, own) in enumerate(by_book(cycles).items()):
             place = book.name if number else ""  # each book has an outcomes.csv
@@ -61,7 +63,10 @@ def export_cycles(
                 name: each for cycle in own for name, each in kind_named(cycle.kind).files.headers.items()
             }
             with sorted_tables(staging.folder / place, columns) as add:
-                output = Output(bus, catalogue, staging.folder / place, add, {}, exported, advance, messages)
+                starts = {each.place: each.start for each in reversed(finder.stretch(CONVERSIONS, own).spans)}
+                output = Output(
+                    bus, catalogue, staging.folder / place, add, starts, exported, advance, messages, finder
+                )
                 for kind, run in groupby(own, lambda cycle: cycle.kind):
                     kind_named(kind).files.export(output, list(run))
             closes = [cycle.started for cycle in own if cycle.started]

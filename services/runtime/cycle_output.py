@@ -29,7 +29,7 @@ def cycle_records(
                     offsets[place] = ours[-1].offset + 1
                     break
             else:
-                raise _lacking(bus, place, due, cycle)
+                raise lacking(bus, place, due, cycle)
 
 
 def records_of(bus: Bus, catalogue: Catalogue, topic: Topic, cycles: Iterable[Cycle]) -> Iterator[Record]:
@@ -54,10 +54,10 @@ def partition_records(bus: Bus, catalogue: Catalogue, cycle: Cycle, partition: i
             if (due := due - len(ours)) <= 0:
                 return
     if due:
-        raise _lacking(bus, place, due, cycle)
+        raise lacking(bus, place, due, cycle)
 
 
-def _lacking(bus: Bus, place: Place, due: int, cycle: Cycle) -> BusError:
+def lacking(bus: Bus, place: Place, due: int, cycle: Cycle) -> BusError:
     is_cut = bus.starts([place])[place] > 0
     advice = (
         "if `swapover archive` deleted them, they are on its tape" if is_cut else "run `swapover reconcile`"

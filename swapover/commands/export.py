@@ -41,8 +41,9 @@ def export(
     from swapover.operations.expired import expired_messages
     from swapover.operations.status import cycle_line, read_cycles
 
-    with connected(connection) as (log, catalogue):
-        cycles = [cycle for cycle in read_cycles(log, catalogue)[0] if day in (None, cycle.business_date)]
+    with connected(connection, forks=True) as (log, catalogue):
+        history = read_cycles(log, catalogue)[0]
+        cycles = [cycle for cycle in history if day in (None, cycle.business_date)]
         complete = [cycle for cycle in cycles if cycle.state == "complete"]
         if not complete:
             found = "".join(f"\n{cycle_line(cycle)}" for cycle in cycles)
@@ -50,7 +51,7 @@ def export(
                 f"no cycle{f' of {day}' if day else ''} is complete in {connection.namespace}{found}"
             )
         with also_written_as(formats, out), progress("Exporting") as advance:
-            exported = export_cycles(log, catalogue, complete, out, advance)
+            exported = export_cycles(log, catalogue, complete, out, advance, history=history)
         expired = list(expired_messages(log, catalogue, complete))
     unfinished = [cycle for cycle in cycles if not cycle.has_ended]
     for cycle in complete:

@@ -69,7 +69,8 @@ def reconcile(
     breaks = sum(finding.breaks for finding in findings)
     unfinished = [cycle for cycle in cycles if not cycle.has_ended]
     notes = [f"Not checked: {cycle_line(cycle)}" for cycle in unfinished]
-    if day and any(cycle.number > complete[0].number and cycle not in cycles for cycle in status.cycles):
+    later = (cycle for cycle in status.cycles if cycle.started and cycle.number > complete[0].number)
+    if day and any(cycle.business_date != day for cycle in later):
         notes.append(_LATER_COPIES)
     if standing and standing.total.deadline:
         notes.append(f"SDR records: {sdr_status.tally_line(standing.total)}. See `swapover sdr status`.")

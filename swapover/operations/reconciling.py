@@ -4,11 +4,10 @@ import sqlite3
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cache
 
 from services.closes.common.evidence import Evidence, Inquiry, figures
 from services.closes.common.stretches import Finder
-from services.closes.common.tally import BOTH_OR_NEITHER, EXACTLY_ONCE, Finding, Tallies, Tally
+from services.closes.common.tally import EXACTLY_ONCE, Finding, Tallies
 from services.closes.contract import Book
 from services.closes.kinds import by_book, kind_named, messages_due
 from services.runtime.archived import archived_cycles
@@ -18,6 +17,8 @@ from topics import headers
 from topics.bus import Bus
 from topics.catalogue import Catalogue
 from topics.events.cycles import read_close
+
+_ARCHIVED = "An archived night may account for these: reconcile the tape of `swapover archive` to know"
 
 
 def reconcile(
@@ -34,21 +35,21 @@ def reconcile(
     inquiry = _inquiry(
         Finder(bus, catalogue, cycles if day else (), messages_due), Tallies(sql), complete, proved
     )
-    _count_approvals(proved, inquiry.tallies)
     inquiry.run(advance)
-
-    @cache
-    def whole() -> Tallies | None:
-        if archived_cycles(bus, catalogue, complete):
-            return None
-        wider = _inquiry(Finder(bus, catalogue), Tallies(sql, "all_nights"), complete, complete)
-        wider.run(advance)
-        return wider.tallies
-
-    findings = [
-        _settled(tally, whole) if proved != complete else tally.finding()
-        for tally in inquiry.tallies.by_check.values()
+    tallies = list(inquiry.tallies.by_check.values())
+    findings = [tally.finding() for tally in tallies]
+    # A trade may have arrived on another night, or left the book then: it may have been delivered, or ended, twice.
+    doubted = [
+        number for number, tally in enumerate(tallies) if tally.spans_nights and findings[number].breaks
     ]
+    if doubted and proved != complete:
+        if archived_cycles(bus, catalogue, complete):
+            for number in doubted:
+                findings[number] = replace(findings[number], examples=(*findings[number].examples, _ARCHIVED))
+        else:
+            whole = _inquiry(Finder(bus, catalogue), Tallies(sql, "all_nights"), complete, complete)
+            whole.run(advance)
+            findings = [tally.finding(whole.tallies.by_check[tally.check]) for tally in tallies]
     if excused := inquiry.excused:
         told = tuple(f"{topic}: {count:,}" for topic, count in sorted(excused.items()))
         findings.append(
@@ -58,17 +59,6 @@ def reconcile(
     if unsafe := tuple(str(fault) for fault in shared_faults(bus, catalogue) if not fault.is_warning):
         findings.append(Finding("topics' settings against the guarantee", len(unsafe), len(unsafe), unsafe))
     return findings
-
-
-def _settled(tally: Tally, whole: Callable[[], Tallies | None]) -> Finding:
-    """What came in may have its outcome on another night, as when it is delivered again after leaving the book."""
-    finding = tally.finding()
-    if not finding.breaks or tally.rule is not BOTH_OR_NEITHER:
-        return finding
-    if wider := whole():
-        return tally.finding(wider.by_check[tally.check])
-    doubt = "An archived night may account for these: reconcile the tape of `swapover archive` to know"
-    return replace(finding, examples=(*finding.examples, doubt))
 
 
 def _inquiry(finder: Finder, tallies: Tallies, complete: Sequence[Cycle], proved: Sequence[Cycle]) -> Inquiry:
@@ -81,6 +71,7 @@ def _inquiry(finder: Finder, tallies: Tallies, complete: Sequence[Cycle], proved
         for kind in dict.fromkeys(cycle.kind for cycle in [*own, *before]):
             its_own, its_before = ([cycle for cycle in each if cycle.kind == kind] for each in (own, before))
             kind_named(kind).proof(replace(evidence, cycles=its_own, before=its_before))
+    _count_approvals(proved, tallies)
     return inquiry
 
 

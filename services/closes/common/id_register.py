@@ -12,22 +12,39 @@ ID_CLASHES = "clashing trade ids"  # among the counts of what was written
 CLASHES_FILE = "ID_CLASHES_"
 CLASHES_HEADER = ("trade_id", "firm", "account", "original_trade_id")
 _ROWS_AT_ONCE = 2000
+IdRow = tuple[str | None, ...]
 
 
-class IdRegister:
-    def __init__(self, sql: sqlite3.Connection) -> None:
-        self._sql = sql
-        self._rows: list[tuple[str | None, ...]] = []
-        sql.execute("CREATE TABLE ids (id TEXT, firm TEXT, account TEXT, original TEXT)")
+class IdList:
+    """Those met so far, in memory."""
+
+    def __init__(self) -> None:
+        self._rows: list[IdRow] = []
 
     def add(self, trades: Iterable[Trade]) -> None:
-        self._rows += [(each.trade_id, each.firm, each.account, each.original_id) for each in trades]
+        self.add_rows([(each.trade_id, each.firm, each.account, each.original_id) for each in trades])
+
+    def add_rows(self, rows: Iterable[IdRow]) -> None:
+        self._rows += rows
+
+    def take(self) -> list[IdRow]:
+        rows, self._rows = self._rows, []
+        return rows
+
+
+class IdRegister(IdList):
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        super().__init__()
+        self._sql = sql
+        sql.execute("CREATE TABLE ids (id TEXT, firm TEXT, account TEXT, original TEXT)")
+
+    def add_rows(self, rows: Iterable[IdRow]) -> None:
+        super().add_rows(rows)
         if len(self._rows) >= _ROWS_AT_ONCE:
             self._store()
 
     def _store(self) -> None:
-        self._sql.executemany("INSERT INTO ids VALUES (?, ?, ?, ?)", self._rows)
-        self._rows.clear()
+        self._sql.executemany("INSERT INTO ids VALUES (?, ?, ?, ?)", self.take())
 
     def clashes(self, day: date) -> list[Line]:
         """For each id that several trades have, their rows in the day's table of clashes."""

@@ -51,7 +51,7 @@ class Reading(Generic[Result]):
 class Finder:
     bus: Bus
     catalogue: Catalogue
-    history: Sequence[Cycle] = ()  # every cycle. Without them, topics are read whole
+    history: Sequence[Cycle] = ()  # in order. The more are known, the less is read; with none, all is
     messages_due: Callable[[Cycle], dict[Topic, int]] = lambda cycle: {}
 
     def stretch(self, topic: Topic, cycles: Sequence[Cycle]) -> Stretch:
@@ -65,7 +65,8 @@ class Finder:
         numbers = frozenset(str(cycle.number) for cycle in cycles)
         if not self.history:
             return Stretch(whole, numbers)
-        runs = (list(run) for is_wanted, run in groupby(self.history, cycles.__contains__) if is_wanted)
+        begun = (cycle for cycle in self.history if cycle.started)
+        runs = (list(run) for is_wanted, run in groupby(begun, cycles.__contains__) if is_wanted)
         near = sorted(span for run in runs for span in self._near(topic, whole, run))
         spans, rest = list[Span](), list[Span]()
         for place, start, end in whole:

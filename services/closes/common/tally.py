@@ -46,7 +46,7 @@ class Sheet(NamedTuple):
 
 class Tally:
     def __init__(self, sql: sqlite3.Connection, table: str, check: str, rule: Rule) -> None:
-        self._sql, self._table, self.check, self.rule = sql, table, check, rule
+        self._sql, self._table, self.check, self._rule = sql, table, check, rule
         self._pending: tuple[list[str], ...] = [], [], []
         self.expect = self._pending[_EXPECTED].append
         self.find = self._pending[_FOUND].append
@@ -68,26 +68,27 @@ class Tally:
         at = self._recalled.searchsorted(hash(item))
         return bool(at < len(self._recalled) and self._recalled[at] == hash(item))
 
-    def verdict(self) -> tuple[int, Numbers]:
-        """How many items there are, and the hashes of the breaks."""
-        sql = f"SELECT total(length(hashes)) / 8 FROM {self._table} WHERE name = ?"
+    def finding(self, wider: "Tally | None" = None) -> Finding:
+        """A `wider` tally, which has counted the same and more, is the judge of this one's items."""
+        judge, items, broken = wider or self, 0, []
+        sql = f"SELECT total(length(hashes)) / 8 FROM {judge._table} WHERE name = ?"
         shares = int(self._sql.execute(sql, (self.check,)).fetchone()[0]) // HASHES_AT_ONCE + 1
-        items, broken = 0, []
         for share in range(shares):
-            expected, found, vouched = (np.sort(self._hashes(side, share, shares)) for side in range(3))
-            every = distinct(np.concatenate([expected, found]))
-            is_break = self.rule(_counts(expected, every), _counts(found, every))
+            expected, found, vouched = sides = judge._sides(share, shares)
+            every = distinct(np.concatenate((self._sides(share, shares) if wider else sides)[:_VOUCHED]))
+            is_break = self._rule(_counts(expected, every), _counts(found, every))
             items += len(every)
             broken.append(every[is_break & (_counts(vouched, every) == 0)])
-        return items, np.concatenate(broken)
+        breaks = np.sort(np.concatenate(broken))
+        return Finding(self.check, items, len(breaks), tuple(judge._examples(breaks)) if len(breaks) else ())
 
-    def finding(self, wider: "Tally | None" = None) -> Finding:
-        """With a `wider` tally, only what is a break there too is one."""
-        items, broken = self.verdict()
-        if wider:
-            broken = np.intersect1d(broken, wider.verdict()[1])
-        examples = tuple(self._examples(np.sort(broken))) if len(broken) else ()
-        return Finding(self.check, items, len(broken), examples)
+    @property
+    def spans_nights(self) -> bool:
+        """Whether another night may account for what is a break in one."""
+        return self._rule is BOTH_OR_NEITHER
+
+    def _sides(self, share: int, shares: int) -> list[Numbers]:
+        return [np.sort(self._hashes(side, share, shares)) for side in (_EXPECTED, _FOUND, _VOUCHED)]
 
     def _examples(self, broken: Numbers) -> Iterator[str]:
         first: list[str] = []

@@ -2,7 +2,7 @@
 
 from reports.csv_out import Cell, csv_line, us_date
 from reports.files_out import safe_name
-from services.closes.common.id_register import IdRegister
+from services.closes.common.id_register import IdList
 from services.closes.common.tables import Headers
 from services.closes.contract import Output
 from services.closes.swaps.files import TradeFiles
@@ -20,7 +20,7 @@ HEADERS: Headers = {**TradeFiles.headers, f"{_REPORT}_": _HEADER}
 class CorrectionFiles(TradeFiles):
     headers = HEADERS
 
-    def write_event(self, output: Output, record: Record, ids: IdRegister) -> None:
+    def write_event(self, output: Output, record: Record, ids: IdList) -> None:
         """A row for each further fee, or for a trade that none could mend. The corrected close's outcomes stand."""
         event = correction_event(record)
         day, rows = event.business_date, list[tuple[Cell, ...]]()

@@ -18,10 +18,11 @@ from reports.inputs.market import write_market
 from reports.inputs.market_tables.layouts import COLUMNS as MARKET_COLUMNS
 from reports.inputs.rehedging import FIRM
 from services.closes.common.earlier_output import sent_at, tables_of
-from services.closes.common.id_register import IdRegister
+from services.closes.common.id_register import IdList
 from services.closes.common.tables import HEADER_KEY, Headers, Line
 from services.closes.contract import Output
-from services.closes.swaps.files import TradeFiles, firm_lines, write_confirmation
+from services.closes.swaps.confirmation_files import write_confirmation
+from services.closes.swaps.files import TradeFiles, firm_lines
 from topics.bus import Record
 from topics.events.conversions import TradeClosed
 from topics.events.discounting import (
@@ -49,7 +50,7 @@ _REGISTER, _CASH_FLOWS = "register.csv", "cashflows.csv"
 class DiscountingFiles(TradeFiles):
     headers = HEADERS
 
-    def write_event(self, output: Output, record: Record, ids: IdRegister) -> TradeClosed | None:
+    def write_event(self, output: Output, record: Record, ids: IdList) -> TradeClosed | None:
         event = any_event(record)
         output.add(report_lines(event))
         write_whole_files(output.folder, event)

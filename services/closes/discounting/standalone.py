@@ -29,6 +29,7 @@ from services.closes.discounting.closer import (
 from services.closes.swaps import files as trade_files
 from services.closes.swaps.book import Entry, TradeBook
 from services.closes.swaps.closer import CHUNK_SIZE
+from services.closes.swaps.confirmation_files import write_confirmation
 from services.closes.swaps.inputs import BookInputs
 from services.closes.swaps.intake import Intake
 from services.closes.swaps.previous import carry_previous
@@ -163,7 +164,7 @@ def write_booked(booked: Sequence[Booked], out: Path, reference: Reference) -> _
         lines += files.report_lines(event)
         files.write_whole_files(out, event)
         for trade, _, content in confirmations:
-            trade_files.write_confirmation(out, trade.trade_id, trade.status, content)
+            write_confirmation(out, trade.trade_id, trade.status, content)
         for record in sdr_records_of_new(event, reference):
             lines += trade_files.sdr_lines(record, event.business_date)
             summary.incomplete_sdr_records += not record.complete

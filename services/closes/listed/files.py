@@ -1,7 +1,8 @@
 """Complete listed cycles, from the bus into the files that `convert-listed` writes."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import structlog
@@ -10,18 +11,19 @@ from conversion.listed.contracts import Contract, PositionKey
 from conversion.listed.convert import Verdict
 from conversion.listed.results import Refusal, Result
 from reports.firms import fixml
+from services.closes.common.stretches import Reading, read_stretches
 from services.closes.contract import Output
 from services.closes.listed import folder
 from services.closes.listed.book import position_event
 from services.closes.listed.feeding import close_on
 from services.closes.listed.job import listed_program, writer_for
-from services.runtime.cycle_output import records_of
 from services.runtime.cycles import Cycle
 from services.runtime.markets import Markets
 from services.runtime.scratch import scratch_database
+from services.runtime.spans import Batches
 from services.runtime.worker import Pace, Steps
 from topics import headers
-from topics.bus import Bus, BusError, Record
+from topics.bus import Bus, BusError
 from topics.catalogue import MARKET, TRANSFERS, Catalogue
 from topics.events.cycles import CycleStarted
 from topics.events.listed import PositionClosed
@@ -54,8 +56,7 @@ class ListedFiles:
         others: dict[PositionKey, Result] = {}
         refusals: list[Refusal] = []
         with scratch_database(out) as sql:
-            sent = records_of(bus, catalogue, TRANSFERS, cycles if output.with_messages else ())
-            _keep_reports(sql, sent, output.advance)
+            _keep_reports(sql, output, cycles if output.with_messages else ())
             for cycle, started in ((cycle, cycle.started) for cycle in cycles if cycle.started):
                 events = [position_event(record) for batch in output.batches(cycle) for record in batch]
                 results = _results(events)
@@ -87,13 +88,18 @@ def _contracts(bus: Bus, catalogue: Catalogue, started: CycleStarted) -> dict[Co
     return close_on(listed_program(started.program), started.business_date, market).contract_map()
 
 
-def _keep_reports(sql: sqlite3.Connection, records: Iterable[Record], advance: Callable[[int], None]) -> None:
+def _keep_reports(sql: sqlite3.Connection, output: Output, cycles: Sequence[Cycle]) -> None:
     """On disk, because they arrive in the partitions' order and are written in the reports'."""
     sql.execute("CREATE TABLE reports (id TEXT, cycle INTEGER, document BLOB, PRIMARY KEY (id, cycle))")
-    for record in records:
-        row = record.headers.get(headers.MESSAGE_ID), record.headers[headers.CYCLE], record.value
-        sql.execute("INSERT OR IGNORE INTO reports VALUES (?, ?, ?)", row)
-        advance(1)
+
+    def rows(batches: Batches) -> list[tuple[str | None, str, bytes]]:
+        records = (record for batch in batches for record in batch)
+        return [(r.headers.get(headers.MESSAGE_ID), r.headers[headers.CYCLE], r.value) for r in records]
+
+    keep = partial(sql.executemany, "INSERT OR IGNORE INTO reports VALUES (?, ?, ?)")
+    read_stretches(
+        output.bus, [Reading(output.finder.stretch(TRANSFERS, cycles), rows, keep)], output.advance
+    )
 
 
 def _write_firm_files(

@@ -53,7 +53,8 @@ class ListedProof:
             self._evidence.expect_message(self._transfers, _transfer(message), message.topic)
 
     def _carry(self, event: PositionClosed, cycle: str) -> None:
-        self._positions.vouch(event.label)
+        if event.outcome != "converted":
+            self._positions.vouch(event.label)
         self._count_left_open(event)
 
     def _count_left_open(self, event: PositionClosed) -> None:

@@ -1,35 +1,29 @@
 """The files that a close of swaps writes, whether it ran on files or on a bus."""
 
-import os
-from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from datetime import date
-from pathlib import Path
 
 from conversion.ids import hides_its_original
 from conversion.outcomes import future_hold
 from conversion.swaps.margin import Position
 from reports.csv_out import csv_line, joined
-from reports.files_out import safe_name
 from reports.firms import indicative, netting, register
 from reports.sdr import reporting as sdr
 from reports.sdr.iso20022 import auth030_name, auth030_report
-from services.closes.common.id_register import CLASHES_FILE, CLASHES_HEADER, ID_CLASHES, IdRegister
+from services.closes.common.id_register import CLASHES_FILE, CLASHES_HEADER, IdList, IdRegister
 from services.closes.common.tables import Headers, Line
-from services.closes.contract import Exported, Output
-from services.runtime.cycle_output import records_of
+from services.closes.contract import Output
+from services.closes.swaps.exporting import export_confirmations, export_events, export_sdr, write_clashes
 from services.runtime.cycles import Cycle
 from services.runtime.scratch import scratch_database
 from services.runtime.worker import Pace, Steps
 from topics import headers
-from topics.bus import Bus, Record
-from topics.catalogue import CONFIRMATIONS, SDR, Catalogue
-from topics.events.conversions import TradeClosed, sdr_records_due, trade_event
+from topics.bus import Record
+from topics.events.conversions import TradeClosed, trade_event
 
 OUTCOMES = "outcomes.csv"
 
-_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 HEADERS: Headers = {
     "outcomes": ("trade_id", "source", "outcome", "reason"),
     "IRS_IBORCONV_": indicative.HEADER,
@@ -45,7 +39,7 @@ HEADERS: Headers = {
 class TradeFiles:
     headers = HEADERS
 
-    def write_event(self, output: Output, record: Record, ids: IdRegister) -> TradeClosed | None:
+    def write_event(self, output: Output, record: Record, ids: IdList) -> TradeClosed | None:
         """Its rows in firms' reports. Returns the event if it is an outcome."""
         event = trade_event(record)
         positions = list(event.positions())
@@ -53,51 +47,31 @@ class TradeFiles:
         ids.add([each.trade for each in positions])
         return event
 
-    def _write_cycle(self, output: Output, cycle: Cycle) -> Generator[list[TradeClosed | None], None, None]:
-        """Yields what each batch's events return. Only here do the ids of all the partitions meet."""
+    def report(self, output: Output, cycle: Cycle) -> Steps:
+        """Only here do the ids of all the partitions meet."""
         with scratch_database(output.folder) as sql, closing(output.batches(cycle)) as batches:
             ids = IdRegister(sql)
             for batch in batches:
-                yield [self.write_event(output, record, ids) for record in batch]
-            if cycle.business_date and (clashes := ids.clashes(cycle.business_date)):
-                output.add(clashes)
-                output.exported.counts[ID_CLASHES] += len(clashes)
-
-    def report(self, output: Output, cycle: Cycle) -> Steps:
-        with closing(self._write_cycle(output, cycle)) as batches:
-            for _ in batches:
+                for record in batch:
+                    self.write_event(output, record, ids)
                 yield Pace.BUSY
+            write_clashes(output, cycle, ids)
 
     def export(self, output: Output, cycles: Sequence[Cycle]) -> None:
-        counts = output.exported.counts
         for cycle in cycles:
-            for batch in self._write_cycle(output, cycle):
-                outcomes = [outcome_line(event) for event in batch if event]
-                output.add(outcomes)
-                counts["outcomes"] += len(outcomes)
-                output.advance(len(batch))
-        for record in records_of(
-            output.bus, output.catalogue, CONFIRMATIONS, cycles if output.with_messages else ()
-        ):
-            told = record.headers
-            write_confirmation(output.folder, told[headers.TRADE_ID], told[headers.STATUS], record.value)
-            counts["confirmations"] += 1
-            output.advance(1)
-        output.add(_reported_lines(output.bus, output.catalogue, cycles, output.exported))
+            export_events(output, cycle, self._write_with_outcome)
+        if output.with_messages:
+            export_confirmations(output, cycles)
+        export_sdr(output, cycles, _reported_lines)
+
+    def _write_with_outcome(self, output: Output, record: Record, ids: IdList) -> bool:
+        if event := self.write_event(output, record, ids):
+            output.add([outcome_line(event)])
+        return event is not None
 
 
-def _reported_lines(
-    bus: Bus, catalogue: Catalogue, cycles: Sequence[Cycle], exported: Exported
-) -> Iterator[Line]:
-    """A day's SDR file is whole or absent."""
-    found = Counter(record.headers[headers.CYCLE] for record in records_of(bus, catalogue, SDR, cycles))
-    for cycle in cycles:
-        if found[str(cycle.number)] < sdr_records_due(cycle.totals):
-            exported.unreported.append(cycle)
-    for record in records_of(bus, catalogue, SDR, [c for c in cycles if c not in exported.unreported]):
-        exported.counts["SDR records"] += 1
-        day = date.fromisoformat(record.headers[headers.BUSINESS_DATE])
-        yield from sdr_lines(sdr.from_json(record.value), day)
+def _reported_lines(record: Record) -> list[Line]:
+    return sdr_lines(sdr.from_json(record.value), date.fromisoformat(record.headers[headers.BUSINESS_DATE]))
 
 
 def indicative_lines(event: TradeClosed) -> list[Line]:
@@ -147,22 +121,3 @@ def sdr_lines(record: sdr.SdrRecord, day: date) -> list[Line]:
     if report := auth030_report(record):
         lines.append((auth030_name(day), key, report))
     return lines
-
-
-def write_confirmation(folder: Path, trade_id: str, status: str, content: bytes) -> None:
-    path = f"{folder}/fpml/{safe_name(trade_id)}-{status}.xml"
-    try:
-        _write(path, content)
-    except FileNotFoundError:
-        (folder / "fpml").mkdir(parents=True, exist_ok=True)
-        _write(path, content)
-
-
-def _write(path: str, content: bytes) -> None:
-    """Without a file object, which would double the cost of a small file."""
-    descriptor = os.open(path, _NEW_FILE, 0o666)
-    try:
-        while content:
-            content = content[os.write(descriptor, content) :]
-    finally:
-        os.close(descriptor)

@@ -79,9 +79,10 @@ class TradeProof:
             self._count_left_open(event, cycle)
 
     def _carry(self, event: TradeClosed, cycle: str) -> None:
-        """Its trades arrived on another night."""
+        """Its trades arrived on another night. One that it terminated should have no further outcome."""
         if not is_about_an_account(event):
-            self._trades.vouch(_name(event.trade_id, event.source))
+            if event.result and not (event.result.is_booked or event.result.netted):
+                self._trades.vouch(_name(event.trade_id, event.source))
             self._vouch_for(self._count_left_open(event, cycle))
 
     def _vouch_for(self, trade_ids: Iterable[str]) -> None:

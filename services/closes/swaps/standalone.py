@@ -20,6 +20,7 @@ from services.closes.common.whole_output import whole_output
 from services.closes.swaps import files
 from services.closes.swaps.book import Entry, TradeBook
 from services.closes.swaps.closer import CHUNK_SIZE, Closed, SwapCloser, sdr_records_of
+from services.closes.swaps.confirmation_files import write_confirmation
 from services.closes.swaps.inputs import BookInputs
 from services.closes.swaps.intake import Intake, Notice
 from services.closes.swaps.netting import Batch, NettingPlan
@@ -168,7 +169,7 @@ def _written(job: StandaloneClose, closed: list[Closed]) -> _Part:
     # One kind of work at a time, which keeps its code and data in the processor's caches.
     for _, confirmations in closed:
         for trade, _, content in confirmations:
-            files.write_confirmation(job.out, trade.trade_id, trade.status, content)
+            write_confirmation(job.out, trade.trade_id, trade.status, content)
     lines = list(map(files.outcome_line, events))
     for event in events:
         lines += files.firm_lines(event)

@@ -56,3 +56,4 @@ def test_three_programs_run_their_timelines_in_one_namespace_and_reconcile(tmp_p
         findings = desk.findings()
         assert [example for finding in findings for example in finding.examples] == []
         assert len([each for each in findings if each.items]) >= 9
+        assert desk.breaks_by_night() == []

@@ -81,7 +81,11 @@ def test_a_kept_close_is_exported_and_one_that_is_gone_is_refused(desk, untouche
     for each in desk, untouched:
         each.command("export", "--date", DAY_AFTER, "--out", "out")
     assert files_in(desk.folder / "out") == files_in(untouched.folder / "out")
-    for command in ("export", "--date", PRIMARY, "--out", "gone"), ("reconcile",):
+    for command in (
+        ("export", "--date", PRIMARY, "--out", "gone"),
+        ("reconcile",),
+        ("reconcile", "--date", DAY_AFTER),
+    ):
         assert "`swapover archive`" in desk.command(*command, status=2).stderr
 
 

@@ -100,6 +100,7 @@ def test_each_correction_books_only_what_is_left(make_desk):
 
     assert banked(desk) - banked(right) == sum(paid)
     assert not any(finding.breaks for finding in desk.findings())
+    assert desk.breaks_by_night() == []
 
 
 def test_a_trade_whose_replacements_would_change_is_named_and_gets_nothing(desk):
@@ -143,6 +144,7 @@ def test_a_transitions_adjustments_are_corrected_by_a_fee_on_each_swap(make_desk
         right
     )
     assert not any(finding.breaks for finding in desk.findings())
+    assert desk.breaks_by_night() == []
 
 
 def test_a_futures_close_has_nothing_that_a_fee_could_correct(desk):

@@ -147,3 +147,4 @@ def test_two_currencies_close_the_same_days_as_each_would_alone(make_desk):
     ids = [record.headers["message-id"] for record in together.records(catalogue.CONVERSIONS)]
     assert len(ids) == len(set(ids))
     together.command("reconcile")
+    assert together.breaks_by_night() == []
