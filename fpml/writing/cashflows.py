@@ -1,145 +1,160 @@
-"""Each leg's cashflows element, as parts to join: markup and dates by turns.
+"""The cashflows element of many legs at once.
 
-A leg's markup repeats from period to period, and the dates of a whole batch are looked up together.
+A leg's markup repeats from period to period, and every date is as long as any other. So the markup is joined
+with gaps for the dates, and numpy then fills all the gaps together.
 """
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from decimal import Decimal
-from functools import cache, lru_cache
-from itertools import repeat
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpml.writing.text import number
-from pricing.dates.days import DAY_COUNT, to_date
+from fpml.writing.text import Remembered, number
+from pricing.dates.days import ALL_DAYS, Days, to_date
+from pricing.periods import Periods
 from pricing.plans import LegPlan
 from pricing.term_rates import RateKind
-from pricing.terms import KnownAmount, Steps
+from pricing.terms import KnownAmount
 from pricing.valuation import Flows
 
-Texts = NDArray[np.object_]
+OPEN = "<cashflows><cashflowsMatchParameters>true</cashflowsMatchParameters>"
+CLOSE = "</cashflows>"
 
-_OPEN = "<cashflows><cashflowsMatchParameters>true</cashflowsMatchParameters>"
-_CLOSE = "</cashflows>"
+_GAP = "YYYY-MM-DD"
+_DATE = np.dtype(f"V{len(_GAP)}")
 _PAYMENT = "<paymentCalculationPeriod><adjustedPaymentDate>"
 _END_PAYMENT = "</paymentCalculationPeriod>"
-_START = "<calculationPeriod><adjustedStartDate>"
-_PAYMENT_TO_START = "</adjustedPaymentDate>" + _START
-_START_TO_END = "</adjustedStartDate><adjustedEndDate>"
-_DATE = ""  # holds the place of one
+_TO_END = f"<calculationPeriod><adjustedStartDate>{_GAP}</adjustedStartDate><adjustedEndDate>{_GAP}"
+_TO_AMOUNT = f"{_TO_END}</adjustedEndDate><notionalAmount>"
+_TO_FIXING = f"</notionalAmount><floatingRateDefinition><rateObservation><adjustedFixingDate>{_GAP}"
+_PAST_FIXING = "</adjustedFixingDate>"
+_END_FLOATING = "</floatingRateDefinition></calculationPeriod>"
+# The pieces that all legs share. The first two are chosen by whether a period opens a payment.
+_SHARED = [
+    text.encode()
+    for text in (_TO_AMOUNT, f"{_END_PAYMENT}{_PAYMENT}{_GAP}</adjustedPaymentDate>{_TO_AMOUNT}", "")
+]
+_NOTHING = 2
+# How far back each date starts from the end of its piece
+_START_BACK, _END_BACK = len(_TO_AMOUNT) - _TO_AMOUNT.index(_GAP), len(_TO_AMOUNT) - _TO_AMOUNT.rindex(_GAP)
+_PAYMENT_BACK = len(_SHARED[True]) - len(_END_PAYMENT + _PAYMENT)
+_FIXING_BACK = len(_GAP + _PAST_FIXING)
 
 
-@cache
-def _for_every_day(suffix: str = "") -> Texts:
-    return np.array([to_date(day).isoformat() + suffix for day in range(DAY_COUNT)], dtype=object)
-
-
-@lru_cache(maxsize=2**15)
-def _observed_rate(rate: float) -> str:
-    return f"<observedRate>{number(Decimal(repr(rate)))}</observedRate>"
-
-
-def _fixings(flows: Flows, rows: NDArray[np.intp]) -> Texts:
-    """Each fixing's date, up to the end of its rateObservation."""
-    texts: Texts = _for_every_day("</adjustedFixingDate>")[flows.rates.fixing[rows]]
-    kind, rate = flows.rates.observed.kind[rows], flows.rates.observed.rate[rows]
-    known = np.flatnonzero(((kind == RateKind.FIXING) | (kind == RateKind.AGREED)) & ~np.isnan(rate))
-    rates = (rate[known] + 0.0).tolist()  # adding zero turns -0 into 0, which the cache cannot tell apart
-    texts[known] += np.array(list(map(_observed_rate, rates)), dtype=object)
+def payments_text(flows: Flows, swaps: Sequence[int]) -> list[bytes | memoryview]:
+    """For each leg of these swaps, what stands between OPEN and CLOSE."""
+    periods, numbers = flows.periods, (2 * np.array(swaps)[:, None] + (0, 1)).ravel()
+    legs = numbers.tolist()
+    rows, past_leg = periods.rows_of(numbers), periods.counts[numbers].cumsum().tolist()
+    text, row_ends = _all_periods(flows, legs, rows, past_leg)
+    # A payment is closed by the text of the next period.
+    bounds = (row_ends[[0, *past_leg]] + len(_END_PAYMENT)).tolist()
+    texts: list[bytes | memoryview] = list(map(text.__getitem__, map(slice, bounds, bounds[1:])))
+    for place, leg in enumerate(legs):
+        plan = flows.legs[leg]
+        if type(plan.leg.coupon) is KnownAmount:
+            texts[place] = _known_amounts(plan, periods, leg)
+        if plan.leg.odd_terms:
+            texts[place] = _after_odd_terms(bytes(texts[place]), plan, periods, leg)
     return texts
 
 
-def _dates(flows: Flows) -> tuple[Texts, list[int]]:
-    """The dates of all the legs in the order that they are written, and where each leg's begin."""
-    periods = flows.periods
-    floats = flows.rates.fixing != 0
-    opens_payment = np.roll(periods.ends_payment, 1)
-    past_row = np.cumsum(opens_payment + 2 + floats)
-    start_at = past_row - 2 - floats
-    days = np.zeros(past_row[-1], dtype=np.intp)
-    days[start_at - opens_payment] = periods.payment  # in a payment's later periods, the start overwrites it
-    days[start_at], days[start_at + 1] = periods.start, periods.end
-    texts, floating = _for_every_day()[days], np.flatnonzero(floats)
-    texts[start_at[floating] + 2] = _fixings(flows, floating)
-    return texts, [0, *past_row[periods.first_row[1:] - 1].tolist()]
+def _all_periods(
+    flows: Flows, legs: Sequence[int], rows: Days, past_leg: list[int]
+) -> tuple[memoryview, Days]:
+    """The text of these rows, and where each starts, and the last ends."""
+    periods, fixing = flows.periods, flows.rates.fixing[rows]
+    opens_payment = periods.ends_payment[rows - 1]  # row 0 follows the last, which ends a payment too
+    pieces, run_starts = _runs(flows, legs, past_leg)
+    # Each period is four pieces: its dates, its amounts up to any fixing, the observed rate, and the rest.
+    chosen = np.full((len(rows), 4), _NOTHING)
+    chosen[:, 0] = opens_payment
+    chosen[:, 1] = np.arange(len(_SHARED), len(pieces), 2).repeat(np.diff(run_starts))
+    chosen[:, 3] = chosen[:, 1] + 1
+    known, rates = _observed_rates(flows, rows, fixing)
+    chosen[known, 2] = np.arange(len(pieces), len(pieces) + len(rates))
+    pieces += rates
+
+    lengths = np.fromiter(map(len, pieces), np.intp, len(pieces))[chosen]
+    parts = np.array(pieces, dtype=object)[chosen[lengths > 0]].tolist()
+    parts.append(_END_PAYMENT.encode())
+    text, ends = bytearray().join(parts), lengths.cumsum().reshape(-1, 4)
+
+    gaps = np.ndarray(len(text) - _DATE.itemsize + 1, _DATE, text, strides=(1,))  # one at every byte
+    dates, floats = _every_date(), fixing != 0
+    gaps[ends[:, 0][opens_payment] - _PAYMENT_BACK] = dates.take(periods.payment[rows[opens_payment]])
+    gaps[ends[:, 0] - _START_BACK] = dates.take(periods.start[rows])
+    gaps[ends[:, 0] - _END_BACK] = dates.take(periods.end[rows])
+    gaps[ends[:, 1][floats] - _FIXING_BACK] = dates.take(fixing[floats])
+    return memoryview(text), np.append(0, ends[:, 3])
 
 
-def _period(plan: LegPlan, notional: Decimal, margin: Decimal) -> tuple[tuple[str, ...], str]:
-    """A period's parts from its start date to its last date, and the markup that closes it."""
-    amount = f"</adjustedEndDate><notionalAmount>{number(notional)}</notionalAmount>"
-    if plan.source is None:
-        return (
-            _DATE,
-            _START_TO_END,
-            _DATE,
-        ), f"{amount}<fixedRate>{number(margin)}</fixedRate></calculationPeriod>"
+def _runs(flows: Flows, legs: Sequence[int], past_leg: list[int]) -> tuple[list[bytes], list[int]]:
+    """Two pieces for each run of periods with one notional and rate. And where each run starts, and the last ends."""
+    pieces, starts = _SHARED.copy(), []
+    for leg, first in zip(legs, [0, *past_leg], strict=False):
+        plan = flows.legs[leg]
+        notional, margin, floats = plan.notional, plan.margin, plan.source is not None
+        if not (notional.steps or margin.steps):
+            pieces += _amounts(notional.initial, margin.initial, floats)
+            starts.append(first)
+            continue
+        days = list(map(to_date, flows.periods.unadjusted_start[flows.periods.rows(leg)].tolist()))
+        changes = {bisect_left(days, day) for day, _ in notional.steps + margin.steps}
+        for period in sorted({0, *changes} - {len(days)}):
+            pieces += _amounts(notional.on(days[period]), margin.on(days[period]), floats)
+            starts.append(first + period)
+    return pieces, [*starts, past_leg[-1]]
+
+
+def _amounts(notional: Decimal, margin: Decimal, floats: bool) -> tuple[bytes, bytes]:
+    if not floats:
+        rate = f"</notionalAmount><fixedRate>{number(margin)}</fixedRate></calculationPeriod>"
+        return (number(notional) + rate).encode(), b""
     spread = f"<spread>{number(margin)}</spread>" if margin else ""
-    to_fixing = f"{amount}<floatingRateDefinition><rateObservation><adjustedFixingDate>"
-    closing = f"</rateObservation>{spread}</floatingRateDefinition></calculationPeriod>"
-    return (_DATE, _START_TO_END, _DATE, to_fixing, _DATE), closing
+    return (
+        f"{number(notional)}{_TO_FIXING}{_PAST_FIXING}".encode(),
+        f"</rateObservation>{spread}{_END_FLOATING}".encode(),
+    )
 
 
-class Cashflows:
-    def __init__(self, flows: Flows) -> None:
-        periods = flows.periods
-        self._legs, self._periods = flows.legs, periods
-        self._dates, self._first_date = _dates(flows)
-        self._first_row = periods.first_row.tolist()
-        self._pays_each_period = np.logical_and.reduceat(
-            periods.ends_payment, periods.first_row[:-1]
-        ).tolist()
+def _observed_rates(flows: Flows, rows: Days, fixing: Days) -> tuple[Days, list[bytes]]:
+    """Which of the rows have one, and its element."""
+    kind = flows.rates.observed.kind[rows]
+    (known,) = (((kind == RateKind.FIXING) | (kind == RateKind.AGREED)) & (fixing != 0)).nonzero()
+    rates = flows.rates.observed.rate[rows[known]] + 0.0  # turns -0 into 0, which the cache cannot tell apart
+    is_there = ~np.isnan(rates)
+    return known[is_there], list(map(_observed_rate.__getitem__, rates[is_there].tolist()))
 
-    def of_leg(self, leg: int) -> list[str]:
-        if not (odd_terms := self._legs[leg].leg.odd_terms):
-            return self._all_payments(leg)
-        # The payments that such a term concerns are past, and would be misstated.
-        last = max(self._periods.last_concerned(leg, term) for term in odd_terms)
-        count = int(self._periods.ends_payment[self._first_row[leg] : last].sum()) + 1
-        return [_OPEN, "".join(self._all_payments(leg)).split(_END_PAYMENT, count)[-1]]
 
-    def _all_payments(self, leg: int) -> list[str]:
-        plan, first, last = self._legs[leg], self._first_row[leg], self._first_row[leg + 1]
-        if isinstance(plan.leg.coupon, KnownAmount):
-            return self._known_amounts(plan.margin, range(first, last))
-        if plan.notional.steps or plan.margin.steps or not self._pays_each_period[leg]:
-            parts, closing = self._uneven(plan, slice(first, last))
-        else:
-            period, closing = _period(plan, plan.notional.initial, plan.margin.initial)
-            parts = [f"{closing}{_END_PAYMENT}{_PAYMENT}", _DATE, _PAYMENT_TO_START, *period] * (last - first)
-        parts[0] = _OPEN + _PAYMENT
-        parts[1::2] = self._dates[self._first_date[leg] : self._first_date[leg + 1]].tolist()
-        parts.append(f"{closing}{_END_PAYMENT}{_CLOSE}")
-        return parts
+@Remembered
+def _observed_rate(rate: float) -> bytes:
+    return f"<observedRate>{number(Decimal(repr(rate)))}</observedRate>".encode()
 
-    def _uneven(self, plan: LegPlan, rows: slice) -> tuple[list[str], str]:
-        """For a leg that has steps, or several periods in a payment."""
-        starts = list(map(to_date, self._periods.unadjusted_start[rows].tolist()))
-        notionals, margins = (
-            map(steps.on, starts) if steps.steps else repeat(steps.initial)
-            for steps in (plan.notional, plan.margin)
-        )
-        opens_payment = [True, *self._periods.ends_payment[rows][:-1].tolist()]
-        parts: list[str] = []
-        closing, last_notional, last_margin = "", None, None
-        for opens, notional, margin in zip(opens_payment, notionals, margins, strict=False):
-            if opens:
-                parts += f"{closing}{_END_PAYMENT}{_PAYMENT}", _DATE, _PAYMENT_TO_START
-            else:
-                parts.append(closing + _START)
-            if notional is not last_notional or margin is not last_margin:  # equal ones may be spelt apart
-                period, closing = _period(plan, notional, margin)
-                last_notional, last_margin = notional, margin
-            parts += period
-        return parts, closing
 
-    def _known_amounts(self, amounts: Steps, rows: range) -> list[str]:
-        periods, parts, amount = self._periods, [_OPEN], Decimal(0)
-        for row in rows:
-            amount += amounts.on(to_date(periods.unadjusted_start.item(row)))
-            if periods.ends_payment[row]:
-                parts.append(
-                    f"{_PAYMENT}{to_date(periods.payment.item(row))}</adjustedPaymentDate>"
-                    f"<fixedPaymentAmount>{number(amount)}</fixedPaymentAmount>{_END_PAYMENT}"
-                )
-                amount = Decimal(0)
-        return [*parts, _CLOSE]
+@cache
+def _every_date() -> NDArray[np.void]:
+    return ALL_DAYS.astype("datetime64[D]").astype(f"S{_DATE.itemsize}").view(_DATE)
+
+
+def _known_amounts(plan: LegPlan, periods: Periods, leg: int) -> bytes:
+    text, amount = "", Decimal(0)
+    for row in range(periods.first_row.item(leg), periods.first_row.item(leg + 1)):
+        amount += plan.margin.on(to_date(periods.unadjusted_start.item(row)))
+        if periods.ends_payment[row]:
+            text += (
+                f"{_PAYMENT}{to_date(periods.payment.item(row))}</adjustedPaymentDate>"
+                f"<fixedPaymentAmount>{number(amount)}</fixedPaymentAmount>{_END_PAYMENT}"
+            )
+            amount = Decimal(0)
+    return text.encode()
+
+
+def _after_odd_terms(payments: bytes, plan: LegPlan, periods: Periods, leg: int) -> bytes:
+    """The payments that such a term concerns are past, and would be misstated."""
+    last = max(periods.last_concerned(leg, term) for term in plan.leg.odd_terms)
+    count = int(periods.ends_payment[periods.first_row[leg] : last].sum()) + 1
+    return payments.split(_END_PAYMENT.encode(), count)[-1]

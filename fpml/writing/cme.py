@@ -1,6 +1,7 @@
 """The envelope of CME's clearingConfirmed message."""
 
 from functools import lru_cache
+from itertools import starmap
 
 from conversion.trade import Status, Trade
 from fpml.reading.identifiers import UTI_SCHEME
@@ -11,7 +12,6 @@ from fpml.writing.parties import (
     message_header,
     parties_and_account,
     trade_id_element,
-    trade_ids,
 )
 from fpml.writing.text import escape, optional_text
 
@@ -21,15 +21,18 @@ _OPEN = (
     ' xmlns:cme="http://www.cmegroup.com/otc-clearing/confirmation"'
     ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"><clearingConfirmed fpmlVersion="5-0">'
 )
+_IDENTIFIER = f"<partyTradeIdentifier>{CLEARING_SERVICE}"
 
 
 def envelope(trade: Trade, sender: str, timestamp: str) -> tuple[str, str]:
     """What stands before the product, and after it."""
-    uti = _identifier(trade_id_element(UTI_SCHEME, trade.uti)) if trade.uti else ""
+    ids = cme_id_element(trade.trade_id) + _carried_ids(trade.other_ids)
+    if trade.uti:
+        ids += f"</partyTradeIdentifier>{_IDENTIFIER}{trade_id_element(UTI_SCHEME, trade.uti)}"
     before = (
         f"{_OPEN}{message_header(trade, sender, timestamp)}"
         '<trade><tradeHeader xsi:type="cme:CMETradeHeader">'
-        f"{_identifier(trade_ids(trade))}{uti}{information_and_dates(trade)}"
+        f"{_IDENTIFIER}{ids}</partyTradeIdentifier>{information_and_dates(trade)}"
         f"{_events_and_status(trade.originating_event, trade.terminating_event, trade.status)}"
         f"{_history(trade)}{_usi(trade)}</tradeHeader>"
     )
@@ -37,8 +40,9 @@ def envelope(trade: Trade, sender: str, timestamp: str) -> tuple[str, str]:
     return before, f"</trade>{parties}</clearingConfirmed></cme:FpML>\n"
 
 
-def _identifier(ids: str) -> str:
-    return f"<partyTradeIdentifier>{CLEARING_SERVICE}{ids}</partyTradeIdentifier>"
+@lru_cache(maxsize=1)  # a termination and its replacements carry the same, and are written in a row
+def _carried_ids(ids: tuple[tuple[str, str], ...]) -> str:
+    return "".join(starmap(trade_id_element, ids))
 
 
 @lru_cache(maxsize=256)

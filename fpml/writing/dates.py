@@ -3,13 +3,14 @@
 from datetime import date
 from functools import lru_cache
 
-from fpml.writing.text import day_text, escape, optional
+from fpml.writing.text import SLOT, day_text, escape, optional
 from pricing.terms import Adjustment, Reset, Schedule
 
 _RESET_POINTS = {"start": "CalculationPeriodStartDate", "end": "CalculationPeriodEndDate", None: None}
 _CACHED = 4096
 
 
+@lru_cache(_CACHED)
 def adjustment_text(adjustment: Adjustment) -> str:
     centres = "".join(f"<businessCenter>{escape(centre)}</businessCenter>" for centre in adjustment.centres)
     convention = f"<businessDayConvention>{adjustment.convention}</businessDayConvention>"
@@ -35,55 +36,36 @@ def adjustable_date(day: date, adjustment: Adjustment) -> str:
     return f"<unadjustedDate>{day_text(day)}{_after_date(adjustment)}"
 
 
-def schedule_dates(leg_id: str, schedule: Schedule) -> str:
-    stubs = payment_stubs = ""
-    if schedule.first_regular or schedule.last_regular or schedule.stub_type:
-        stubs = (
-            optional("firstRegularPeriodStartDate", schedule.first_regular)
-            + optional("lastRegularPeriodEndDate", schedule.last_regular)
-            + optional("stubPeriodType", schedule.stub_type)
-        )
-    if schedule.first_payment or schedule.last_regular_payment:
-        payment_stubs = optional("firstPaymentDate", schedule.first_payment)
-        payment_stubs += optional("lastRegularPaymentDate", schedule.last_regular_payment)
-    after_start, after_end, payment_rules = _date_rules(
-        schedule.effective_adjustment,
-        schedule.termination_adjustment,
-        schedule.period_adjustment,
-        schedule.payment_adjustment,
-        schedule.payment_lag,
-    )
-    return (
-        f'<calculationPeriodDates id="{leg_id}Periods"><effectiveDate><unadjustedDate>'
-        f"{day_text(schedule.effective)}{after_start}{day_text(schedule.termination)}{after_end}{stubs}"
-        f"{_frequencies(leg_id, schedule.frequency, schedule.roll, schedule.payment_frequency)}{payment_stubs}"
-        f"{payment_rules}"
-    )
+def stub_dates(schedule: Schedule) -> str:
+    first, last, kind = schedule.first_regular, schedule.last_regular, schedule.stub_type
+    text = f"<firstRegularPeriodStartDate>{day_text(first)}</firstRegularPeriodStartDate>" if first else ""
+    if last:
+        text += f"<lastRegularPeriodEndDate>{day_text(last)}</lastRegularPeriodEndDate>"
+    return f"{text}<stubPeriodType>{kind}</stubPeriodType>" if kind else text
 
 
-@lru_cache(_CACHED)
-def _frequencies(leg_id: str, frequency: str, roll: str, payment_frequency: str) -> str:
-    """The end of calculationPeriodDates, and the start of paymentDates."""
+def placed_payments(schedule: Schedule) -> str:
+    first, last = schedule.first_payment, schedule.last_regular_payment
+    return optional("firstPaymentDate", first) + optional("lastRegularPaymentDate", last)
+
+
+def around_dates(
+    leg_id: str, frequency: str, paying: str, lag: int,
+    start: Adjustment, end: Adjustment, periods: Adjustment, payments: Adjustment,
+) -> str:  # fmt: skip
+    """With a SLOT for the effective date, the termination date, `stub_dates`, the roll and `placed_payments`."""
     return (
-        f"<calculationPeriodFrequency>{period(frequency)}<rollConvention>{escape(roll)}</rollConvention>"
+        f'<calculationPeriodDates id="{leg_id}Periods">'
+        f"<effectiveDate><unadjustedDate>{SLOT}{_after_date(start)}</effectiveDate>"
+        f"<terminationDate><unadjustedDate>{SLOT}{_after_date(end)}</terminationDate>"
+        f"<calculationPeriodDatesAdjustments>{adjustment_text(periods)}</calculationPeriodDatesAdjustments>{SLOT}"
+        f"<calculationPeriodFrequency>{period(frequency)}<rollConvention>{SLOT}</rollConvention>"
         "</calculationPeriodFrequency></calculationPeriodDates>"
         f'<paymentDates id="{leg_id}Payments"><calculationPeriodDatesReference href="{leg_id}Periods"/>'
-        f"<paymentFrequency>{period(payment_frequency)}</paymentFrequency>"
-    )
-
-
-@lru_cache(_CACHED)
-def _date_rules(
-    start: Adjustment, end: Adjustment, periods: Adjustment, payments: Adjustment, lag: int
-) -> tuple[str, str, str]:
-    """What follows the effective date, what follows the termination date, and the end of paymentDates."""
-    return (
-        f"{_after_date(start)}</effectiveDate><terminationDate><unadjustedDate>",
-        f"{_after_date(end)}</terminationDate>"
-        f"<calculationPeriodDatesAdjustments>{adjustment_text(periods)}</calculationPeriodDatesAdjustments>",
+        f"<paymentFrequency>{period(paying)}</paymentFrequency>{SLOT}"
         "<payRelativeTo>CalculationPeriodEndDate</payRelativeTo>"
         f"{optional('paymentDaysOffset', business_days(lag) if lag else None)}"
-        f"<paymentDatesAdjustments>{adjustment_text(payments)}</paymentDatesAdjustments></paymentDates>",
+        f"<paymentDatesAdjustments>{adjustment_text(payments)}</paymentDatesAdjustments></paymentDates>"
     )
 
 

@@ -16,35 +16,36 @@ _INPUT_SOURCE = (
 
 def message_id(trade: Trade) -> str:
     """A trade is cleared and terminated only once, but each correction amends it."""
-    return f"{trade.trade_id}-{trade.status}" + (f"-{trade.fee_count}" if trade.status == "AMENDED" else "")
+    if trade.status == "AMENDED":
+        return f"{trade.trade_id}-AMENDED-{trade.fee_count}"
+    return f"{trade.trade_id}-{trade.status}"
 
 
 def message_header(trade: Trade, sender: str, timestamp: str) -> str:
-    own_id = escape(message_id(trade))
+    own_id = message_id(trade) if trade.trade_id.isalnum() else escape(message_id(trade))
+    return f'<header><messageId messageIdScheme="cme_message_id">{own_id}{_addresses(trade.firm, sender, timestamp)}'
+
+
+@lru_cache(maxsize=1024)
+def _addresses(firm: str, sender: str, timestamp: str) -> str:
     return (
-        f'<header><messageId messageIdScheme="cme_message_id">{own_id}</messageId>'
-        f'<sentBy messageAddressScheme="cme_clearingorg_id">{sender}</sentBy>'
-        f'<sendTo messageAddressScheme="cme_firm_id">{escape(trade.firm)}</sendTo>'
+        f'</messageId><sentBy messageAddressScheme="cme_clearingorg_id">{sender}</sentBy>'
+        f'<sendTo messageAddressScheme="cme_firm_id">{escape(firm)}</sendTo>'
         f"<creationTimestamp>{timestamp}</creationTimestamp></header>"
     )
 
 
 def trade_id_element(scheme: str, value: str) -> str:
-    return f'<tradeId tradeIdScheme="{escape(scheme)}">{escape(value)}</tradeId>'
+    return f"{_id_tag(scheme)}{escape(value)}</tradeId>"
+
+
+@lru_cache(maxsize=256)
+def _id_tag(scheme: str) -> str:
+    return f'<tradeId tradeIdScheme="{escape(scheme)}">'
 
 
 def cme_id_element(trade_id: str, name: str = "tradeId") -> str:
     return f'<{name} tradeIdScheme="{CME_TRADE_ID_SCHEME}">{escape(trade_id)}</{name}>'
-
-
-def trade_ids(trade: Trade) -> str:
-    """The trade's own id, then those that it carries."""
-    return cme_id_element(trade.trade_id) + _carried_ids(trade.other_ids)
-
-
-@lru_cache(maxsize=1)  # a termination and its replacements carry the same, and are written in a row
-def _carried_ids(ids: tuple[tuple[str, str], ...]) -> str:
-    return "".join([trade_id_element(scheme, value) for scheme, value in ids])
 
 
 def category(scheme: str, value: str | None) -> str:

@@ -1,11 +1,24 @@
 """The swap element, which is the same in every dialect."""
 
+from datetime import date
 from functools import lru_cache
 
-from fpml.writing.dates import adjustable_date, period, reset_dates, schedule_dates
+from fpml.writing.dates import adjustable_date, around_dates, period, placed_payments, reset_dates, stub_dates
 from fpml.writing.odd_terms import with_odd_terms
-from fpml.writing.text import day_text, escape, number, optional, optional_text
-from pricing.terms import Compounding, Fee, Fixed, Floating, KnownAmount, Leg, Steps, StubRate, Swap
+from fpml.writing.text import SLOT, day_text, escape, number, optional, optional_text
+from pricing.terms import (
+    Adjustment,
+    Compounding,
+    Fee,
+    Fixed,
+    Floating,
+    KnownAmount,
+    Leg,
+    Reset,
+    Steps,
+    StubRate,
+    Swap,
+)
 
 # By whether the position account pays. An envelope must define these three ids.
 _SIDES = {
@@ -22,9 +35,11 @@ def swap_around_cashflows(swap: Swap, restates: bool = False) -> tuple[str, str,
     A message that `restates` another's swap keeps even an overnight leg's indexTenor.
     """
     first, second = swap.legs
-    first_id = "floatLeg" if isinstance(first.coupon, Floating) else "fixedLeg"
-    second_id = "floatLeg" if isinstance(second.coupon, Floating) else "fixedLeg"
-    fees = "".join([fee_element(fee, first.currency) for fee in swap.fees]) if swap.fees else ""
+    first_id = "floatLeg" if type(first.coupon) is Floating else "fixedLeg"
+    second_id = "floatLeg" if type(second.coupon) is Floating else "fixedLeg"
+    fees = ""
+    for fee in swap.fees:
+        fees += fee_element(fee, first.currency)
     return (
         f"<swap>{_stream(first_id, first, restates)}",
         f"</swapStream>{_stream(second_id + '2' if second_id == first_id else second_id, second, restates)}",
@@ -33,40 +48,54 @@ def swap_around_cashflows(swap: Swap, restates: bool = False) -> tuple[str, str,
 
 
 def _stream(leg_id: str, leg: Leg, restates: bool) -> str:
-    coupon, resets, stubs = leg.coupon, "", ""
-    if isinstance(coupon, KnownAmount):
-        amount = (
-            f"<knownAmountSchedule>{_steps(coupon.amount)}<currency>{escape(leg.currency)}</currency>"
-            "</knownAmountSchedule>"
-        )
-    elif isinstance(coupon, Fixed):
-        amount = _calculation(leg, f"<fixedRateSchedule>{_steps(coupon.rate)}</fixedRateSchedule>")
+    coupon, dates, notional = leg.coupon, leg.schedule, leg.notional
+    reset, stubs = None, ""
+    if type(coupon) is KnownAmount:
+        notional, rate = coupon.amount, ""
+    elif notional is None or leg.day_count is None:
+        raise RuntimeError("a leg with a rate has no notional or day count")
+    elif type(coupon) is Fixed:
+        rate = f"<fixedRateSchedule>{_steps(coupon.rate)}</fixedRateSchedule>"
     else:
-        amount = _calculation(leg, _floating(coupon, coupon.tenor if restates else coupon.stated_tenor))
-        resets, stubs = reset_dates(leg_id, coupon.reset), _stubs(leg_id, coupon)
+        reset, rate = coupon.reset, _floating(coupon, coupon.tenor if restates else coupon.stated_tenor)
+        stubs = _stubs(leg_id, coupon) if coupon.initial_stub or coupon.final_stub else ""
+    to_start, to_end, to_stubs, to_roll, to_payments, to_notional, to_rate, rest = _conventions(
+        leg_id, leg.pays, leg.currency, leg.day_count if rate else None, leg.compounding, reset,
+        dates.frequency, dates.payment_frequency, dates.payment_lag,
+        dates.effective_adjustment, dates.termination_adjustment, dates.period_adjustment, dates.payment_adjustment,
+    )  # fmt: skip
     stream = (
-        f'<swapStream id="{leg_id}">{_SIDES[leg.pays]}{schedule_dates(leg_id, leg.schedule)}{resets}'
-        f"<calculationPeriodAmount>{amount}</calculationPeriodAmount>{stubs}"
+        f"{to_start}{day_text(dates.effective)}{to_end}{day_text(dates.termination)}"
+        f"{to_stubs}{stub_dates(dates) if dates.first_regular or dates.last_regular or dates.stub_type else ''}"
+        f"{to_roll}{escape(dates.roll)}"
+        f"{to_payments}{placed_payments(dates) if dates.first_payment or dates.last_regular_payment else ''}"
+        f"{to_notional}{_steps(notional)}{to_rate}{rate}{rest}{stubs}"
     )
     return with_odd_terms(stream, leg_id, leg.odd_terms) if leg.odd_terms else stream
 
 
-def _calculation(leg: Leg, rate: str) -> str:
-    if leg.notional is None or leg.day_count is None:
-        raise RuntimeError("a leg with a rate has no notional or day count")
-    adds_up = isinstance(leg.coupon, Floating) and leg.schedule.frequency != leg.schedule.payment_frequency
-    before_rate, after_rate = _around_rate(leg.currency, leg.day_count, leg.compounding, adds_up)
-    return f"<calculation><notionalSchedule><notionalStepSchedule>{_steps(leg.notional)}{before_rate}{rate}{after_rate}"
-
-
-@lru_cache(maxsize=256)
-def _around_rate(currency: str, day_count: str, compounding: Compounding, adds_up: bool) -> tuple[str, str]:
-    # FpML's rule ird-7 wants even None stated when floating periods are not paid one by one.
-    method = optional("compoundingMethod", compounding if adds_up or compounding != "None" else None)
-    return (
-        f"<currency>{escape(currency)}</currency></notionalStepSchedule></notionalSchedule>",
-        f"<dayCountFraction>{escape(day_count)}</dayCountFraction>{method}</calculation>",
+@lru_cache(maxsize=4096)
+def _conventions(
+    leg_id: str, pays: bool, currency: str, day_count: str | None, compounding: Compounding, reset: Reset | None,
+    frequency: str, paying: str, lag: int, *adjustments: Adjustment,
+) -> tuple[str, ...]:  # fmt: skip
+    """What many legs share: the text around their dates, notional and rate. A known amount has no day count."""
+    amount = f"{SLOT}<currency>{escape(currency)}</currency>"
+    if day_count is None:
+        amount = f"<knownAmountSchedule>{amount}{SLOT}</knownAmountSchedule>"
+    else:
+        # FpML's rule ird-7 wants even None stated when floating periods are not paid one by one.
+        adds_up = reset is not None and frequency != paying
+        method = optional("compoundingMethod", compounding if adds_up or compounding != "None" else None)
+        amount = (
+            f"<calculation><notionalSchedule><notionalStepSchedule>{amount}</notionalStepSchedule></notionalSchedule>"
+            f"{SLOT}<dayCountFraction>{escape(day_count)}</dayCountFraction>{method}</calculation>"
+        )
+    stream = (
+        f'<swapStream id="{leg_id}">{_SIDES[pays]}{around_dates(leg_id, frequency, paying, lag, *adjustments)}'
+        f"{reset_dates(leg_id, reset) if reset else ''}<calculationPeriodAmount>{amount}</calculationPeriodAmount>"
     )
+    return tuple(stream.split(SLOT))
 
 
 def _floating(coupon: Floating, tenor: str | None) -> str:
@@ -102,8 +131,6 @@ def _steps(steps: Steps) -> str:
 
 
 def _stubs(leg_id: str, coupon: Floating) -> str:
-    if not (coupon.initial_stub or coupon.final_stub):
-        return ""
     return (
         f'<stubCalculationPeriodAmount><calculationPeriodDatesReference href="{leg_id}Periods"/>'
         f"{optional('initialStub', coupon.initial_stub and _stub(coupon.initial_stub, coupon.index))}"
@@ -121,9 +148,16 @@ def _stub(stub: StubRate, index: str) -> str:
 
 
 def fee_element(fee: Fee, currency: str) -> str:
+    before, after = _around_fee(fee.amount < 0, currency, fee.day, fee.adjustment, fee.kind)
+    return f"{before}{number(abs(fee.amount))}{after}"
+
+
+@lru_cache(maxsize=1024)
+def _around_fee(
+    pays: bool, currency: str, day: date, adjustment: Adjustment, kind: str | None
+) -> tuple[str, str]:
     return (
-        f"<additionalPayment>{_SIDES[fee.amount < 0]}"
-        f"<paymentAmount><currency>{escape(currency)}</currency><amount>{number(abs(fee.amount))}</amount>"
-        f"</paymentAmount><paymentDate>{adjustable_date(fee.day, fee.adjustment)}</paymentDate>"
-        f"{optional_text('paymentType', fee.kind)}</additionalPayment>"
+        f"<additionalPayment>{_SIDES[pays]}<paymentAmount><currency>{escape(currency)}</currency><amount>",
+        f"</amount></paymentAmount><paymentDate>{adjustable_date(day, adjustment)}</paymentDate>"
+        f"{optional_text('paymentType', kind)}</additionalPayment>",
     )

@@ -1,10 +1,12 @@
 """Values as XML text. Messages are joined from such fragments, which is many times quicker than a tree."""
 
 import re
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from typing import TypeVar
 
+_MOST_REMEMBERED = 2**15
 _SPECIAL = re.compile(r'[&<>"\t\n\r]')
 _ENTITIES = {
     "&": "&amp;",
@@ -15,18 +17,33 @@ _ENTITIES = {
     "\n": "&#10;",
     "\r": "&#13;",
 }
+# In a cached text, the place of a value. No escaped text has a tab, so none can pass for one.
+SLOT = "\t"
+
+_Value = TypeVar("_Value")
+_Text = TypeVar("_Text")
 
 
-day_text = lru_cache(maxsize=2**15)(date.isoformat)
+class Remembered(dict[_Value, _Text]):
+    """Each value's text. Quicker than `lru_cache`, which keeps an order, and builds a key for every call."""
+
+    def __init__(self, write: Callable[[_Value], _Text]) -> None:
+        self._write = write
+
+    def __missing__(self, value: _Value) -> _Text:
+        if len(self) >= _MOST_REMEMBERED:
+            self.clear()
+        text = self[value] = self._write(value)
+        return text
+
+
+day_text = Remembered(date.isoformat).__getitem__
 
 
 def escape(text: str) -> str:
     """Safe in an element or a double-quoted attribute."""
-    return text if text.isalnum() else _escaped(text)
-
-
-@lru_cache(maxsize=4096)
-def _escaped(text: str) -> str:
+    if text.isalnum() or not _SPECIAL.search(text):
+        return text
     return _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
 
 

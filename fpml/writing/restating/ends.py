@@ -15,12 +15,6 @@ def roll_day(grid: Grid, boundary: int) -> int:
     return ROLL_LISTS[grid.roll][grid.month_zero + boundary * grid.months]
 
 
-def is_on_the_roll(schedule: Schedule, grid: Grid) -> bool:
-    return (grid.final_stub or grid.last == roll_day(grid, grid.periods)) and (
-        grid.initial_stub or schedule.effective == to_date(roll_day(grid, 0))
-    )
-
-
 def stubs_seen(leg: Leg, grid: Grid, calendars: Calendars) -> Stubs | None:
     """By a strict reader. None if it refuses the dates."""
     initial = grid.initial_stub or _initial_stub_seen(leg, grid, calendars)

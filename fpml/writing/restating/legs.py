@@ -2,11 +2,13 @@
 
 from msgspec.structs import replace
 
-from fpml.writing.restating.ends import is_on_the_roll, stubs_seen, with_ends_on_the_roll
+from fpml.writing.restating.ends import stubs_seen, with_ends_on_the_roll
 from fpml.writing.restating.known_amounts import with_one_period_a_payment
 from fpml.writing.restating.payments import payments_of, payments_seen, with_payments_placed
 from pricing.dates.calendars import Calendars
-from pricing.grid import Grid, Grids
+from pricing.dates.days import to_date
+from pricing.dates.rolls import ROLL_LISTS
+from pricing.grid import Grids
 from pricing.plans import LegPlan
 from pricing.terms import KnownAmount, Leg, Swap
 from pricing.valuation import Flows
@@ -21,13 +23,18 @@ def restated(swap: Swap, flows: Flows, number: int) -> Swap:
 
 
 def _is_plain(plan: LegPlan) -> bool:
+    """One period, or each paid by itself between ends that are stubs or roll dates."""
     grid = plan.grid
-    return not grid.months or (_pays_each_period(grid) and is_on_the_roll(plan.leg.schedule, grid))
-
-
-def _pays_each_period(grid: Grid) -> bool:
-    return (
+    if not grid.months:
+        return True
+    pays_each_period = (
         grid.periods_per_payment == grid.first_payment == 1 and grid.last_regular_payment >= grid.periods - 1
+    )
+    rolls, month = ROLL_LISTS[grid.roll], grid.month_zero
+    return (
+        pays_each_period
+        and (grid.initial_stub or plan.leg.schedule.effective == to_date(rolls[month]))
+        and (grid.final_stub or grid.last == rolls[month + grid.periods * grid.months])
     )
 
 

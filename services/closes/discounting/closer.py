@@ -106,14 +106,14 @@ class DiscountingEvents:
 
     def _booked(self, event: DiscountingEvent) -> Booked:
         writer = ConfirmationWriter(self.program.messages, self.timestamp, self._periods.of(event.booked))
-        return Booked(event, [self._confirm(writer, trade) for trade in event.booked])
+        return Booked(event, self._checked(writer.write_all(event.booked)))
 
-    def _confirm(self, writer: ConfirmationWriter, trade: Trade) -> Confirmation:
+    def _checked(self, confirmations: list[Confirmation]) -> list[Confirmation]:
         """These swaps are all on the program's own terms, so one invalid message means that none would do."""
-        confirmation = writer.write(trade)
-        if fault := self._schema.fault(confirmation.content):
-            raise InputError(f"the confirmation of {trade.trade_id} would be {fault}")
-        return confirmation
+        for trade, _, content in confirmations:
+            if fault := self._schema.fault(content):
+                raise InputError(f"the confirmation of {trade.trade_id} would be {fault}")
+        return confirmations
 
 
 class DiscountingCloser(DiscountingEvents):
@@ -215,9 +215,8 @@ class DiscountingCloser(DiscountingEvents):
             for each in rehedges
             if each.fault
         ]
-        return [
-            Booked(event, [self._confirm(writer, trade) for trade in event.booked]) for event in events
-        ], faults
+        written = map(self._checked, writer.write_groups([event.booked for event in events]))
+        return list(map(Booked, events, written)), faults
 
     def show_portfolios(self, net_notionals: Sequence[int]) -> list[Booked]:
         """Nothing before the transition, or if no account takes part in the auction."""
@@ -226,7 +225,9 @@ class DiscountingCloser(DiscountingEvents):
         portfolios = tuple(self._rehedger.portfolios(net_notionals))
         writer = ConfirmationWriter(self.program.messages, self.timestamp)
         trades = [swap.trade for portfolio in portfolios for swap in portfolio.swaps]
-        messages = {trade.trade_id: self._confirm(writer, trade).content.decode() for trade in trades}
+        messages = {
+            each.trade.trade_id: each.content.decode() for each in self._checked(writer.write_all(trades))
+        }
         indexes = self.program.successor.name, self.program.prior_curve
         market = BiddersMarket.of(self._market, self.business_date, indexes)
         return [

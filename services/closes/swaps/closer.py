@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from itertools import islice
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -109,12 +108,7 @@ class SwapCloser:
         if not confirm:
             return [Closed(event, []) for event in events]
         writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
-        to_confirm = list(map(_trades_to_confirm, events))
-        written = iter(writer.write_all([trade for trades in to_confirm for trade in trades]))
-        return [
-            self._confirmed(event, list(islice(written, len(trades))))
-            for event, trades in zip(events, to_confirm, strict=True)
-        ]
+        return list(map(self._confirmed, events, writer.write_groups(list(map(_trades_to_confirm, events)))))
 
     def _with_execution(self, trade: Trade) -> Trade:
         """One that this program booked was executed at that day's close, which its confirmation does not say."""
@@ -139,14 +133,20 @@ class SwapCloser:
         }
         compressions, flows_of = Netter(self._converter).net(each[1:] for each in free.values())
         writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
-        closed: list[Closed] = []
+        groups = []
         for results in compressions:
             own = [free[each.trade.trade_id][0] for each in results]
             events = list(map(self._event, own, results))
             events = caught_up(own, events, self._converter.pricer, self.program.currency)
             if not all(event.result and event.result.netted for event in events):
                 continue  # one has a payment of a skipped day that cannot be worked out
-            together = [Closed(event, writer.write_all(_trades_to_confirm(event))) for event in events]
+            groups.append(events)
+        written = iter(
+            writer.write_groups([_trades_to_confirm(event) for events in groups for event in events])
+        )
+        closed: list[Closed] = []
+        for events in groups:
+            together = [Closed(event, next(written)) for event in events]
             if not any(self._unsendable(confirmations) for _, confirmations in together):
                 closed += together
         return closed
