@@ -7,8 +7,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from pricing.dates.calendars import Calendars
-from pricing.dates.days import EARLIEST, EPOCH, LATEST, checked_day, month_of, tenor_length, to_date
-from pricing.dates.rolls import ROLL_LISTS, ROLL_NUMBERS, roll_month, roll_number
+from pricing.dates.days import checked_day, month_of, tenor_length, to_date
+from pricing.dates.rolls import ROLL_LISTS, roll_month, roll_number
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.terms import TERM, Adjustment, Leg, Schedule
 
@@ -74,24 +74,9 @@ class Grids:
             schedule.termination_adjustment,
             schedule.payment_adjustment,
         )
-        opens, closes, calendars = schedule.effective, schedule.termination, self._calendars
-        # Most schedules are whole periods on one day of the month, each paid, and too long for adjustment to empty.
-        if (
-            per_payment == 1
-            and opens.day == closes.day == ROLL_NUMBERS.get(schedule.roll)
-            and EARLIEST <= opens < closes <= LATEST
-            and not (schedule.first_regular or schedule.last_regular)
-            and not (schedule.first_payment or schedule.last_regular_payment)
-        ):
-            first, last = opens.toordinal() - EPOCH, closes.toordinal() - EPOCH
-            month = 12 * (opens.year - 1970) + opens.month - 1
-            length = 12 * (closes.year - opens.year) + closes.month - opens.month
-            if not length % months and last - first > 2 * calendars.farthest_move:
-                return Grid(
-                    first, last, length // months, opens.day, month, months, False, False,
-                    1, 1, length // months, first_rule, period_rule, last_rule, payment_rule,
-                )  # fmt: skip
-        first, last = checked_day(opens, "effectiveDate"), checked_day(closes, "terminationDate")
+        first = checked_day(schedule.effective, "effectiveDate")
+        last = checked_day(schedule.termination, "terminationDate")
+        calendars = self._calendars
         start, end = calendars.apply_one(first_rule, first), calendars.apply_one(last_rule, last)
         if last <= first or end <= start:
             raise InvalidTermsError(

@@ -31,7 +31,6 @@ _pack_grid = struct.Struct(
 
 @dataclass(frozen=True, slots=True)
 class Periods:
-    grids: Days  # by field of `Grid`, then by leg
     first_row: Days  # by leg, and one more: leg i has rows first_row[i] up to first_row[i + 1]
     counts: Days  # by leg
     leg: Days  # this and the rest are by row
@@ -79,8 +78,7 @@ class Periods:
 
 def expand(grids: Sequence[Grid], calendars: Calendars) -> Periods:
     table = np.frombuffer(b"".join(starmap(_pack_grid, map(astuple, grids))), np.intp)
-    table = table.reshape(-1, len(_GRID_FIELDS)).T.copy()
-    column = dict(zip(_GRID_FIELDS, table, strict=True))
+    column = dict(zip(_GRID_FIELDS, table.reshape(-1, len(_GRID_FIELDS)).T.copy(), strict=True))
     counts, months = column["periods"], column["months"]
     first_row = np.zeros(len(grids) + 1, dtype=np.intp)
     counts.cumsum(out=first_row[1:])
@@ -100,7 +98,7 @@ def expand(grids: Sequence[Grid], calendars: Calendars) -> Periods:
 
     payment = calendars.apply(column["payment_rule"].repeat(counts), end)
     periods = Periods(
-        table, first_row, counts, leg, unadjusted_start, start, end, payment, np.ones(len(leg), np.bool_)
+        first_row, counts, leg, unadjusted_start, start, end, payment, np.ones(len(leg), np.bool_)
     )
     _group_payments(
         periods, column["first_payment"], column["periods_per_payment"], column["last_regular_payment"]

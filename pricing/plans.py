@@ -32,9 +32,6 @@ class LegPlan(Struct, frozen=True, gc=False):
     margin: Steps
     day_count: int
     source: RateSource | None
-    first_notional: float  # this and the next before any step
-    first_margin: float
-    is_plain: bool  # every period is on the same terms, fixes once at most, and is paid by itself
     initial_stub: StubRate | None = None  # set when the first period is priced as a stub
     final_stub: StubRate | None = None
     multiplier: Steps | None = None
@@ -102,7 +99,7 @@ class Planner:
             if coupon.reset.frequency != schedule.frequency and not source.resets_daily(coupon.reset):
                 _check_one_reset(coupon, schedule, grid)
         plan = leg_plan(leg, grid, day_count, source)
-        if plan.is_plain or not (plan.notional.steps or plan.margin.steps or plan.multiplier):
+        if not (plan.notional.steps or plan.margin.steps or plan.multiplier):
             return plan
         notional, margin, multiplier = (
             on_period_starts(steps, plan.grid, self.calendars) if steps and steps.steps else steps
@@ -116,34 +113,16 @@ class Planner:
 
 def leg_plan(leg: Leg, grid: Grid, day_count: int, source: RateSource | None) -> LegPlan:
     """For a leg whose dates, day count and index are already checked, as those of a part of a planned leg are."""
-    coupon, dates, notional = leg.coupon, leg.schedule, leg.notional or _UNIT
-    initial = final = multiplier = None
-    is_plain = (
-        leg.compounding == "None"
-        and dates.frequency == dates.payment_frequency
-        and not (leg.odd_terms or dates.first_regular or dates.last_regular or dates.stub_type)
-    )
+    coupon, notional = leg.coupon, leg.notional or _UNIT
     if type(coupon) is Fixed:
-        margin = coupon.rate
-    elif type(coupon) is Floating:
-        margin, multiplier = coupon.spread or NO_SPREAD, coupon.multiplier
-        if grid.initial_stub or grid.final_stub or coupon.initial_stub or coupon.final_stub:
-            initial, final = _stubs(coupon, dates, grid)
-        if (
-            initial
-            or final
-            or multiplier
-            or coupon.initial_rate is not None
-            or coupon.reset.frequency != dates.frequency
-        ):
-            is_plain = False
-    else:
-        notional, margin = _UNIT, coupon.amount
-    return LegPlan(
-        leg, grid, notional, margin, day_count, source,
-        float(notional.initial), 0.0 if margin is NO_SPREAD else float(margin.initial),
-        is_plain and not (notional.steps or margin.steps), initial, final, multiplier,
-    )  # fmt: skip
+        return LegPlan(leg, grid, notional, coupon.rate, day_count, None)
+    if type(coupon) is not Floating:
+        return LegPlan(leg, grid, _UNIT, coupon.amount, day_count, None)
+    spread = coupon.spread or NO_SPREAD
+    initial = final = None
+    if grid.initial_stub or grid.final_stub or coupon.initial_stub or coupon.final_stub:
+        initial, final = _stubs(coupon, leg.schedule, grid)
+    return LegPlan(leg, grid, notional, spread, day_count, source, initial, final, coupon.multiplier)
 
 
 def _check_one_reset(coupon: Floating, schedule: Schedule, grid: Grid) -> None:

@@ -17,7 +17,7 @@ def overnight_leg(legacy: DatedLeg, start: int, standard: StandardTerms) -> LegP
     spread = usual if plan.margin is NO_SPREAD else plan.margin.plus(usual.initial)
     spread, multiplier = spread_and_multiplier(legacy, start, spread)
     periods, payments, frequency = one_period_a_payment(legacy, start, plan.notional, spread, multiplier)
-    paid = overnight_payment_rule(plan, standard)
+    paid = standard.payment_rule(dates.payment_adjustment.convention, standard.payment_lag)
     schedule, grid = cut_dates(
         legacy, periods, payments, frequency, dates.payment_frequency, standard.planner, paid
     )
@@ -29,21 +29,17 @@ def overnight_leg(legacy: DatedLeg, start: int, standard: StandardTerms) -> LegP
     return leg_on(legacy, periods, schedule, grid, coupon, "SpreadExclusive" if compounds else "None", source)
 
 
-def overnight_payment_rule(legacy: LegPlan, standard: StandardTerms) -> PaymentRule:
-    return standard.payment_rule(legacy.leg.schedule.payment_adjustment.convention, standard.payment_lag)
-
-
 def other_leg(leg: DatedLeg, start: int, standard: StandardTerms) -> LegPlan:
     """It keeps its terms, but for when it is paid."""
-    dates, paid = leg.plan.leg.schedule, other_payment_rule(leg.plan, standard)
+    dates, paid = leg.plan.leg.schedule, other_payment_rule(leg, standard)
     periods, payments = boundaries_between(leg, start, leg.periods[-1])
     return cut_leg(leg, periods, payments, dates.frequency, dates.payment_frequency, standard.planner, paid)
 
 
-def other_payment_rule(plan: LegPlan, standard: StandardTerms) -> PaymentRule:
+def other_payment_rule(leg: DatedLeg, standard: StandardTerms) -> PaymentRule:
     """A fixed leg takes the successor's payment lag, if the program says so. An overnight leg keeps its own."""
-    dates = plan.leg.schedule
+    dates = leg.plan.leg.schedule
     if standard.program.payment_lag_on == "overnight_leg":
-        return PaymentRule(dates.payment_adjustment, dates.payment_lag, plan.grid.payment_rule)
-    lag = standard.payment_lag if plan.source is None else dates.payment_lag
+        return PaymentRule(dates.payment_adjustment, dates.payment_lag, leg.plan.grid.payment_rule)
+    lag = standard.payment_lag if leg.plan.source is None else dates.payment_lag
     return standard.payment_rule(dates.payment_adjustment.convention, lag)

@@ -34,9 +34,7 @@ def zero_coupon_successor(
         # The accrued interest is owed to whoever pays this leg, so it comes off the amount.
         amount = KnownAmount(Steps(_owed(other, other.interest, planner.cash_places) - accrued))
         span = [boundary, other.periods[-1]]
-        schedule, _ = cut_dates(
-            other, span, span, TERM, TERM, planner, other_payment_rule(other.plan, standard)
-        )
+        schedule, _ = cut_dates(other, span, span, TERM, TERM, planner, other_payment_rule(other, standard))
         return overnight, planner.plan_leg(Leg(terms.pays, terms.currency, schedule, amount)), ()
     schedule = overnight.leg.schedule
     end = planner.calendars.move(schedule.termination, schedule.termination_adjustment)

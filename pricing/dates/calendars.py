@@ -33,8 +33,6 @@ class Calendars:
         self._known = KNOWN_CENTRES.difference(whole)
         self._extra = {centre: frozenset(days) for centre, days in (extra_holidays or {}).items()}
         self._rule_numbers: dict[tuple[Adjustment, int], int] = {(UNADJUSTED, 0): 0}
-        self.meanings = [(UNADJUSTED, 0)]  # the adjustment and offset of each rule
-        self.farthest_move = 0  # in days, of any rule so far
         self._tables: Days = np.empty((_USUAL_RULES, DAY_COUNT), dtype=np.intp)
         self._tables[0] = ALL_DAYS
         self._open_days: dict[tuple[str, ...], tuple[Days, Days, Days]] = {}
@@ -63,8 +61,6 @@ class Calendars:
             self._tables = np.concatenate([self._tables, self._tables])
         self._tables[number] = table
         self._rule_numbers[adjustment, offset] = number
-        self.meanings.append((adjustment, offset))
-        self.farthest_move = max(self.farthest_move, int(np.abs(table - ALL_DAYS).max()))
         return number
 
     def apply(self, rules: Days, days: Days) -> Days:

@@ -1,7 +1,6 @@
 """Day count fractions (2006 ISDA Definitions, section 4.16)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from pricing.dates.days import (
     Days,
     Flags,
     Floats,
+    to_date,
 )
 from pricing.errors import UnpriceableError
 
@@ -45,7 +45,7 @@ def _thirty_e_isda(start: Days, end: Days, ends_swap: Flags) -> Floats:
 
 
 _FRACTIONS: dict[str, Callable[[Days, Days, Flags], Floats]] = {
-    "1/1": lambda start, end, _: np.ones(np.shape(start)),
+    "1/1": lambda start, end, _: np.ones(len(start)),
     "ACT/360": lambda start, end, _: (end - start) / 360,
     "ACT/365.FIXED": lambda start, end, _: (end - start) / 365,
     "ACT/ACT.ISDA": lambda start, end, _: _YEARS_SINCE_1970[end] - _YEARS_SINCE_1970[start],
@@ -58,7 +58,7 @@ _COMMONEST = "ACT/360"
 ONCE = _NUMBERS["1/1"]
 ICMA = _NUMBERS["ACT/ACT.ICMA"] = _NUMBERS["ACT/ACT.ISMA"] = len(_FRACTIONS)  # it needs the leg's schedule
 _RULES = tuple(_FRACTIONS.values())
-_BY_DAYS = np.isin(list(_NUMBERS), ("ACT/360", "ACT/365.FIXED", "ACT/ACT.ISDA", "30E/360"))  # by number
+_BY_DAYS = {_NUMBERS[name] for name in ("ACT/360", "ACT/365.FIXED", "ACT/ACT.ISDA", "30E/360")}
 
 
 def day_count_number(name: str) -> int:
@@ -77,11 +77,11 @@ def year_fractions(day_counts: Codes, start: Days, end: Days, ends_swap: Flags) 
 
 
 def year_fraction(day_count: int, start: int, end: int, *, ends_swap: bool) -> float:
-    one: Any = start, end, np.bool_(ends_swap)  # numpy's operations take single values too
-    return float(_RULES[day_count](*one))
+    return _RULES[day_count](np.array([start]), np.array([end]), np.array([ends_swap])).item()
 
 
-def parts_add_up(day_count: int | Codes, cut: int | Days, end: int | Days) -> Flags:
-    """Whether a period that is cut in two is sure to keep its fraction. For one period, or for many."""
-    avoids_the_31st = (DAY_OF_MONTH[cut] < 31) & (DAY_OF_MONTH[end] < 31)
-    return _BY_DAYS[day_count] | (avoids_the_31st & (day_count == _NUMBERS["30/360"]))
+def parts_add_up(day_count: int, cut: int, end: int) -> bool:
+    """Whether a period that is cut in two is sure to keep its fraction."""
+    if day_count == _NUMBERS["30/360"]:
+        return to_date(cut).day < 31 and to_date(end).day < 31
+    return day_count in _BY_DAYS

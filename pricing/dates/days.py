@@ -18,7 +18,7 @@ Codes = NDArray[np.uint8]  # each one of a few choices, by number
 # Holiday rules end in 2100. The tables run past both limits, so that moving a valid date stays inside them.
 EARLIEST = date(1975, 1, 1)
 LATEST = date(2099, 12, 31)
-EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH = date(1970, 1, 1).toordinal()
 MONTH_COUNT = (2104 - 1970) * 12
 
 # The day number on which each month starts, with January 1970 as month 0
@@ -27,30 +27,29 @@ DAY_COUNT = int(MONTH_START[-1])
 ALL_DAYS: Days = np.arange(DAY_COUNT)
 MONTH_OF: Days = np.repeat(np.arange(MONTH_COUNT), np.diff(MONTH_START))
 DAY_OF_MONTH: Days = ALL_DAYS - MONTH_START[MONTH_OF] + 1
-DATES: NDArray[np.object_] = ALL_DAYS.astype("datetime64[D]").astype(object)
 WEEKDAY: Days = (ALL_DAYS + 3) % 7  # Monday is 0
 
 # Lists serve one day at a time several times faster than arrays do.
-_DATES: list[date] = DATES.tolist()
+_DATES: list[date] = ALL_DAYS.astype("datetime64[D]").tolist()
 _MONTHS: list[int] = MONTH_OF.tolist()
 to_date: Callable[[int], date] = _DATES.__getitem__
 month_of: Callable[[int], int] = _MONTHS.__getitem__
 
 
 def day_number(day: date) -> int:
-    return day.toordinal() - EPOCH
+    return day.toordinal() - _EPOCH
 
 
 def nearest_day_numbers(days: Iterable[date]) -> Days:
     """A date outside the calendars counts as their first or last."""
     ordinals = np.fromiter(map(date.toordinal, days), np.intp)
-    return ordinals.clip(EARLIEST.toordinal(), LATEST.toordinal()) - EPOCH
+    return ordinals.clip(EARLIEST.toordinal(), LATEST.toordinal()) - _EPOCH
 
 
 def checked_day(day: date, name: str) -> int:
     if not EARLIEST <= day <= LATEST:
         raise UnpriceableError(f"{name} {day} is outside the calendars, which cover {EARLIEST} to {LATEST}")
-    return day.toordinal() - EPOCH
+    return day.toordinal() - _EPOCH
 
 
 @cache

@@ -8,9 +8,8 @@ from pricing.errors import UnpriceableError
 
 _END_OF_MONTH, _IMM = 31, 32
 _WEDNESDAY = 2
-ROLL_NUMBERS = {str(day): day for day in range(1, 31)} | {"EOM": _END_OF_MONTH, "IMM": _IMM}
-_NAMES = {number: name for name, number in ROLL_NUMBERS.items()}
-ROLL_NAMES = np.array(["NONE", *ROLL_NUMBERS], dtype=object)  # by roll number
+_NUMBERS = {str(day): day for day in range(1, 31)} | {"EOM": _END_OF_MONTH, "IMM": _IMM}
+_NAMES = {number: name for name, number in _NUMBERS.items()}
 
 
 def _roll_dates() -> Days:
@@ -28,9 +27,9 @@ def roll_number(roll: str, regular_day: int) -> int:
     """The row of ROLL_DATES for a roll convention. With NONE, periods roll on the day of a regular date."""
     if roll == "NONE":
         return DAY_OF_MONTH.item(regular_day)
-    if roll not in ROLL_NUMBERS:
+    if roll not in _NUMBERS:
         raise UnpriceableError(f"rollConvention {roll} is not supported")
-    return ROLL_NUMBERS[roll]
+    return _NUMBERS[roll]
 
 
 def roll_name(roll: int) -> str:

@@ -1,5 +1,3 @@
-from datetime import timedelta
-
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
@@ -7,11 +5,9 @@ from lxml import etree
 
 import swapover
 from conversion.swaps.converter import Converter
-from pricing.dates.calendars import Calendars
 from pricing.dates.day_counts import day_count_number, year_fractions
 from pricing.dates.days import day_number, to_date
 from pricing.errors import InvalidTermsError, UnpriceableError
-from pricing.grid import Grids
 from pricing.terms import UNADJUSTED, Adjustment, Swap
 from tests.swap_support import MARKET, PRIMARY, dated, day, period_ends, schedule
 
@@ -168,11 +164,3 @@ def test_day_counts_equal_quantlibs(name, theirs):
     )
     dates = [[ql.Date.from_date(to_date(each)) for each in column.tolist()] for column in (starts, ends)]
     assert ours == pytest.approx(list(map(theirs.yearFraction, *dates)), abs=1e-13)
-
-
-def test_a_whole_month_that_holidays_empty_is_refused():
-    closed = Calendars({"XXXX": [day("2023-03-10") + timedelta(days) for days in range(40)]})
-    following = Adjustment("FOLLOWING", ("XXXX",))
-    dates = schedule("2023-03-15", "2023-04-15", "1M", adjustment=following, effective_adjustment=following)
-    with pytest.raises(InvalidTermsError, match="once adjusted"):
-        Grids(closed).grid(dates)

@@ -10,8 +10,7 @@ from msgspec import Struct
 from conversion.swaps.dated import DatedLeg, DatedSwap
 from conversion.swaps.results import Conversion, TradeResult
 from conversion.trade import Trade
-from pricing.dates.days import DAY_COUNT, Days, day_number
-from pricing.plans import SwapPlan
+from pricing.dates.days import Days, day_number
 from pricing.term_rates import RateKind
 from pricing.terms import Fee
 from pricing.valuation import Flows, Mark
@@ -25,13 +24,9 @@ def representative_periods(flows: Flows, last_fixing: date) -> Days:
     return counts
 
 
-def unpaid_fees(plan: SwapPlan, day: int) -> tuple[Fee, ...]:
-    return tuple([fee for fee, paid in zip(plan.swap.fees, plan.fee_days, strict=True) if paid > day])
-
-
 class PricedBatch:
     def __init__(self, flows: Flows, last_fixing: date) -> None:
-        representative = self.representative = representative_periods(flows, last_fixing)
+        representative = representative_periods(flows, last_fixing)
         ceases = representative < flows.periods.counts
         self.fixes_after_cessation: list[bool] = (ceases[0::2] | ceases[1::2]).tolist()  # by swap
         self.flows = flows
@@ -41,17 +36,12 @@ class PricedBatch:
         self._payment_days = flows.periods.payment.data
         self._interest = flows.interest.data
 
-    def periods_paid(self, legs: Days, days: Days) -> Days:
-        """How many periods each of these legs has paid by its own day."""
-        periods = self.flows.periods
-        keys = periods.leg * DAY_COUNT  # they sort by leg and then by day
-        keys += periods.payment
-        return keys.searchsorted(legs * DAY_COUNT + days, side="right") - periods.first_row[legs]
-
     def dated_swap(self, number: int, conversion: date) -> DatedSwap:
         """Made when it is cut, and not kept: a batch's worth would not stay in the processor's cache."""
         plan, day = self.flows.plans[number], day_number(conversion)
-        fees = unpaid_fees(plan, day) if plan.fee_days else ()
+        fees: tuple[Fee, ...] = ()
+        if plan.fee_days:
+            fees = tuple([fee for fee, paid in zip(plan.swap.fees, plan.fee_days, strict=True) if paid > day])
         return DatedSwap((self._dated_leg(2 * number, day), self._dated_leg(2 * number + 1, day)), fees, day)
 
     def _dated_leg(self, number: int, day: int) -> DatedLeg:

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from operator import attrgetter
 
-from conversion.swaps.batch.plain import plain_drafts
 from conversion.swaps.batch.priced import Candidate
 from conversion.swaps.compensation import compensation_fee
 from conversion.swaps.coupon_fees import coupons_as_fees
@@ -91,21 +89,13 @@ def replace_all(
 
 def _draft_all(candidates: Sequence[Candidate], standard: StandardTerms) -> list[_Drafted]:
     drafts = []
-    for batch, group in groupby(candidates, key=attrgetter("batch")):
-        own = list(group)
-        plain = plain_drafts(
-            batch, [each.number for each in own], [day_number(each.day) for each in own], standard
-        )
-        for each in own:
-            try:
-                draft = plain.get(each.number) or draft_replacements(
-                    batch.dated_swap(each.number, each.day), standard
-                )
-                drafts.append((each, draft))
-            except InvalidTermsError as error:
-                each.fault = f"a replacement would not be a valid swap: {error}"
-            except UnpriceableError as error:
-                each.fault = str(error)
+    for each in candidates:
+        try:
+            drafts.append((each, draft_replacements(each.batch.dated_swap(each.number, each.day), standard)))
+        except InvalidTermsError as error:
+            each.fault = f"a replacement would not be a valid swap: {error}"
+        except UnpriceableError as error:
+            each.fault = str(error)
     return drafts
 
 
