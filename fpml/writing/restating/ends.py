@@ -28,6 +28,8 @@ def _initial_stub_seen(leg: Leg, grid: Grid, calendars: Calendars) -> bool | Non
     may_be_adjusted = dates.effective_adjustment.convention == "NONE" or dates.roll == "EOM"
     if stated == roll or (may_be_adjusted and moved == stated and month_of(roll) == month_of(stated)):
         return False
+    if dates.last_regular == dates.effective and month_of(roll) != month_of(stated):
+        return False  # it finds no roll date for either, so the leg is one stub
     if grid.first != stated:  # a stub of no days, which it drops too
         is_dropped = moved == calendars.moved_day(
             dates.effective, "effectiveDate", dates.effective_adjustment
@@ -38,6 +40,8 @@ def _initial_stub_seen(leg: Leg, grid: Grid, calendars: Calendars) -> bool | Non
 
 def _final_stub_seen(leg: Leg, grid: Grid, calendars: Calendars) -> bool | None:
     dates, roll = leg.schedule, roll_day(grid, grid.periods)
+    if dates.first_regular == dates.termination and month_of(roll) != month_of(grid.last):
+        return False  # it finds no roll date for either, so the leg is one stub
     if grid.last == roll or (
         month_of(roll) == month_of(grid.last) and calendars.apply_one(grid.last_rule, roll) == grid.last
     ):
@@ -72,6 +76,7 @@ def with_ends_on_the_roll(leg: Leg, grid: Grid, calendars: Calendars) -> Leg:
                 effective=to_date(roll),
                 effective_adjustment=dates.period_adjustment,
                 first_regular=None,
+                last_regular=to_date(roll) if dates.last_regular == dates.effective else dates.last_regular,
                 stub_type=dates.stub_type if grid.final_stub else None,
             )
     if (
@@ -85,8 +90,8 @@ def with_ends_on_the_roll(leg: Leg, grid: Grid, calendars: Calendars) -> Leg:
         dates = replace(
             dates,
             termination=end,
+            first_regular=end if dates.first_regular == dates.termination else dates.first_regular,
             termination_adjustment=dates.period_adjustment,
-            first_regular=dates.first_regular and min(dates.first_regular, end),
             last_regular=None,
             stub_type=dates.stub_type if grid.initial_stub else None,
         )

@@ -5,9 +5,8 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from fpml.writing.restating.ends import roll_day
 from fpml.writing.restating.payments import payments_of
-from pricing.dates.days import to_date
+from fpml.writing.restating.steps import period_starts
 from pricing.dates.rolls import roll_name
 from pricing.grid import Grid
 from pricing.terms import TERM, KnownAmount, Leg, Steps
@@ -15,9 +14,7 @@ from pricing.terms import TERM, KnownAmount, Leg, Steps
 
 def with_one_period_a_payment(leg: Leg, grid: Grid, amounts: Steps) -> Leg:
     """Each payment becomes one period, whose amount is the sum of those that it had."""
-    starts = [
-        to_date(roll_day(grid, boundary) if boundary else grid.first) for boundary in range(grid.periods)
-    ]
+    starts = period_starts(grid)
     spans = list(pairwise([0, *payments_of(grid)]))
     sums = [sum(map(amounts.on, starts[start:end]), Decimal(0)) for start, end in spans]
     opens, sizes = [starts[start] for start, _ in spans], [end - start for start, end in spans]

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 from fpml.writing.restating.ends import stubs_seen, with_ends_on_the_roll
 from fpml.writing.restating.known_amounts import with_one_period_a_payment
 from fpml.writing.restating.payments import payments_of, payments_seen, with_payments_placed
+from fpml.writing.restating.steps import with_steps_on_period_starts
 from pricing.dates.calendars import Calendars
 from pricing.dates.days import to_date
 from pricing.dates.rolls import ROLL_LISTS
@@ -42,7 +43,7 @@ def _restated(plan: LegPlan, calendars: Calendars) -> Leg:
     leg, grid = plan.leg, plan.grid
     if leg.odd_terms or _is_plain(plan):
         return leg
-    payments = payments_of(grid)
+    leg, payments = with_steps_on_period_starts(plan, calendars), payments_of(grid)
     sums_amounts = type(leg.coupon) is KnownAmount and len(payments) < grid.periods
     if (
         not sums_amounts

@@ -75,3 +75,17 @@ def test_a_known_amount_is_stated_for_each_payment():
     leg = written(Leg(True, "USD", schedule("2023-07-17", "2025-01-17", "3M", "6M"), KnownAmount(amounts)))
     assert (leg.schedule.frequency, leg.schedule.payment_frequency) == ("6M", "6M")
     assert leg.coupon.amount == Steps(200, ((day("2024-01-17"), 170), (day("2024-07-17"), 140)))
+
+
+def test_a_step_inside_a_period_is_dated_on_the_next():
+    spread = Steps(Decimal("0.001"), ((day("2026-05-10"), Decimal("0.002")),))
+    leg = written(libor_leg(DATES["last stub of no days"][0], spread=spread))
+    assert leg.coupon.spread.steps == ((day("2026-05-28"), Decimal("0.002")),)
+
+
+def test_a_leg_of_one_stub_keeps_its_adjusted_maturity():
+    back = Adjustment("PRECEDING", ("USNY",))
+    leg = sofr_leg(
+        schedule("2023-09-01", "2024-05-31", "12M", roll="1", adjustment=back, first_regular="2024-05-31")
+    )
+    assert written(leg) == leg
