@@ -7,13 +7,13 @@ import tempfile
 from pathlib import Path
 
 import swapover
-from benchmarks import in_process, on_files, on_kafka
+from benchmarks import history, in_process, on_files, on_kafka
 from benchmarks.quantlib_baseline import QuantLibBaseline
 from services.runtime.logs import configure_logs
 from swapover.cli import GC_THRESHOLD
 from swapover.synthetic.book import SyntheticBook
 
-FIGURES = ("pricing", "intake", "files", "kafka")
+FIGURES = ("pricing", "intake", "files", "history", "kafka")
 _FILES_BYTES_PER_SWAP = 120_000
 _KAFKA_BYTES_PER_SWAP = 40_000
 _MOST_ON_FILES = 30_000
@@ -45,6 +45,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="swapover-bench-", dir=options.scratch) as scratch:
         if "files" in options.only:
             on_files.convert(book, file_count, quantlib, Path(scratch) / "files")
+        if "history" in options.only:
+            history.after_many_closes(Path(scratch) / "history")
         if "kafka" in options.only:
             on_kafka.nights(book, options.swaps, quantlib, Path(scratch) / "nights", plain_too=True)
         if options.large:
