@@ -1,7 +1,7 @@
 """Trades to FpML."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from itertools import chain, islice
 from typing import NamedTuple
@@ -19,9 +19,7 @@ from fpml.writing.swap import swap_around_cashflows
 from pricing.terms import Fra, Swap
 from pricing.valuation import Flows
 
-_SWAPS_TOGETHER = 256  # enough to pay for numpy's overhead, few enough for their text to be a few megabytes
-# A message's place, its swap's batch and number there, and the text around its legs' payments
-_Unfinished = tuple[int, Flows, int, tuple[bytes, bytes, bytes]]
+_SWAPS_TOGETHER = 512  # enough to pay for numpy's overhead, few enough for their text to be about 10 MB
 
 
 class Confirmation(NamedTuple):
@@ -54,36 +52,39 @@ class ConfirmationWriter:
         return [list(islice(written, len(group))) for group in groups]
 
     def write_all(self, trades: Sequence[Trade]) -> list[Confirmation]:
-        """Much quicker than writing each by itself.
-
-        The short parts come first, before the cashflows have swept the trades out of the processor's caches.
-        """
-        contents = [b""] * len(trades)
-        waiting: dict[int, list[_Unfinished]] = defaultdict(list)  # by batch of flows
-        for place, trade in enumerate(trades):
-            if type(trade.product) is Swap and self._flows_of is not None:
-                flows, number = self._flows_of[trade.trade_id]
-                around = self._around_payments(trade, trade.product, flows, number)
-                waiting[id(flows)].append((place, flows, number, around))
-            else:
-                contents[place] = self._without_cashflows(trade)
-        for messages in waiting.values():
-            for at in range(0, len(messages), _SWAPS_TOGETHER):
-                _finish(messages[at : at + _SWAPS_TOGETHER], contents)
+        """Much quicker than writing each by itself."""
+        contents: list[bytes] = []
+        for at in range(0, len(trades), _SWAPS_TOGETHER):
+            contents += self._contents(trades[at : at + _SWAPS_TOGETHER])
         return list(map(Confirmation._make, zip(trades, map(message_id, trades), contents, strict=True)))
 
-    def _around_payments(
-        self, trade: Trade, swap: Swap, flows: Flows, number: int
-    ) -> tuple[bytes, bytes, bytes]:
-        before, after = self._envelope(trade, swap)
-        if trade.original_id and trade.status != "TERMINATED":
-            swap = restated(swap, flows, number)
-        opening, middle, closing = swap_around_cashflows(swap, trade.terminating_event == INDEX_CONVERSION)
-        return (
-            f"{before}{opening}{OPEN}".encode(),
-            f"{CLOSE}{middle}{OPEN}".encode(),
-            f"{CLOSE}{closing}{after}".encode(),
-        )
+    def _contents(self, trades: Sequence[Trade]) -> Iterator[bytes]:
+        flows_of = self._flows_of
+        priced = [
+            None if flows_of is None or type(each.product) is not Swap else flows_of[each.trade_id]
+            for each in trades
+        ]
+        payments = _payments_by_batch(filter(None, priced))
+        for trade, found in zip(trades, priced, strict=True):
+            if found is None or type(swap := trade.product) is not Swap:
+                yield self._without_cashflows(trade)
+                continue
+            (flows, number), (before, after) = found, self._envelope(trade, swap)
+            if trade.original_id and trade.status != "TERMINATED":
+                swap = restated(swap, flows, number)
+            opening, middle, closing = swap_around_cashflows(
+                swap, trade.terminating_event == INDEX_CONVERSION
+            )
+            of_legs = payments[id(flows)]
+            yield b"".join(
+                (
+                    f"{before}{opening}{OPEN}".encode(),
+                    next(of_legs),
+                    f"{CLOSE}{middle}{OPEN}".encode(),
+                    next(of_legs),
+                    f"{CLOSE}{closing}{after}".encode(),
+                )
+            )
 
     def _without_cashflows(self, trade: Trade) -> bytes:
         product = trade.product
@@ -102,8 +103,11 @@ class ConfirmationWriter:
         return standard_envelope(trade, product, self._sender, self._timestamp, self._business_date)
 
 
-def _finish(messages: list[_Unfinished], contents: list[bytes]) -> None:
-    """They are all of one batch."""
-    texts = iter(payments_text(messages[0][1], [number for _, _, number, _ in messages]))
-    for place, _, _, (opening, middle, closing) in messages:
-        contents[place] = b"".join((opening, next(texts), middle, next(texts), closing))
+def _payments_by_batch(priced: Iterable[tuple[Flows, int]]) -> dict[int, Iterator[bytes | memoryview]]:
+    """By the id of a batch, the text of each leg of its swaps in turn."""
+    batches: dict[int, Flows] = {}
+    numbers = defaultdict(list)
+    for flows, number in priced:
+        batches[id(flows)] = flows
+        numbers[id(flows)].append(number)
+    return {key: iter(payments_text(flows, numbers[key])) for key, flows in batches.items()}

@@ -16,13 +16,13 @@ NOW = datetime(2023, 1, 1, tzinfo=UTC)
 
 def test_a_message_does_not_depend_on_those_written_with_it():
     random = Random(3)
-    results, flows_of = converter().convert([awkward_trade(random, number) for number in range(200)])
+    results, flows_of = converter().convert([awkward_trade(random, number) for number in range(250)])
     trades = [each.trade for result in results for _, done in result.bookings() for each in done.replacements]
     trades += [result.trade for result in results if result.trade.trade_id in flows_of]
     random.shuffle(trades)
     writer = ConfirmationWriter(PROGRAM.messages, NOW, flows_of)
     first, nothing, rest = writer.write_groups([trades[:7], [], trades[7:]])
-    assert len(trades) > 400
+    assert len(trades) > 512
     assert (first, nothing, rest) == (
         list(map(writer.write, trades[:7])),
         [],
