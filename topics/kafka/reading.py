@@ -38,15 +38,19 @@ class KafkaReader:
 
     def poll(self, limit: int = BATCH_RECORDS, wait_s: float = 0.0) -> list[Record]:
         found: list[Any] = self._consumer.consume(limit, 0) or self._consumer.consume(1, wait_s)
-        records = []
+        records, place = [], Place("", 0)
         for message in found:
-            place, offset = Place(message.topic(), message.partition()), message.offset()
+            topic, partition, offset = message.topic(), message.partition(), message.offset()
+            if topic != place.topic or partition != place.partition:  # they come in long runs
+                place = Place(topic, partition)
             if error := message.error():
                 self._handle(error, place, offset)
                 continue
             self._positions[place] = offset + 1
             value, timestamp_ms = message.value() or b"", message.timestamp()[1]
-            records.append(Record(*place, offset, value, message.key(), _headers(message), timestamp_ms))
+            records.append(
+                Record(topic, partition, offset, value, message.key(), _headers(message), timestamp_ms)
+            )
         return records
 
     def _handle(self, error: KafkaError, place: Place, offset: int) -> None:

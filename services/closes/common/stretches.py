@@ -84,8 +84,8 @@ class Finder:
         earlier = [cycle for cycle in self.history if cycle.number < first]
         later = [cycle for cycle in self.history if cycle.number > last]
         if topic.layout is Layout.PER_FIRM:
-            lows = _narrowed(self.bus, whole, first) if self._due(topic, earlier) else whole
-            highs = _narrowed(self.bus, whole, last + 1) if self._due(topic, later) else whole
+            lows = _narrowed(self.bus, whole, first) if self._any_due(topic, earlier) else whole
+            highs = _narrowed(self.bus, whole, last + 1) if self._any_due(topic, later) else whole
             yield from (Span(low.place, low.start, high.end) for low, high in zip(lows, highs, strict=True))
             return
         for place, _, end in whole:  # each record of the other cycles takes an offset, at the least
@@ -94,6 +94,9 @@ class Finder:
                 self._due(topic, earlier, place.partition),
                 end - self._due(topic, later, place.partition),
             )
+
+    def _any_due(self, topic: Topic, cycles: Sequence[Cycle]) -> bool:
+        return any(self._due(topic, [each]) for each in cycles)
 
     def _due(self, topic: Topic, cycles: Sequence[Cycle], partition: int | None = None) -> int:
         if topic is CONVERSIONS:

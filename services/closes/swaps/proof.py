@@ -1,7 +1,6 @@
 """Proof, from the topics alone, that complete cycles of the book of trades lost nothing and doubled nothing."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from decimal import Decimal
 from functools import cache, partial
 
@@ -204,18 +203,20 @@ class TradeProof:
                     self._cash.find(item)
 
     def _count_sdr_record(self, record: Record) -> None:
-        with suppress(InputError):  # then the record that it should be is missing
+        try:
             report = sdr.from_json(record.value)
-            if report.valuation_amount:
-                day = record.headers[headers.BUSINESS_DATE]
-                self._reports.find(_valuation(report.trade_id, day, -Decimal(report.valuation_amount)))
-                return
-            name = report.trade_id
-            if report.action_type == sdr.MODIFY:
-                name = _amendment(name, record.headers[headers.CYCLE])
-            self._reports.find(f"{report.action_type} of trade {name}")
-            for amount in compensations_in(report):
-                self._cash.find(sdr_payment(name, amount))
+        except InputError:
+            return  # then the record that it should be is missing
+        if report.valuation_amount:
+            day = record.headers[headers.BUSINESS_DATE]
+            self._reports.find(_valuation(report.trade_id, day, -Decimal(report.valuation_amount)))
+            return
+        name = report.trade_id
+        if report.action_type == sdr.MODIFY:
+            name = _amendment(name, record.headers[headers.CYCLE])
+        self._reports.find(f"{report.action_type} of trade {name}")
+        for amount in compensations_in(report) if report.payment_amount else ():
+            self._cash.find(sdr_payment(name, amount))
 
 
 def _close_name(started: CycleStarted) -> str:

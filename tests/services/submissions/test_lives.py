@@ -176,6 +176,9 @@ def test_the_commands_say_what_needs_attention(night):
     )
     assert "there is no record X" in night.command("sdr", "answers", "a.csv", status=1).stdout
     assert "stale LEI" in night.command("reconcile", status=1).stdout
+    assert (
+        "stale LEI" in night.command("reconcile", "--date", night.cycles()[-1].business_date, status=1).stdout
+    )
     night.command("sdr", "resend", "--out", "again")
     (batch,) = (night.folder / "again").glob("*.csv")
     assert [row["Record identifier"] for row in rows_of(batch)] == [f"R1-{night.ids[0]}"]
