@@ -25,6 +25,8 @@ def test_a_book_of_swaps_goes_on_to_its_next_close(stored, keeps_state):
     on_the_tape(stored, "swaps", "close", "2023-07-03")
     assert "1 converted, 10 left_to_mature, 12 out_of_scope" in run(stored, "swaps")
     on_the_tape(stored, "swaps", "reconcile")
+    for day in "2023-04-21", "2023-07-03":
+        on_the_tape(stored, "swaps", "reconcile", "--date", day)
 
 
 def test_positions_export_as_they_were_converted(stored):
