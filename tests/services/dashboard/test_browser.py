@@ -53,7 +53,12 @@ def converting_halfway(desk):
     """The conversion service stands still after its first trades, until the block ends."""
     go_on = threading.Event()
     settings = ServiceSettings(program="usd-libor", state=desk.state, chunk_size=5)
-    with closing(desk.settings.open()) as bus, ThreadPoolExecutor(1) as pool:
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        closing(desk.settings.open()) as bus,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        patch.setattr("services.conversion.sending._TURN_CHUNKS", 1)
         services = [ConversionService(bus, desk.catalogue, settings)]
         arguments = {"until_idle": True, "advance": lambda count: count and go_on.wait(60)}
         running = pool.submit(run_services, services, desk.settings, threading.Event(), **arguments)
