@@ -16,7 +16,7 @@ from services.closes.common.evidence import Evidence
 from services.closes.common.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
 from services.closes.swaps.booking import TradeReader
 from services.closes.swaps.earlier_closes import other_currencies
-from services.closes.swaps.glancing import only_trade_id, upfront_fees
+from services.closes.swaps.glancing import only_trade_id
 from services.runtime.dead_letters import source_name
 from topics import headers
 from topics.bus import Record
@@ -198,8 +198,8 @@ class TradeProof:
         self._messages.find(_message(record.topic, status, trade_id, told.get(headers.ORIGINAL_TRADE_ID, "")))
         self._reports.expect(f"{_ACTIONS.get(status)} of trade {trade_id}")
         if status != "TERMINATED" and UPFRONT_FEE.encode() in record.value:
-            for own_id, amounts in _stated_fees(record.value):
-                for item in _fee_items(trade_id if status == "AMENDED" else own_id, amounts):
+            for trade in (each for each in read_document(record.value) if isinstance(each, Trade)):
+                for item in _upfront_fees(trade, trade_id if status == "AMENDED" else ""):
                     self._cash.find(item)
 
     def _count_sdr_record(self, record: Record) -> None:
@@ -246,24 +246,7 @@ def _amendment(trade_id: str, cycle: str) -> str:
     return f"{trade_id} in cycle {cycle}"
 
 
-def _stated_fees(confirmation: bytes) -> list[tuple[str, list[Decimal]]]:
-    """Each trade's id and upfront fees."""
-    if (amounts := upfront_fees(confirmation)) and (trade_id := only_trade_id(confirmation)):
-        return [(trade_id, amounts)]
-    return [
-        (each.trade_id, _amounts(each)) for each in read_document(confirmation) if isinstance(each, Trade)
-    ]
-
-
-def _amounts(trade: Trade) -> list[Decimal]:
-    fees = trade.product.fees if isinstance(trade.product, Swap) else ()
-    return [fee.amount for fee in fees if fee.kind == UPFRONT_FEE]
-
-
 def _upfront_fees(trade: Trade, name: str = "") -> Iterator[str]:
-    return _fee_items(name or trade.trade_id, _amounts(trade))
-
-
-def _fee_items(name: str, amounts: list[Decimal]) -> Iterator[str]:
-    for number, amount in enumerate(filter(None, amounts), 1):
-        yield f"upfront fee {number} of {amount.normalize():f} on trade {name}"
+    fees = trade.product.fees if isinstance(trade.product, Swap) else ()
+    for number, fee in enumerate((fee for fee in fees if fee.kind == UPFRONT_FEE and fee.amount), 1):
+        yield f"upfront fee {number} of {fee.amount.normalize():f} on trade {name or trade.trade_id}"

@@ -136,6 +136,13 @@ def test_a_fee_that_differs_in_its_message_is_found(night):
     assert broken_checks(night) == broken_checks(night, PRIMARY) == {"cash"}
 
 
+def test_a_message_with_a_fee_that_a_firm_could_not_read_is_found(night):
+    successor = next(record for record in night.records(CONFIRMATIONS) if b"UPFRONT_FEE" in record.value)
+    double(night, successor, successor.value.replace(b"</calculationPeriodDates>", b"", 1))
+    lose(night, successor)
+    assert broken_checks(night) == broken_checks(night, PRIMARY) == {"cash"}
+
+
 def test_one_trade_id_converted_under_two_accounts_is_found(desk):
     trade = example("ex05-seasoned")
     account = f">{account_of(trade)}<".encode()

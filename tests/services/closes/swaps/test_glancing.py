@@ -6,7 +6,7 @@ import pytest
 
 from conversion.swaps.results import UPFRONT_FEE
 from fpml.reading.documents import read_document
-from services.closes.swaps.glancing import only_trade_id, upfront_fees
+from services.closes.swaps.glancing import only_trade_id
 from tests.bus_support import Desk, example, synthetic_messages
 from tests.support import EXAMPLES
 from topics.catalogue import CONFIRMATIONS
@@ -46,25 +46,3 @@ def test_an_id_is_the_whole_readers(successors):
 def test_any_other_spelling_of_an_id_is_left_to_the_whole_reader(old, new):
     assert only_trade_id(example("ex05-seasoned")) == "9000005"
     assert only_trade_id(example("ex05-seasoned").replace(old, new)) is None
-
-
-def test_fees_are_the_whole_readers(successors):
-    fees = [
-        [fee.amount for fee in read_document(each)[0].product.fees if fee.kind == UPFRONT_FEE]
-        for each in successors
-    ]
-    assert list(map(upfront_fees, successors)) == fees
-    assert min(map(min, fees)) < 0 < max(map(max, fees))
-
-
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        (b"<paymentAmount><currency>USD", b"<paymentAmount><currency>EUR"),
-        (b"<additionalPayment>", b"<additionalPayment> "),
-        (b"</clearingConfirmed>", b""),
-        (b'<party id="clearing_firm">', b'<party id="other">'),
-    ],
-)
-def test_any_other_spelling_of_a_fee_is_left_to_the_whole_reader(successors, old, new):
-    assert upfront_fees(successors[0].replace(old, new)) is None
