@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--scratch", type=Path, default=Path(tempfile.gettempdir()), help="where to work")
     options = parser.parse_args()
     gc.set_threshold(GC_THRESHOLD)
-    configure_logs("warning")
+    configure_logs("error")
     file_count = min(options.swaps, _MOST_ON_FILES)
     needed = max(
         file_count * _FILES_BYTES_PER_SWAP, max(2 * options.swaps, options.large) * _KAFKA_BYTES_PER_SWAP
