@@ -17,6 +17,9 @@ _NAME = re.compile(r"[\w€ ./()-]*[\w)]", re.A).fullmatch
 _TOTAL = re.compile(r"(?:grand |sub[- ]?)?totals?:?|sum:?", re.I).fullmatch
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0", re.A).fullmatch
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.A | re.I).fullmatch
+# A failed formula in any language (#REF!, #NAME?, #¡VALOR!), a failed lookup, or a column too narrow.
+_ERROR_VALUE = re.compile(r"#[^#]+[!?]|#N/[ABD](?: .*)?|#NV|#{3,}|Err:\d{3}").fullmatch
+_FRAME_BLANKS = frozenset(("nan", "NaN", "<NA>"))
 
 
 class Columns(Protocol):
@@ -111,6 +114,8 @@ class Row:
     def identifier(self, column: str, default: str | None = None) -> str:
         """A firm's, an account's or a trade's id, without what spreadsheets and data frames do to one."""
         text = self.text(column, default)
+        if text in _FRAME_BLANKS or _ERROR_VALUE(text):
+            raise self.bad_cell(column, "is what a failed formula or lookup leaves, not an id")
         if "." not in text and "+" not in text:
             return text
         if _ROUNDED_ID(text):

@@ -70,7 +70,7 @@ class Register:
         orders: set[DateOrder] = set()
         for row in self._table.rows():
             units.survey(row)
-            hashes.append(hash(row.text(TRADE_ID, "")))
+            hashes.append(hash(_trade_id(row)))
             texts.update(map(row.cells.__getitem__, dated))
             if len(texts) > _DATES_KEPT:
                 orders |= _orders_shown(texts)
@@ -81,7 +81,7 @@ class Register:
         is_american = self._layout.publisher in ("CME", "swapover")
         self._table.date_orders = orders or ({"month first"} if is_american else set())
         distinct, counts = np.unique(hashes, return_counts=True)
-        return set(distinct[counts > 1].tolist()) - {hash("")}
+        return set(distinct[counts > 1].tolist()) - {hash(None)}
 
     def __iter__(self) -> Iterator[RegisterRow]:
         for row in self._table.rows():
@@ -98,7 +98,7 @@ class Register:
         row.check_width()
         if row.cell_count < self._least_cells:
             raise row.error(f"the row is cut short: it has {row.cell_count} of {self._table.width} cells")
-        if hash(row.text(TRADE_ID, "")) in self._repeated:
+        if hash(_trade_id(row)) in self._repeated:
             raise row.bad_cell(TRADE_ID, "is in more than one row, and any of them may be stale: keep one")
 
 

@@ -152,6 +152,8 @@ def test_a_missing_economic_term_holds_the_trade(sheet, change, cause):
         ({"fixed_rate": ""}, "fixed_rate is empty"),
         ({"index": "6M LIBOR"}, "contradicts the tenor"),
         ({"trade_id": "1.23457E+11"}, "a spreadsheet has rounded"),
+        ({"trade_id": "#REF!"}, "'#REF!' is what a failed formula or lookup leaves"),
+        ({"account": "#N/A"}, "'#N/A' is what a failed formula or lookup leaves"),
         ({"account": "A\x01"}, "control character"),
         ({"LEG1_RATE_STEPS": "2024-01-17=3.5"}, "is not steps"),
         (dict.fromkeys(PLAIN, "") | {"trade_id": "Total", "notional": "2"}, "marks a total row"),
@@ -168,6 +170,17 @@ def test_rows_that_share_an_id_are_all_refused(sheet):
     assert isinstance(other, Trade)
     assert "more than one row" in first.reason
     assert first.reason == again.reason
+
+
+def test_rows_share_an_id_however_it_is_spelt(sheet):
+    rows = sheet({"trade_id": "12"}, {"trade_id": "12.0", "notional": "5"})
+    assert ["more than one row" in each.reason for each in rows] == [True, True]
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("#N/A", "a failed formula"), ("1.23457E+11", "has rounded")])
+def test_rows_whose_ids_were_ruined_alike_are_not_called_repeats(sheet, cell, cause):
+    rows = sheet({"trade_id": cell}, {"trade_id": cell})
+    assert [cause in each.reason for each in rows] == [True, True]
 
 
 @pytest.mark.parametrize(
