@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import QuantLib
 
+from conversion.discounting.auction import offsetting_trades
 from conversion.discounting.hedge_swaps import REHEDGE, booked_id
 from conversion.discounting.ladder import bucket_weights
 from conversion.discounting.program import DiscountingProgram
@@ -251,3 +252,15 @@ def test_ids_are_digits_that_fit_and_differ():
 def test_a_wrong_setting_is_named(change, cause):
     with pytest.raises(InputError, match=cause):
         Rehedger(Revaluer(load_program(DiscountingProgram, "usd-discounting", [change]), MARKET, FRIDAY))
+
+
+def test_rehedges_and_their_offsets_each_get_a_uti_of_their_own():
+    lei = "SYNTHETICHOUSE000042"
+    program = load_program(DiscountingProgram, "usd-discounting", [f"ids.lei={lei}", "ids.uti=always"])
+    exposure = Exposure("901", "A", "CUST", (Decimal(5000),) * len(YEARS))
+    rehedger = Rehedger(Revaluer(program, MARKET, FRIDAY))
+    hedges = [each.trade for each in rehedger.rehedge([(exposure, Election("A"))])[0][0].swaps]
+    trades = hedges + offsetting_trades(program, hedges, Decimal(0), MONDAY, MONDAY)
+    assert len({each.uti for each in trades}) == 2 * len(YEARS)
+    for trade in trades:
+        assert (trade.usi, trade.uti) == (None, lei + program.ids.usi_prefix + trade.trade_id)
