@@ -4,15 +4,14 @@ BIN := $(VENV)/bin
 # Most modules of the dependencies are never imported, and compiling them is half of an install.
 PIP_INSTALL := install --quiet --no-compile --constraint constraints.txt
 INSTALL := $(BIN)/pip $(PIP_INSTALL)
-# The last release, which `make compat` holds today's code to.
-RELEASE := aef8de7
-RELEASED := .releases/$(RELEASE)
+# The commits that were released. `make compat` holds today's code to each.
+RELEASES := aef8de7 70a015e
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # Tests start the command hundreds of times, and each start would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo test test-long compat lint wheel-check kafka chaos bench
+.PHONY: install demo test test-long compat lint wheel-check lowest-check kafka simulate chaos bench
 
 install: $(VENV)/.product
 
@@ -36,17 +35,17 @@ test: $(VENV)/.dev
 test-long: $(VENV)/.dev
 	$(PYTEST) -m long $(ARGS)
 
-$(RELEASED)/.installed:
-	@git cat-file -e '$(RELEASE)^{commit}' || { echo "make compat needs the history: git fetch --unshallow"; exit 2; }
-	rm -rf $(RELEASED) && mkdir -p $(RELEASED)/source
-	git archive $(RELEASE) | tar -x -C $(RELEASED)/source
-	$(PYTHON) -m venv $(RELEASED)/env
-	cd $(RELEASED)/source && ../env/bin/python -I -m pip $(PIP_INSTALL) .
-	rm -rf $(RELEASED)/source
+.releases/%/.installed:
+	@git cat-file -e '$*^{commit}' || { echo "make compat needs the history: git fetch --unshallow"; exit 2; }
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	git archive $* | tar -x -C $(@D)/source
+	$(PYTHON) -m venv $(@D)/env
+	cd $(@D)/source && ../env/bin/python -I -m pip $(PIP_INSTALL) .
+	rm -rf $(@D)/source
 	@touch $@
 
-compat: $(VENV)/.dev $(RELEASED)/.installed
-	SWAPOVER_RELEASE=$(RELEASED)/env $(BIN)/pytest --numprocesses 2 tests/compat $(ARGS)
+compat: $(VENV)/.dev $(RELEASES:%=.releases/%/.installed)
+	SWAPOVER_RELEASES='$(RELEASES)' $(BIN)/pytest --numprocesses 2 tests/compat $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -65,8 +64,22 @@ wheel-check:
 	cd "$$home" && env/bin/swapover demo --swaps 200 && env/bin/swapover examples examples && \
 	env/bin/swapover convert examples/own-book/book.csv --market examples/market --date 2023-04-21 --out out --format html
 
+# The demo on the lowest version of each dependency that pyproject.toml allows.
+lowest-check:
+	@set -e; home=$$(mktemp -d); trap 'rm -rf "$$home"' EXIT; \
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml >"$$home/lowest.txt"; \
+	$(PYTHON) -m venv "$$home/env"; \
+	git checkout-index --all --prefix="$$home/source/"; \
+	cd "$$home"; env/bin/pip install --quiet --no-compile --constraint lowest.txt ./source; \
+	env/bin/swapover demo --help >/dev/null; \
+	env/bin/python -c 'import services.delivery.sftp, services.dashboard.app'; \
+	env/bin/swapover demo --swaps 200
+
 kafka: $(VENV)/.product
 	$(BIN)/python -m deploy.local_kafka $(ARGS)
+
+simulate: $(VENV)/.dev
+	$(BIN)/python -m tests.simulator $(ARGS)
 
 chaos: $(VENV)/.dev
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -17,7 +17,7 @@ from random import Random
 import httpx
 from msgspec.structs import replace
 
-from services.closes.common.items import Item
+from services.closes.display.items import Item
 from services.closes.kinds import reader_of
 from services.dashboard.index import IndexWriter
 from services.runtime.parallel import chunked

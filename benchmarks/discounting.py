@@ -16,7 +16,7 @@ from conversion.swaps.program import SwapProgram
 from conversion.trade import Trade
 from pricing.terms import Swap
 from reports.inputs.programs import load_program
-from services.closes.swaps.closer import CHUNK_SIZE
+from services.closes.book.trades import CHUNK_SIZE
 from services.runtime.parallel import chunked
 from swapover.cli import GC_THRESHOLD
 from swapover.synthetic.book import SyntheticBook

@@ -11,9 +11,10 @@ from lxml import etree
 
 from benchmarks.quantlib_baseline import QuantLibBaseline
 from conversion.swaps.converter import Converter
-from services.closes.swaps.book import TradeBook
-from services.closes.swaps.closer import CHUNK_SIZE
-from services.closes.swaps.intake import Intake, decode_trade, encode_trade
+from services.closes.book.intake import Intake, decode_trade, encode_trade
+from services.closes.book.news import News
+from services.closes.book.trades import CHUNK_SIZE, TradeBook
+from services.runtime.migrations import migrated
 from services.runtime.parallel import chunked
 from swapover.synthetic.book import SyntheticBook
 from swapover.synthetic.market import closes
@@ -58,12 +59,13 @@ def _time_pricing(
 
 def intake(book: SyntheticBook, count: int) -> None:
     messages = [each.content for each in book.messages(range(count))]
-    reader, target = Intake(book.program), TradeBook(sqlite3.connect(":memory:"))
+    reader, target = Intake(book.program), TradeBook(migrated(sqlite3.connect(":memory:")))
+    news = News(target)
 
     def take_in(numbers: list[int]) -> None:
         for number in numbers:
             for notice in reader.read(messages[number], "benchmark"):
-                target.apply(notice, str(number))
+                news.apply(notice, str(number))
 
     def parse(numbers: list[int]) -> None:
         for number in numbers:

@@ -16,9 +16,9 @@ from collections import Counter
 from decimal import Decimal
 from pathlib import Path
 
+from benchmarks.listed_book import SYNTHETIC_RATE, write_synthetic_listed
 from conversion.listed.program import ListedProgram
 from reports.inputs.programs import load_program
-from swapover.synthetic.listed import SYNTHETIC_RATE, write_synthetic_listed
 
 PROGRAM = "eurodollar"
 TARGET_SECONDS = 20  # for 100,000 positions

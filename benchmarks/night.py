@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from benchmarks.quantlib_baseline import QuantLibBaseline
 from benchmarks.ready_made import in_processes
-from services.conversion.checkpoints.keeper import QUIET_S
+from services.conversion.checkpoints.checkpointer import QUIET_S
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.parallel import chunked
 from services.runtime.previews import Preview, PreviewLog
 from services.runtime.service import group_lag
-from swapover.operations import feeding, orders
+from swapover.operations import feed, orders
 from swapover.synthetic.book import FIRMS, SyntheticBook
 from tests.processes import ServiceProcess
 from topics.bus import Bus, Message
@@ -92,7 +92,7 @@ class Night:
         return self._cycle(CycleLog, order)
 
     def close_day(self) -> Cost:
-        return self._cycle(CycleLog, lambda bus: feeding.close_day(bus, self.catalogue, self._day))
+        return self._cycle(CycleLog, lambda bus: feed.close_day(bus, self.catalogue, self._day))
 
     def settle(self) -> Cost:
         """What the workers do once they have sent everything: the book, and its checkpoint."""

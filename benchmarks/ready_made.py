@@ -10,9 +10,10 @@ from multiprocessing.synchronize import Barrier
 
 from confluent_kafka import Producer
 
-from services.closes.swaps.book import TradeBook
-from services.closes.swaps.closer import CHUNK_SIZE, SwapCloser
-from services.closes.swaps.job import closed_messages
+from services.closes.book.events import closed_messages
+from services.closes.book.trades import CHUNK_SIZE, TradeBook
+from services.closes.swaps.closer import SwapCloser
+from services.runtime.migrations import migrated
 from swapover.synthetic.book import SyntheticBook
 from topics.kafka.clients import PRODUCER_TUNING
 from topics.settings import BusSettings
@@ -40,7 +41,7 @@ class ReadyMade:
         self._settings = BusSettings(bus=f"kafka://{servers}", namespace="ready-made")
         self._servers, self._producers = servers, producers
         closer = SwapCloser(book.program, book.market, book.program.dates.primary)
-        stored = TradeBook(sqlite3.connect(":memory:"))
+        stored = TradeBook(migrated(sqlite3.connect(":memory:")))
         stored.add(map(book.trade, range(_READY_CHUNKS * CHUNK_SIZE)), "benchmark")
         self._transactions = [
             [

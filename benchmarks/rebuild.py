@@ -25,7 +25,7 @@ from reports.inputs.programs import load_program
 from services.conversion.checkpoints.store import CheckpointStore
 from services.conversion.service import ConversionService
 from services.runtime.logs import configure_logs
-from services.runtime.running import run_services
+from services.runtime.loop import run_services
 from services.runtime.service import ServiceSettings
 from swapover.cli import GC_THRESHOLD
 from swapover.synthetic.book import SyntheticBook

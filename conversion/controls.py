@@ -7,12 +7,13 @@ from typing import Literal
 
 from conversion.outcomes import NOTE_PREFIX
 from conversion.programs import ControlSettings
-from conversion.remarks import Heading, Remark, house_cash, under
+from conversion.remarks import Heading, Remark, house_cash, net_of, under
 from pricing.errors import InputError
 
 CURVE_MOVE, STALE_CURVE, SHORT_CURVE = "curve-move", "stale-curve", "short-curve"
 BUSINESS_DAY, HOUSE_BALANCE = "business-day", "house-balance"
-CONTROLS = (CURVE_MOVE, STALE_CURVE, SHORT_CURVE, BUSINESS_DAY, HOUSE_BALANCE)
+RESTATED_MARKET = "restated-market"
+CONTROLS = (CURVE_MOVE, STALE_CURVE, SHORT_CURVE, BUSINESS_DAY, HOUSE_BALANCE, RESTATED_MARKET)
 _TRADES_NAMED = 20
 
 
@@ -54,7 +55,7 @@ def refuse_failures(controls: Iterable[Control]) -> None:
 def book_controls(
     settings: ControlSettings, counts: Mapping[str, int], remarks: Sequence[Remark]
 ) -> list[Control]:
-    """Those that can be judged only when the whole book has been through."""
+    """The controls that can be judged only once the whole book has been through the close."""
     controls = []
     if settings.short_curve_ratio:
         start = f"{NOTE_PREFIX}{Control(SHORT_CURVE, 'flagged')}"
@@ -72,7 +73,10 @@ def book_controls(
 def _house_balance(tolerance: Decimal, remarks: Sequence[Remark]) -> Control:
     """A clearing house's book is matched, so what it pays to some accounts it gets from others."""
     news = f"the house's net cash is {house_cash(remarks):,}"
-    if abs(house_cash(remarks)) <= tolerance:
+    # A trade that is held without its opposite moves little cash tonight, but leaves the compensation unmatched.
+    if abs(unmatched := net_of(Heading.CASH, remarks)) > tolerance and unmatched != house_cash(remarks):
+        news += f", and its net compensation is {unmatched:,}"
+    elif abs(house_cash(remarks)) <= tolerance:
         return Control(HOUSE_BALANCE, "passed", news)
     held = [name for remark in under(Heading.UNMATCHED, remarks) if remark.amount for name in remark.examples]
     if not held:
@@ -96,8 +100,6 @@ def curve_move(settings: ControlSettings, moves: Sequence[tuple[float, str]]) ->
 def stale_curve(same: Sequence[str], *, has_earlier: bool) -> Control:
     if same:
         return Control(STALE_CURVE, "flagged", "; ".join(same))
-    return (
-        Control(STALE_CURVE, "passed")
-        if has_earlier
-        else Control(STALE_CURVE, "unchecked", "there is no earlier curve")
-    )
+    if has_earlier:
+        return Control(STALE_CURVE, "passed")
+    return Control(STALE_CURVE, "unchecked", "there is no earlier curve")

@@ -3,77 +3,84 @@
 Both markets go through today's rules, so a later release that prices otherwise corrects nothing by itself.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from conversion.discounting.revalue import Revaluer
-from conversion.swaps.converter import Converter
-from conversion.swaps.results import TradeResult
+from conversion.swaps.results import Conversion, TradeResult
 from conversion.trade import Trade
-from pricing.terms import Swap
+from pricing.other_products import marks_of
+from pricing.terms import AnyProduct, Swap
+from pricing.valuation import Mark, Pricer
 
 
-class Settled(NamedTuple):
-    """What a close does with one trade on one market."""
-
-    payments: tuple[Decimal, ...]
-    terms: object  # all that it books besides the payments
+class Difference(NamedTuple):
+    trade_id: str  # that carried the amount: a conversion's successor, or else the trade itself
+    amount: Decimal | str  # how much more it should have been, or why that cannot be worked out
 
 
-Settle = Callable[[Sequence[Trade]], list[Settled | str]]  # for each trade, or why it cannot be done
-
-
-def differences(then: Settled | str, now: Settled | str) -> tuple[Decimal, ...] | str:
-    """How much more each payment should have been, or why no payment can put the trade right."""
+def _difference(trade_id: str, then: Decimal | str, now: Decimal | str) -> Difference:
     if isinstance(then, str):
-        return f"this release cannot work its figures out again: {then}"
+        return Difference(trade_id, f"this release cannot work its figures out again: {then}")
     if isinstance(now, str):
-        return f"on the market as now published it would be held: {now}"
-    if then.terms != now.terms:
-        return "the market as now published would change a replacement's terms, which no fee can mend"
-    return tuple(right - paid for paid, right in zip(then.payments, now.payments, strict=True))
+        return Difference(trade_id, f"on the market as now published it has no value: {now}")
+    return Difference(trade_id, now - then)
 
 
-def conversions_on(converter: Converter) -> Settle:
-    def settle(trades: Sequence[Trade]) -> list[Settled | str]:
-        return [
-            _of_conversion(each) if each.is_booked else each.reason for each in converter.convert(trades)[0]
-        ]
-
-    return settle
-
-
-def _of_conversion(result: TradeResult) -> Settled:
-    payments, terms = [], []
-    for _, conversion in result.bookings():
-        paid = conversion.compensation_fees()
-        payments += [fee.amount for fee in paid.values()]
-        for trade in (replacement.trade for replacement in conversion.replacements):
-            swap = trade.product
-            terms.append(
-                replace(swap, fees=swap.fees[:-1])
-                if isinstance(swap, Swap) and trade.trade_id in paid
-                else swap
-            )
-    return Settled(tuple(payments), terms)
+def compensation_differences(
+    results: Sequence[TradeResult], then: Pricer, now: Pricer
+) -> list[list[Difference]]:
+    """For each result. The replacements stand as they were booked, even where a wrong value went into their terms."""
+    paid = [
+        (number, carrier, [each.trade.product, *_without_compensation(conversion)])
+        for number, result in enumerate(results)
+        for each, conversion in result.bookings()
+        for carrier in conversion.compensation_fees()
+    ]
+    products = [product for *_, own in paid for product in own]
+    before, after = (iter(marks_of(products, pricer)) for pricer in (then, now))
+    found: list[list[Difference]] = [[] for _ in results]
+    for number, carrier, own in paid:
+        values = (_lost_value([next(marks) for _ in own]) for marks in (before, after))
+        found[number].append(_difference(carrier, *values))
+    return found
 
 
-def revaluations_on(revaluer: Revaluer) -> Settle:
-    def settle(trades: Sequence[Trade]) -> list[Settled | str]:
-        revalued = revaluer.revalue(trades, [True] * len(trades))
-        return [
-            Settled((each.revaluation.adjustment,), None) if each.revaluation else each.result.reason
-            for each in revalued
-        ]
+def _without_compensation(conversion: Conversion) -> Iterator[AnyProduct]:
+    for each in conversion.replacements:
+        swap = each.trade.product
+        yield (
+            replace(swap, fees=swap.fees[:-1])
+            if isinstance(swap, Swap) and conversion.carries_compensation(each)
+            else swap
+        )
 
-    return settle
+
+def _lost_value(marks: Sequence[Mark | str]) -> Decimal | str:
+    """The first one's NPV, less that of the rest."""
+    npvs = [each.npv for each in marks if isinstance(each, Mark)]
+    return next((each for each in marks if isinstance(each, str)), None) or npvs[0] - sum(npvs[1:])
 
 
-def carriers(result: TradeResult) -> list[str]:
-    """The trade on which each payment is corrected: a conversion's successor, or else the trade itself."""
-    if not result.is_booked:
-        return [result.trade.trade_id]
-    return [trade_id for _, conversion in result.bookings() for trade_id in conversion.compensation_fees()]
+def adjustment_differences(
+    results: Sequence[TradeResult], then: Revaluer, now: Revaluer
+) -> list[list[Difference]]:
+    trades = [result.trade for result in results]
+    before, after = (
+        [each.revaluation.adjustment if each.revaluation else each.result.reason for each in revalued]
+        for revalued in (revaluer.revalue(trades, [True] * len(trades)) for revaluer in (then, now))
+    )
+    return [[_difference(trade.trade_id, *both)] for trade, *both in zip(trades, before, after, strict=True)]
+
+
+def banking_differences(trades: Sequence[Trade], then: Pricer, now: Pricer) -> list[Difference]:
+    """For a close that kept no ledger, and so paid what banked on the next day. One with no value banked nothing."""
+    before, after = (marks_of([trade.product for trade in trades], pricer) for pricer in (then, now))
+    return [
+        Difference(trade.trade_id, right.banking - paid.banking)
+        for trade, paid, right in zip(trades, before, after, strict=True)
+        if isinstance(paid, Mark) and isinstance(right, Mark)
+    ]

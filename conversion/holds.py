@@ -16,7 +16,7 @@ class Hold:
 
     @property
     def is_for_tonight(self) -> bool:
-        """A close that may book nothing holds every trade. No operator can, so that is never a standing hold."""
+        """Whether it holds every trade. Only a close that may book nothing makes such a hold, never an operator."""
         return not (self.trade or self.account or self.firm)
 
     def __str__(self) -> str:
@@ -28,7 +28,7 @@ class Holds:
     def __init__(
         self, holds: Iterable[Hold] = (), trouble: Callable[[str], str | None] | None = None
     ) -> None:
-        """`trouble` says of a firm why it cannot be told of a conversion, which holds all that it has."""
+        """`trouble` gives the reason why a firm cannot be sent confirmations. All that firm's trades are then held."""
         self._trouble = trouble
         self._by_ids = {(hold.trade, hold.account, hold.firm): hold for hold in holds}
 
@@ -36,7 +36,7 @@ class Holds:
         return iter(self._by_ids.values())
 
     def covering(self, trade: str, account: str, firm: str) -> list[Hold]:
-        """The firm's trouble first, and then the narrowest."""
+        """The holds on a trade: any from its firm's trouble first, and then the narrowest."""
         troubles = [Hold(why, firm=firm)] if self._trouble and (why := self._trouble(firm)) else []
         if not self._by_ids:
             return troubles

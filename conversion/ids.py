@@ -64,6 +64,11 @@ def new_trade_id(ids: Ids, role: int, original_id: str) -> str:
     return _numeric_id(ids.prefix, role, original_id)
 
 
+def restored_id(ids: Ids, original_id: str) -> str:
+    """Of a trade whose conversion is undone. Under its old id, a second conversion would repeat the first's ids."""
+    return f"{original_id}-{ids.prefix}V"
+
+
 def named_id(ids: Ids, role: int, name: str, slot: str = "") -> str:
     """Of a trade with no original: a digest of `name`, then the digits of `slot`. Roles are as above."""
     digits = _stem_digits(ids.prefix) - len(slot)
@@ -91,13 +96,13 @@ def is_reserved(ids: Ids, trade_id: str) -> bool:
 
 
 def hides_its_original(trade_id: str) -> bool:
-    """Of an id made here for any trade but a half or a remnant: whether it may be no longer than its original's."""
+    """Whether a replacement's id may be no longer than its original's. It does not apply to halves or remnants."""
     parts = _number_parts(trade_id)
     return bool(parts and parts[1] in "012" and parts[2] != "1")
 
 
 def lineage(prefix: str, trade_id: str) -> Lineage:
-    """With no roles, unless the id is a compact one of this prefix."""
+    """What a compact id of this prefix was made from. Any other id has no roles."""
     found = None
     if trade_id.startswith(prefix) and (parts := _number_parts(trade_id)):
         code, rest = parts[1] + parts[2], parts[3]
@@ -147,7 +152,7 @@ def _stem_digits(prefix: str) -> int:
 
 
 def _digest(prefix: str, name: str, digits: int) -> int:
-    """It depends on the prefix, so that another prefix parts two names whose digests are equal."""
+    """The digest includes the prefix, so choosing another prefix mends a collision."""
     return int.from_bytes(sha256(f"{prefix}{name}".encode()).digest()) % int(10**digits)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from conversion.controls import BUSINESS_DAY, Control, curve_move, stale_curve
 from conversion.programs import ControlSettings
 from pricing.dates.calendars import Calendars
-from pricing.dates.days import day_number
+from pricing.dates.days import LATEST, day_number
 from pricing.errors import InputError
 from pricing.market.data import MarketData
 from pricing.market.day_market import DayMarket
@@ -61,8 +61,8 @@ def _markets_before(data: MarketData, today: DayMarket, count: int) -> Iterator[
 
 
 def _largest_move(name: str, today: DayMarket, then: DayMarket) -> Iterator[tuple[float, str]]:
-    """In continuous zero rates of the same term, as far as today's curve has nodes."""
-    longest = max((max(today.nodes(name)) - today.business_date).days, _SHORTEST_TERM_DAYS)
+    """In continuous zero rates of the same term, as far as today's curve has nodes within the calendars."""
+    longest = max((min(max(today.nodes(name)), LATEST) - today.business_date).days, _SHORTEST_TERM_DAYS)
     terms = np.arange(_SHORTEST_TERM_DAYS, longest + 1)
     with suppress(InputError):
         now, before = (
@@ -71,13 +71,8 @@ def _largest_move(name: str, today: DayMarket, then: DayMarket) -> Iterator[tupl
         )
         at = int(np.argmax(np.abs(now - before)))
         size_bp = float(abs(now[at] - before[at]) * _BP)
-        yield (
-            size_bp,
-            (
-                f"curve {name} has moved {size_bp:,.0f} bp since {then.business_date}, "
-                f"from {before[at]:.2%} to {now[at]:.2%} at {terms[at] / _YEAR_DAYS:.2f} years"
-            ),
-        )
+        move = f"from {before[at]:.2%} to {now[at]:.2%} at {terms[at] / _YEAR_DAYS:.2f} years"
+        yield size_bp, f"curve {name} has moved {size_bp:,.0f} bp since {then.business_date}, {move}"
 
 
 def _stale_curve(data: MarketData, today: DayMarket, pairs: list[tuple[str, DayMarket]]) -> Control:
@@ -89,6 +84,11 @@ def _stale_curve(data: MarketData, today: DayMarket, pairs: list[tuple[str, DayM
             [factor for _, factor in sorted(nodes.items()) if factor != 1] if nodes else data.quotes.get(key)
         )
 
-    stale = {name: then.business_date for name, then in pairs if figures(today, name) == figures(then, name)}
+    # A derived curve has no figures of its own.
+    stale = {
+        name: then.business_date
+        for name, then in pairs
+        if (own := figures(today, name)) is not None and own == figures(then, name)
+    }
     same = [f"curve {name} has the same figures as on {day}" for name, day in stale.items()]
     return stale_curve(same, has_earlier=bool(pairs))

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 FAULTS = ("held", "rejected")  # those that need a person's attention
 INDICATIVE = "deferred"  # the outcome whose cash is only an indication
-WOULD_BE_HELD = (
-    "would_be_held"  # among a close's counts: deferred trades that, as things stand, cannot convert
-)
+WOULD_BE_HELD = "would_be_held"  # counts the deferred trades that, as things stand, cannot convert
+SCOPE_PREFIX = "out_of_scope: "  # of the counts that tell those outcomes apart
 NOTE_PREFIX = "note: "  # of the counts that are remarks for a summary
 _AS_THINGS_STAND = ", but as things stand it would be held: "
 _PARTICULARS = re.compile(r"(?<![\w./\[-])-?\d(?:[\d,.:-]*\d)?(?![\w\]-])")
@@ -26,6 +25,13 @@ def held_when_due(due: object, cause: str) -> str:
 def future_hold(outcome: str, reason: str) -> str:
     """Why a deferred trade would be held when it is due, or else nothing."""
     return reason.partition(_AS_THINGS_STAND)[2] if outcome == INDICATIVE else ""
+
+
+def scope_lines(counts: Mapping[str, int]) -> list[str]:
+    """One such as "out_of_scope: 2 replacement, 1 terminated", if there are any."""
+    names = sorted(name for name in counts if name.startswith(SCOPE_PREFIX))
+    found = ", ".join(f"{counts[name]:,} {name.removeprefix(SCOPE_PREFIX)}" for name in names)
+    return [SCOPE_PREFIX + found] if found else []
 
 
 def count_faults(outcomes: Mapping[str, int], counts: Mapping[str, int]) -> int:

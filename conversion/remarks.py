@@ -1,6 +1,6 @@
 """What a preview says of a close. Chunks' remarks add up to a partition's, and partitions' to the night's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
@@ -19,8 +19,12 @@ class Heading(StrEnum):
     HOLDS = "Holds in force"
     UNMATCHED = "Held trades that unbalance the house"
     SDR_LACKS = "Missing for the SDR"
+    SDR_STRICT = "SDR records that a strict repository would reject"
     NETTING = "Lines and conversion fees that netting saves, by firm"
-    CASH = "Cash by firm"
+    OWED = "Amounts that would stay owed"
+    LATE = "Trades that arrive with past flows to catch up"
+    SETTLEMENT = "Net cash by firm"
+    CASH = "Compensation and other amounts booked, by firm"
     CASH_LATER = "Cash by firm on the conversion date, at today's market"
     CHANGES = "Largest changes against the last indicative figures"
     RISK_CHANGES = "Swaps whose DV01 would change"
@@ -80,6 +84,10 @@ def under(heading: Heading, remarks: Iterable[Remark]) -> list[Remark]:
     return [remark for remark in remarks if remark.heading == heading.key]
 
 
-def house_cash(remarks: Iterable[Remark]) -> Decimal:
-    """What the accounts pay, net."""
-    return sum((-remark.amount for remark in under(Heading.CASH, remarks) if remark.amount), Decimal("0.00"))
+def house_cash(remarks: Sequence[Remark]) -> Decimal:
+    """What the accounts pay, net. A close that makes no postings, such as a correction, books them for the next."""
+    return net_of(Heading.SETTLEMENT if under(Heading.SETTLEMENT, remarks) else Heading.CASH, remarks)
+
+
+def net_of(heading: Heading, remarks: Iterable[Remark]) -> Decimal:
+    return sum((-remark.amount for remark in under(heading, remarks) if remark.amount), Decimal("0.00"))

@@ -1,4 +1,4 @@
-"""Whose side of a trade is wanted, where its message does not say."""
+"""Whose side of a trade is read. It imports nothing heavy, since every command names it."""
 
 from typing import NamedTuple
 

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Literal
 
-from pricing.terms import Fra, Swap, Swaption, Terms
+from pricing.terms import AnyProduct, Swap, Terms
 
 Status = Literal["CLEARED", "AMENDED", "TERMINATED"]
 
@@ -11,17 +11,13 @@ Origin = Literal["HOUS", "CUST"]
 MAX_MESSAGE_BYTES = 16 * 2**20  # of the message that a trade comes in
 INDEX_CONVERSION = "INDEX_CONVERSION"
 REMNANT_EVENTS = ("NETTING_REMNANT", "BLENDING_REMNANT")
+TRANSFER, VOID, NOVATION = "TRANSFER", "VOID", "NOVATION"
+TRANSFER_EVENTS = (TRANSFER, "TRANSFER_IN", NOVATION)
+REVERSED = "WITHDRAWAL"  # CME's terminating event, here for the replacements of a conversion that is undone
+# Another trade took the place of one that ended so, and pays its later flows.
+HOUSE_ENDINGS = (INDEX_CONVERSION, "FULL_NETTING", "PARTIAL_NETTING", "FULL_BLENDING", "PARTIAL_BLENDING")
+CLIENT_ID, PLATFORM_ID = "client_trade_id", "platform_trade_id"  # schemes among a trade's other ids
 MAX_TRADE_ID_BYTES = 64  # of a trade from outside; ids made here embed it, and may be longer
-
-
-class Unsupported(Terms, frozen=True, tag="unsupported"):
-    """A valid product that the terms cannot express. Enough is kept to tell whether it is in scope."""
-
-    product: str  # FpML's element, such as "swap" or "capFloor"
-    reason: str  # names the element by its path
-    indexes: tuple[str, ...] = ()  # every Floating Rate Option that it mentions
-    currencies: tuple[str, ...] = ()
-    maturity: date | None = None  # the latest termination date, when every leg states one
 
 
 class Usi(Terms, frozen=True):
@@ -40,7 +36,7 @@ class Trade(Terms, frozen=True):
     account: str  # the position account
     trade_date: date
     cleared_date: date
-    product: Swap | Fra | Swaption | Unsupported
+    product: AnyProduct
     status: Status = "CLEARED"
     origin: Origin | None = None
     usi: Usi | None = None
@@ -65,6 +61,14 @@ class Trade(Terms, frozen=True):
         return self.status == "AMENDED" or (
             self.status == "CLEARED" and self.originating_event == "TRADE_AMEND"
         )
+
+    @property
+    def is_transfer_in(self) -> bool:
+        return self.status != "TERMINATED" and self.originating_event in TRANSFER_EVENTS
+
+    @property
+    def is_void(self) -> bool:
+        return self.status == "TERMINATED" and self.terminating_event == VOID
 
     @property
     def original_ids(self) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from lxml import etree
 
 from conversion.trade import INDEX_CONVERSION
 from fpml.reading.elements import CME_NAMESPACE, name_of, path_of
-from fpml.reading.parsing import Element, parse
+from fpml.reading.parser import Element, parse
 from pricing.errors import InputError
 
 MAX_FAULTS = 20  # reported for one message

@@ -12,7 +12,7 @@ from pricing.dates.day_counts import year_fractions
 from pricing.dates.days import checked_day, tenor_length
 from pricing.errors import InputError, UnpriceableError
 from pricing.leg_columns import LegColumns
-from pricing.market.gaps import GapError
+from pricing.market.data import GapError
 from pricing.market.indexes import TermIndex
 from pricing.periods import expand
 from pricing.plans import LegPlan

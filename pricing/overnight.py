@@ -4,9 +4,8 @@ import numpy as np
 
 from pricing.dates.days import ALL_DAYS, Days, Flags, Floats, to_date
 from pricing.market.curves import simple_forward
-from pricing.market.data import OVERNIGHT
+from pricing.market.data import OVERNIGHT, Gap
 from pricing.market.day_market import DayMarket
-from pricing.market.gaps import Gap
 from pricing.market.indexes import OvernightIndex
 
 
@@ -57,10 +56,6 @@ class OvernightRates:
         total = self._total_before[until] - self._total_before[start] + self.daily[frozen_on] * (end - until)
         mean = total / np.maximum(end - start, 1)
         return np.where(self._gaps_before[until] == self._gaps_before[start], mean, np.nan)
-
-    def last_known(self) -> float:
-        """The fixing in force on the banking day before the close, or NaN."""
-        return self.daily.item(self._market.previous_banking_day)
 
     def gaps(self, start: int, end: int) -> list[Gap]:
         """What the rate of a period lacks."""

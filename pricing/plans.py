@@ -1,5 +1,6 @@
 """Checking that a swap can be priced, and reducing each leg to what the batch arithmetic needs."""
 
+from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
@@ -7,12 +8,12 @@ from msgspec.structs import replace
 
 from pricing.dates.calendars import Calendars
 from pricing.dates.day_counts import ICMA, ONCE, day_count_number
-from pricing.dates.days import tenor_length
+from pricing.dates.days import EARLIEST, LATEST, day_number, month_of, tenor_length, to_date
+from pricing.dates.rolls import ROLL_LISTS
 from pricing.errors import InvalidTermsError, UnpriceableError
 from pricing.grid import Grid, Grids
 from pricing.market.indexes import Conventions
 from pricing.rate_sources import RateSource, RateSources
-from pricing.steps import on_period_starts
 from pricing.terms import Fee, Fixed, Floating, KnownAmount, Leg, Schedule, Steps, StubRate, Swap
 
 NO_SPREAD = Steps(Decimal(0))
@@ -157,3 +158,23 @@ def _stubs(coupon: Floating, schedule: Schedule, grid: Grid) -> tuple[StubRate |
         initial or (_LEGS_OWN_TENOR if grid.initial_stub else None),
         final or (_LEGS_OWN_TENOR if grid.final_stub else None),
     )
+
+
+def on_period_starts(steps: Steps, grid: Grid, calendars: Calendars) -> Steps:
+    """Move each step that is dated on a period's adjusted start to that period's unadjusted start."""
+    roll, opens = grid.roll, to_date(grid.adjusted(grid.first, calendars))
+    if all(day.day == roll and day > opens for day, _ in steps.steps):
+        return steps
+    moved = {_period_start(day, grid, calendars): value for day, value in steps.steps}
+    return Steps(steps.initial, tuple(sorted(moved.items())))
+
+
+def _period_start(step: date, grid: Grid, calendars: Calendars) -> date:
+    if EARLIEST <= step <= LATEST:
+        day, rolls = day_number(step), ROLL_LISTS[grid.roll]
+        month = month_of(day) - (rolls[month_of(day)] > day)
+        boundary, off_cycle = divmod(month - grid.month_zero, grid.months or 1)
+        start = rolls[month] if 0 < boundary < grid.periods and not off_cycle else grid.first
+        if start < day <= grid.adjusted(start, calendars):
+            return to_date(start)
+    return step

@@ -16,7 +16,7 @@ _COUPONS_KEPT = 10_000
 
 
 class RateSource(Struct, frozen=True, eq=False):
-    """Legs that share one of these have their rates found together."""
+    """An index and how it is observed. The rates of all the legs with one source are found together."""
 
     option: RateOption
     tenor: str  # standard; empty for an overnight index

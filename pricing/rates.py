@@ -7,8 +7,8 @@ import numpy as np
 
 from pricing.dates.days import Days, Floats, standard_tenor, to_date
 from pricing.leg_columns import LegColumns
+from pricing.market.data import Gap
 from pricing.market.day_market import DayMarket
-from pricing.market.gaps import Gap
 from pricing.market.indexes import OvernightIndex, TermIndex
 from pricing.overnight import OvernightRates
 from pricing.periods import Periods
@@ -100,7 +100,7 @@ class RateFinder:
         return self.overnight(index).compounded(start, end)
 
     def _find_stubs(self, columns: LegColumns, periods: Periods, rates: Rates) -> None:
-        """Those on a term index."""
+        """Find the rates of the stubs on a term index."""
         stubs: dict[tuple[TermIndex, tuple[str, ...], tuple[str, ...], bool], list[int]] = defaultdict(list)
         for number in columns.with_own_rates:
             plan, rows = columns.legs[number], periods.rows(number)

@@ -8,7 +8,7 @@ import numpy as np
 from pricing.claims import Claim, SwapOption, unpaid_fees
 from pricing.dates.days import checked_day, tenor_length, to_date
 from pricing.errors import InputError, UnpriceableError
-from pricing.market.gaps import Gap, GapError
+from pricing.market.data import Gap, GapError
 from pricing.plans import SwapPlan
 from pricing.terms import Fixed, Swaption
 from pricing.valuation import Flows, Pricer

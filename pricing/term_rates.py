@@ -9,8 +9,8 @@ import numpy as np
 from pricing.dates.days import DAY_COUNT, Codes, Days, Floats, add_tenor, day_number, to_date
 from pricing.fallback import BACKWARD_SHIFT_DAYS, FallbackWindows, adjusted_rates
 from pricing.market.curves import simple_forward
+from pricing.market.data import Gap
 from pricing.market.day_market import DayMarket
-from pricing.market.gaps import Gap
 from pricing.market.indexes import TermIndex
 from pricing.overnight import OvernightRates
 from pricing.rounding import round_rates
@@ -101,7 +101,7 @@ class TermRates:
 
     def _representative(self, fixing: Days) -> tuple[Days, Days]:
         """The rows whose fixings are known, and those whose fixings are still to come from the index itself."""
-        has_end = self._market.business_date >= self.index.announced
+        has_end = self._market.assumes_announcement or self._market.business_date >= self.index.announced
         (rows,) = (fixing <= (day_number(self.index.last_fixing) if has_end else DAY_COUNT)).nonzero()
         past = fixing[rows] <= self._market.today
         return rows[past], rows[~past]

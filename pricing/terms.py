@@ -5,7 +5,7 @@ the stored form of a trade, so a field may be added with a default but never ren
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from operator import itemgetter
@@ -39,6 +39,11 @@ class Steps(Terms, frozen=True):
 
     initial: Decimal
     steps: tuple[tuple[date, Decimal], ...] = ()  # in date order
+
+    @classmethod
+    def as_stated(cls, initial: Decimal, by_day: Mapping[date, Decimal]) -> "Steps":
+        """FpML can state a constant zero only with a step, which is no term of the swap."""
+        return cls(initial, tuple(sorted(by_day.items())) if initial or any(by_day.values()) else ())
 
     @classmethod
     def by_period(cls, starts: Sequence[date], values: Sequence[Decimal]) -> "Steps":
@@ -197,3 +202,16 @@ class Swaption(Terms, frozen=True, tag="swaption"):
     swap: Swap
     straddle: bool = False
     fees: tuple[Fee, ...] = ()  # the premium
+
+
+class Unsupported(Terms, frozen=True, tag="unsupported"):
+    """A valid product that the terms cannot express. Enough is kept to tell whether it is in scope."""
+
+    product: str  # FpML's element, such as "swap" or "capFloor"
+    reason: str  # names the element by its path
+    indexes: tuple[str, ...] = ()  # every Floating Rate Option that it mentions
+    currencies: tuple[str, ...] = ()
+    maturity: date | None = None  # the latest termination date, when every leg states one
+
+
+AnyProduct = Swap | Fra | Swaption | Unsupported

@@ -11,10 +11,10 @@ from pricing.compounding import period_interest
 from pricing.dates.calendars import Calendars
 from pricing.dates.day_counts import ICMA, ONCE, year_fractions
 from pricing.dates.days import Days, Flags, Floats, to_date
-from pricing.fractions import period_fraction
+from pricing.grid import period_fraction
 from pricing.leg_columns import LegColumns
+from pricing.market.data import Gap
 from pricing.market.day_market import DayMarket
-from pricing.market.gaps import Gap
 from pricing.periods import Periods, expand
 from pricing.plans import LegPlan, Planner, SwapPlan
 from pricing.rates import RateFinder, Rates

@@ -6,8 +6,6 @@ import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
-from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -54,8 +52,3 @@ def safe_name(text: str) -> str:
 
 def _escape(found: re.Match[str]) -> str:
     return "".join(f"%{byte:02X}" for byte in found[0].encode(errors="surrogatepass"))
-
-
-@lru_cache(maxsize=4096)
-def eod_file_name(report: str, firm: str, day: date) -> str:
-    return f"{report}_{safe_name(firm)}_{day:%Y%m%d}_EOD.csv"

@@ -1,57 +1,82 @@
 """Our CSV tables again as workbooks, with real numbers and dates, and ids that stay text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from conversion.swaps.value_bridge import ValueBridge
+from reports.catalogue import INDICATIVE, columns_in, identify
+from reports.columns import CASH, DATE, ID, NUMBER, ColumnType
 from reports.csv_out import as_it_was
 from reports.files_out import whole_file
+from reports.output_folder import rows_of
+from reports.statements.figures import SwapSet, swaps_in
 from reports.tables.files import streamed_rows
 
 MAX_ROWS = 1_048_575  # under a sheet's header. More go on further sheets.
 MAX_TEXT = 32_767
 
-_Kind = Literal["text", "number", "any"]
-_NAMES = re.compile(
-    r"(?<![a-z])(?:ids?|identifier|firm|account|acct|usi|uti|lei|upi|source|reason|month|roll|bidder|counterparty"
-    r"|portfolio|payer|receiver|notation|code)(?![a-z])",
-    re.I,
-)
-_QUANTITIES = re.compile(
-    "notional|rate|spread|amount|amt|npv|price|strike|long|short|qty|quantity|fee|cash|slices|multiplier|dv01|year"
-    "|variation|payment|accrued|banking|charge|count",
-    re.I,
-)
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.(\d+))?", re.A)
 _DATE = re.compile(r"(?P<m>\d\d)/(?P<d>\d\d)/(?P<y>\d{4})|\d{4}-\d\d-\d\d", re.A)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ROWS_MEASURED, _WIDEST = 200, 60
+_TOTALS: dict[str, Callable[[ValueBridge], Decimal]] = {
+    "Swaps": lambda bridge: Decimal(bridge.swaps),
+    "Value before": lambda bridge: bridge.before,
+    "Change at the announcement": lambda bridge: bridge.announcement_change,
+    "Coupons paid before the conversion": lambda bridge: bridge.coupons,
+    "Value after": lambda bridge: bridge.after,
+    "Compensation": lambda bridge: bridge.compensation,
+}
 
 
 def write_workbook(table: Path) -> None:
     """Beside the CSV file, under its name."""
     rows = (cells for _, cells in streamed_rows(table))
     header = next(rows, [])
+    types = list(map(columns_in(table.name, header).type_of, header))
     book = Workbook(write_only=True)
     book.properties.creator = "swapover"  # so that a later run can tell it from a user's own
-    _add_sheet(book, header, islice(rows, MAX_ROWS))
+    _add_sheet(book, types, header, islice(rows, MAX_ROWS))
     for first in rows:
-        _add_sheet(book, header, chain([first], islice(rows, MAX_ROWS - 1)))
+        _add_sheet(book, types, header, chain([first], islice(rows, MAX_ROWS - 1)))
+    if identify(table.name, [INDICATIVE]):
+        _add_totals(book, table)
     with whole_file(table.with_suffix(".xlsx")) as file:
         book.save(file)
 
 
-def _add_sheet(book: Workbook, header: Sequence[str], rows: Iterator[list[str]]) -> None:
-    sheet = book.create_sheet(f"Sheet{len(book.worksheets) + 1}")
+def _add_totals(book: Workbook, table: Path) -> None:
+    """The report repeats a swap's prior value on each replacement's row, so a sum of that column is too large.
+
+    The workbook opens on this sheet. It comes last, so that programs still find the report on the first.
+    """
+    swaps = SwapSet(list(swaps_in(rows_of(table))), is_booked=False)
+    totals = (*swaps.by_account().items(), ("Total", swaps.total))
+    rows = ([name, *(f"{value(each.bridge):f}" for value in _TOTALS.values())] for name, each in totals)
+    _add_sheet(book, [ID, *[CASH] * len(_TOTALS)], ["Account", *_TOTALS], rows, "Totals")
+    book.active = len(book.worksheets) - 1
+
+
+def _add_sheet(
+    book: Workbook,
+    types: Sequence[ColumnType],
+    header: Sequence[str],
+    rows: Iterator[list[str]],
+    title: str = "",
+) -> None:
+    sheet = book.create_sheet(title or f"Sheet{len(book.worksheets) + 1}")
+    sheet.sheet_view.tabSelected = bool(title)
     first = list(islice(rows, _ROWS_MEASURED))
     for number, texts in enumerate(zip(header, *first, strict=False), 1):
         sheet.column_dimensions[get_column_letter(number)].width = min(max(map(len, texts)) + 5, _WIDEST)
@@ -60,19 +85,15 @@ def _add_sheet(book: Workbook, header: Sequence[str], rows: Iterator[list[str]])
     for cell in headings:
         cell.font = Font(bold=True)
     sheet.append(headings)
-    kinds: list[_Kind] = [
-        "text" if _NAMES.search(heading) else "number" if _QUANTITIES.search(heading) else "any"
-        for heading in header
-    ]
     for cells in chain(first, rows):
         sheet.append(
-            [_cell(sheet, text, kind) if text else None for text, kind in zip(cells, kinds, strict=False)]
+            [_cell(sheet, text, kind) if text else None for text, kind in zip(cells, types, strict=False)]
         )
 
 
-def _cell(sheet: Any, text: str, kind: _Kind) -> Any:
-    if kind != "text":
-        if (number := _NUMBER.fullmatch(text)) and (number[1] or kind == "number"):
+def _cell(sheet: Any, text: str, kind: ColumnType) -> Any:
+    if kind in (NUMBER, CASH, DATE):
+        if number := _NUMBER.fullmatch(text):
             cell = WriteOnlyCell(sheet, float(text))
             cell.number_format = "#,##0." + "0" * min(len(number[1]), 12) if number[1] else "#,##0"
             return cell

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pricing.errors import InputError
-    from swapover.api import convert, explain, load_program, read_market, read_trades
+    from swapover.api import as_rows, convert, explain, load_program, read_market, read_trades, receive
 
-__all__ = ["InputError", "convert", "explain", "load_program", "read_market", "read_trades"]
+__all__ = [
+    "InputError",
+    "as_rows",
+    "convert",
+    "explain",
+    "load_program",
+    "read_market",
+    "read_trades",
+    "receive",
+]
 
 _PACKAGES = ("conversion", "fpml", "pricing", "reports", "services", "topics")
 
@@ -37,7 +46,7 @@ _check_packages()
 
 
 def __getattr__(name: str) -> object:
-    # On first use, so that the command starts without numpy.
+    # The API is imported on first use, so that the command starts without numpy.
     if name in __all__:
         return getattr(import_module("swapover.api"), name)
     raise AttributeError(f"module 'swapover' has no attribute {name!r}")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from topics.catalogue import Catalogue
     from topics.settings import BusSettings
 
+Connection: TypeAlias = "BusSettings"  # quoted, so that --help need not import pydantic
 KafkaOptions = Annotated[
     list[str] | None,
     typer.Option(
@@ -70,7 +71,7 @@ def on_bus(command: Callable[..., None]) -> Callable[..., None]:
 def connected(
     settings: "BusSettings", *, create: bool = False, forks: bool = False
 ) -> Iterator[tuple["Bus", "Catalogue"]]:
-    """With `forks`, long stretches of topics may be read by several processes."""
+    """With `forks`, several processes may read a long range of offsets."""
     from services.runtime.spans import forkable
 
     catalogue = settings.catalogue
@@ -78,8 +79,16 @@ def connected(
         yield bus, catalogue
 
 
+def add_new_topics(connection: Connection, bus: "Bus") -> None:
+    """An older release's tape may lack topics. On Kafka, only `topics create` adds them."""
+    from swapover.operations.feed import create_topics
+
+    if connection.is_tape and bus.topics():
+        create_topics(bus, connection.catalogue)
+
+
 def exit_status(cycles: "Sequence[Cycle]", dead_letters: int) -> int:
-    """Of services that ran until they were idle."""
+    """The exit status of services that ran until they were idle."""
     if cycles and all(cycle.state == "refused" for cycle in cycles):
         return options.NOTHING_DONE
     return options.NEEDS_ATTENTION if dead_letters or any(cycle.needs_attention for cycle in cycles) else 0

@@ -46,6 +46,9 @@ ProgramName = Annotated[
 BusinessDate = Annotated[
     date, typer.Option("--date", parser=parse_day, metavar="DAY", help="The business date, as YYYY-MM-DD.")
 ]
+OnlyDay = Annotated[
+    date | None, typer.Option("--date", parser=parse_day, metavar="DAY", help="Only this business date.")
+]
 MarketFolder = Annotated[
     Path, typer.Option("--market", metavar="DIR", help="Folder of fixings, and curves or quotes.")
 ]
@@ -61,7 +64,7 @@ Account = Annotated[
 TradePaths = Annotated[
     list[Path], typer.Argument(help="FpML or registers (CSV, .xlsx): files, folders, zip or gzip files.")
 ]
-Parties = Annotated[
+PartiesOrMarket = Annotated[
     Path | None,
     typer.Option(metavar="PATH", help="LEIs and UPIs for the SDR. By default, the market folder's."),
 ]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from conversion.outcomes import NOTE_PREFIX, WOULD_BE_HELD, count_faults
+from conversion.outcomes import NOTE_PREFIX, WOULD_BE_HELD, count_faults, scope_lines
 from conversion.sides import Side, party_and_account
 from reports.wording import counted
 
@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from conversion.holds import Hold
-    from services.closes.swaps.summary import Summary
+    from services.closes.book.summary import CloseSummary
 
 
-def print_outcomes(title: str, is_indicative: bool, summary: "Summary") -> None:
+def print_outcomes(title: str, is_indicative: bool, summary: "CloseSummary") -> None:
     counts = summary.totals.outcomes
     outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items())
     print(
@@ -24,19 +24,21 @@ def print_outcomes(title: str, is_indicative: bool, summary: "Summary") -> None:
         print(f"{count:,} of the deferred would be held on their conversion date. IRSHELD_*.csv lists them.")
 
 
-def _idle_holds(summary: "Summary", holds: "Iterable[Hold]") -> "list[Hold]":
+def _idle_holds(summary: "CloseSummary", holds: "Iterable[Hold]") -> "list[Hold]":
     from conversion.remarks import Heading, under
 
     covering = {remark.subject for remark in under(Heading.HOLDS, summary.remarks)}
     return [hold for hold in holds if str(hold) not in covering]
 
 
-def needs_attention(summary: "Summary", holds: "Iterable[Hold]") -> bool:
+def needs_attention(summary: "CloseSummary", holds: "Iterable[Hold]") -> bool:
     return bool(summary.faults or _idle_holds(summary, holds))
 
 
-def print_remarks(summary: "Summary", party: Side, out: Path, holds: "Iterable[Hold]" = ()) -> None:
+def print_remarks(summary: "CloseSummary", party: Side, out: Path, holds: "Iterable[Hold]" = ()) -> None:
     totals = summary.totals
+    for line in scope_lines(totals.counts):
+        print(f"  {line}")
     for control in summary.controls:
         if control.is_news:
             print(f"  {control}")

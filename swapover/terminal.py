@@ -1,4 +1,4 @@
-"""Progress on a terminal. Redirected output gets none."""
+"""Output to a terminal: a progress bar, which redirected output does not get, and safe text."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,3 +15,8 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], N
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)
+
+
+def printable(line: str) -> str:
+    """Keep a file's name or a trade's id from breaking the line or steering the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)

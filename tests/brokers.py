@@ -1,6 +1,7 @@
 """Fixtures for a real broker, and for running one test on both buses."""
 
 import os
+import socket
 import uuid
 from contextlib import ExitStack, closing
 from itertools import count
@@ -20,17 +21,28 @@ def _docker_answers():
         return False
 
 
-def _container():
-    from testcontainers.kafka import KafkaContainer
+def start_container(stack):
+    """Compose's own image and settings. testcontainers' KafkaContainer can start only Confluent's images."""
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.waiting_utils import wait_for_logs
 
-    return (
-        KafkaContainer()
-        .with_kraft()
-        .with_env("KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR", "1")
-        .with_env("KAFKA_TRANSACTION_STATE_LOG_MIN_ISR", "1")
-        .with_env("KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS", "0")
-        .with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
-    )
+    from tests.deploy_support import COMPOSE
+
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        host, port = free.getsockname()
+    kafka = COMPOSE["services"]["kafka"]
+    container = DockerContainer(kafka["image"])
+    container.ports["9094"] = host, port  # with_bind_ports cannot keep a port to loopback
+    for name, value in {
+        **kafka["environment"],
+        "KAFKA_CONTROLLER_QUORUM_VOTERS": "1@localhost:9093",
+        "KAFKA_ADVERTISED_LISTENERS": f"INSIDE://localhost:9092,OUTSIDE://{host}:{port}",
+        "KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS": "0",
+        "KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS": "1000",
+    }.items():
+        container.with_env(name, value)
+    wait_for_logs(stack.enter_context(container), "Kafka Server started", timeout=120)
+    return f"{host}:{port}"
 
 
 def start_local(stack, folder, **options):
@@ -52,7 +64,7 @@ def kafka_servers(tmp_path_factory):
         if named := os.environ.get("SWAPOVER_TEST_KAFKA"):
             yield named.removeprefix("kafka://")
         elif _docker_answers():
-            yield stack.enter_context(_container()).get_bootstrap_server()
+            yield start_container(stack)
         else:
             yield start_local(stack, tmp_path_factory.mktemp("kafka")).servers
 

@@ -11,10 +11,10 @@ from functools import cache
 from conversion.swaps.program import SwapProgram
 from reports.inputs.programs import load_program
 from services.lineup import service_types
-from services.runtime.running import run_services
+from services.runtime.loop import run_services
 from services.runtime.service import ServiceSettings
-from swapover.operations.feeding import close_day, create_topics, trade_messages
-from swapover.operations.reconciling import reconcile
+from swapover.operations.feed import close_day, create_topics, trade_messages
+from swapover.operations.reconciliation import reconcile
 from swapover.operations.status import read_cycles
 from swapover.synthetic.book import SyntheticBook
 from tests.support import EXAMPLES, swapover

@@ -3,6 +3,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 from reports.inputs.market import read_market
@@ -45,3 +46,11 @@ def pytest_terminal_summary(terminalreporter):
     if skips:
         reasons = "; ".join(f"{count} for {reason}" for reason, count in skips.most_common())
         terminalreporter.write_line(f"Skipped: {reasons}", yellow=True)
+
+
+@pytest.fixture(autouse=True)
+def _logging_as_it_was():
+    """A command that runs in this process sets the level for all that follows."""
+    before = structlog.get_config()
+    yield
+    structlog.configure(**before)

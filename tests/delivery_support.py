@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 from stdnum.iso7064 import mod_97_10
 
-from services.submissions.lives import Lives
-from services.submissions.standing import Standings
+from services.submissions.status import StatusCache
+from services.submissions.tracker import SubmissionTracker
 from swapover.synthetic.files import write_synthetic
 from tests.bus_support import synthetic_book, synthetic_messages
 from tests.repository import rows_of
@@ -37,21 +37,21 @@ def changed_parties(parties, out, leis):
 
 
 def read_lives(desk):
-    lives = Lives(desk.bus, desk.catalogue, sqlite3.connect(":memory:"), contents=True)
+    lives = SubmissionTracker(desk.bus, desk.catalogue, sqlite3.connect(":memory:"), contents=True)
     lives.read()
     return lives
 
 
 def states(desk):
-    total = Standings(read_lives(desk)).at(datetime.now(UTC)).total
+    total = StatusCache(read_lives(desk)).at(datetime.now(UTC)).total
     return {state: count for state, count in total.states.items() if count}
 
 
 def delivered(folder):
-    """The files, once each is seen to have its checksum, and nothing else to be there."""
+    """The files but for the manifests, once each is seen to have its checksum, and nothing else to be there."""
     files = {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".sha256"}
     assert {path.name: path.read_text() for path in folder.glob("*.sha256")} == {
         f"{name}.sha256": f"{hashlib.sha256(content).hexdigest()}  {name}\n"
         for name, content in files.items()
     }
-    return files
+    return {name: content for name, content in files.items() if not name.startswith("MANIFEST_")}

@@ -22,3 +22,6 @@ QUERIES = [
     target["expr"].replace("$__rate_interval", "1m") for panel in PANELS for target in panel["targets"]
 ]
 SERVICES = ("conversion", "sdr", "reports", "delivery", "dashboard")
+(DEPLOYED_CONTROLS,) = (
+    each["value"] for each in CONTAINERS["conversion"]["env"] if each["name"] == "SWAPOVER_CHANGES"
+)

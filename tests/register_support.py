@@ -4,11 +4,13 @@ import csv
 
 from msgspec.structs import replace
 
-from conversion.swaps.margin import ZERO, Position
+from conversion.ledger.postings import ZERO
+from conversion.swaps.margin import MarginLine
 from pricing.terms import Swap
+from reports.catalogue import REGISTER
 from reports.csv_out import csv_line
-from reports.firms import register
-from services.closes.swaps.inputs import BookInputs
+from reports.firms.register import PositionRow
+from services.closes.book.inputs import BookInputs
 from tests.swap_support import PRIMARY, PROGRAM
 
 PLAIN = {
@@ -43,9 +45,16 @@ def plain_sheet(path, *changes):
     return write_rows(path, [{name: cell for name, cell in row.items() if cell is not None} for row in rows])
 
 
+def cells(report, row):
+    """The row as it is written, by heading."""
+    return dict(zip(report.header, next(csv.reader([report.csv(row)])), strict=True))
+
+
 def our_register(path, trades):
-    lines = [register.line(Position(trade, "CLEARED", None, ZERO, ZERO), PRIMARY) for trade in trades]
-    path.write_text(csv_line(register.HEADER) + "".join(lines))
+    lines = [
+        REGISTER.csv(PositionRow(MarginLine(trade, "CLEARED", None, ZERO, ZERO), PRIMARY)) for trade in trades
+    ]
+    path.write_text(csv_line(REGISTER.header) + "".join(lines))
     return path
 
 

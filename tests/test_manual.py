@@ -19,7 +19,7 @@ from swapover.cli import build_app
 from tests.support import EXAMPLES, ROOT, swapover
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ON_A_CLUSTER = ("clusters", "disaster", "logins", "runbook")  # as if each of their blocks were so marked
+ON_A_CLUSTER = ("operators-day",)  # as if each of their blocks were so marked
 MOST_SWAPS = 60  # a page's own book may be larger
 
 _BLOCK = re.compile(r"^( *)```(sh|python)( \w+)?\n(.*?)^\1```", re.M | re.S)
@@ -77,6 +77,45 @@ def test_every_command_and_flag_in_the_manual_exists(page):
 def test_a_wrong_flag_or_command_is_found():
     assert list(unknown_words(["convert", "a", "--output", "b"])) == ["--output"]
     assert list(unknown_words(["publish", "swaps"])) == ["no command"]
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", page.read_text(), flags=re.S), re.M)
+    return [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def broken_links(text, page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        if not path.exists() or (anchor and anchors(path).count(anchor) != 1):
+            yield f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_each_link_leads_to_a_file_and_to_one_heading(page):
+    assert not list(broken_links(page.read_text(), page))
+
+
+def test_a_broken_link_is_found():
+    text = "[a](gone.md) [b](#gone) [c](#manual) [d](docs/runbook.md#gone)"
+    assert list(broken_links(text, ROOT / "README.md")) == ["gone.md#", "#gone", "docs/runbook.md#gone"]
+
+
+def test_the_pages_that_source_and_deployment_files_name_exist():
+    folders = ("conversion", "deploy", "fpml", "pricing", "reports", "services", "swapover", "topics")
+    files = [ROOT / "docker-compose.yml", *(path for each in folders for path in (ROOT / each).rglob("*"))]
+    texts = (path.read_text() for path in files if path.suffix in (".py", ".toml", ".html", ".yml", ".yaml"))
+    named = {name for text in texts for name in re.findall(r"docs/[\w-]+\.md(?:#[\w-]+)?", text)}
+    assert named
+    assert not list(broken_links(" ".join(f"]({name})" for name in named), ROOT / "README.md"))
+
+
+def test_the_readme_lists_each_page_once_under_four_headings():
+    manual = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert re.findall(r"^\| ([\w ]+) \| Covers", manual, re.M) == ["Start", "How to", "Operate", "Reference"]
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", manual, re.M)
+    assert sorted(listed) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
 
 
 def run(line, words, folder, variables):

@@ -6,17 +6,21 @@ from typing import Literal, NamedTuple
 
 from pricing.errors import InputError
 from topics.catalogue import (
+    BALANCES,
     CHECKPOINTS,
+    CLAIMS,
     CONVERSIONS,
     CYCLES,
     DEAD_LETTERS,
     DELIVERIES,
+    DISMISSALS,
     EOD_CLOSE,
     FIRM_TOPICS,
     HOLDS,
     INPUTS,
     MARKET,
     NETTING,
+    NIGHTS,
     POSITIONS,
     PREVIEW_REQUESTS,
     PREVIEWS,
@@ -63,22 +67,26 @@ ROLES = {
             CHECKPOINTS,
             REFERENCE,
             SHARES,
+            CLAIMS,
         ),
-        (*FIRM_TOPICS, CONVERSIONS, CYCLES, DEAD_LETTERS, PREVIEWS, CHECKPOINTS),
+        (*FIRM_TOPICS, CONVERSIONS, CYCLES, DEAD_LETTERS, PREVIEWS, CHECKPOINTS, CLAIMS),
         True,
     ),
     "sdr": Role(
         (*_PROGRESS, CONVERSIONS, SDR, DEAD_LETTERS, REFERENCE), (SDR, DEAD_LETTERS, REFERENCE), True
     ),
-    "reports": Role((*_PROGRESS, MARKET, CONVERSIONS), (), True),
+    "reports": Role((*_PROGRESS, MARKET, CONVERSIONS, *FIRM_TOPICS, NIGHTS), (NIGHTS,), True),
     "delivery": Role(
-        (*_PROGRESS, CONVERSIONS, SDR, SUBMISSIONS, DELIVERIES), (SUBMISSIONS, DELIVERIES), True
+        (*_PROGRESS, MARKET, CONVERSIONS, SDR, SUBMISSIONS, DELIVERIES, *FIRM_TOPICS),
+        (SUBMISSIONS, DELIVERIES),
+        True,
     ),
-    "feed": Role((), (TRADES, POSITIONS, MARKET, NETTING, REHEDGING, REFERENCE)),
+    "feed": Role((), (TRADES, POSITIONS, MARKET, NETTING, BALANCES, REHEDGING, REFERENCE)),
     "operator": Role(TOPICS, (*INPUTS, PREVIEW_REQUESTS, REFERENCE, SUBMISSIONS, SHARES)),
     # The operator's part, shared between two people.
-    "preparer": Role(TOPICS, (HOLDS, PREVIEW_REQUESTS)),
+    "preparer": Role(TOPICS, (HOLDS, DISMISSALS, PREVIEW_REQUESTS)),
     "approver": Role(TOPICS, (EOD_CLOSE,)),
+    "submitter": Role((*_PROGRESS, CONVERSIONS, SDR, DEAD_LETTERS, REFERENCE, SUBMISSIONS), (SUBMISSIONS,)),
     "viewer": Role(TOPICS),
 }
 
@@ -109,7 +117,7 @@ def _role_acls(catalogue: Catalogue, name: str, principal: str) -> Iterator[Acl]
     for topic in SHARED_TOPICS:  # every command checks the partition counts and the settings
         yield Acl(principal, "DESCRIBE", "TOPIC", catalogue.name(topic))
         yield Acl(principal, "DESCRIBE_CONFIGS", "TOPIC", catalogue.name(topic))
-    for topic in FIRM_TOPICS:
+    for topic in (*FIRM_TOPICS, NIGHTS):
         if topic in (*role.reads, *role.writes):
             yield Acl(principal, "DESCRIBE_CONFIGS", "TOPIC", *_pattern(catalogue, topic))
     for topic in role.reads:
@@ -127,7 +135,7 @@ def _role_acls(catalogue: Catalogue, name: str, principal: str) -> Iterator[Acl]
 
 
 def _firm_acls(catalogue: Catalogue, firm: str, principal: str) -> Iterator[Acl]:
-    for topic in FIRM_TOPICS:
+    for topic in (*FIRM_TOPICS, NIGHTS):
         yield Acl(principal, "READ", "TOPIC", catalogue.firm_topic(topic, firm))
     yield Acl(principal, "READ", "GROUP", catalogue.firm_group_prefix(firm), is_prefix=True)
 

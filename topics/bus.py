@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple, Protocol
 
 import msgspec
@@ -13,6 +14,7 @@ from topics import headers
 MAX_RECORD_BYTES = 32 * 2**20
 MAX_MESSAGE_BYTES = MAX_RECORD_BYTES + 2**20  # the largest record, with its key and headers
 BATCH_RECORDS = 500
+_LATEST_MS = 253_370_000_000_000  # late in the year 9998: a producer may stamp a record with any number
 
 
 class BusError(InputError):
@@ -66,6 +68,12 @@ class Record(msgspec.Struct, frozen=True, gc=False):
     @property
     def address(self) -> str:
         return f"{self.place}@{self.offset}"
+
+    @property
+    def received(self) -> datetime:
+        """The time by which deadlines are enforced. A record with no time counts as late."""
+        stamp = self.timestamp_ms if 0 <= self.timestamp_ms < _LATEST_MS else _LATEST_MS
+        return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=stamp)
 
 
 class TopicInfo(NamedTuple):
@@ -136,10 +144,10 @@ class Member(Protocol):
     def poll(self) -> Assignment | None:
         """Stay in the group; call it often. None while the partitions are being shared out."""
 
-    def writer(self, partition: int, seat: int | None = None) -> Writer:
+    def writer(self, partition: int, proxy: int | None = None) -> Writer:
         """Fence the partition's earlier writers and settle their transactions. Do so before reading state.
 
-        `seat` is the partition that the group gave this member, if that stands for another.
+        `proxy` is the partition that the group gave this member, if that stands for `partition`.
         """
 
     def close(self) -> None: ...
@@ -164,6 +172,9 @@ class Bus(Protocol):
 
     def faults(self, topics: Collection[str], *, writing: bool = False) -> list[Fault]:
         """Of those that exist. With `writing`, it is one if this client may not write to them."""
+
+    def restamped(self, topics: Collection[str]) -> list[str]:
+        """Those that give each record the time of its arrival, in place of its own."""
 
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:
         """The first offset that each partition still holds: 0, unless records have expired."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
+from urllib.parse import unquote
 
 from pricing.errors import InputError
 from topics.bus import Place
@@ -20,7 +21,7 @@ class Layout(Enum):
     PER_FIRM = "one topic for each firm, keyed by position account"
 
 
-class Keeping(Enum):
+class Retention(Enum):
     FOR_EVER = "state is built from its records"
     MAY_EXPIRE = "its records are only delivered, so SWAPOVER_FIRM_RETENTION_DAYS may limit their life"
 
@@ -31,7 +32,7 @@ class Topic:
     layout: Layout
     holds: str
     optional: bool = False  # a namespace from before it existed lacks it, and runs on without
-    keeping: Keeping = Keeping.FOR_EVER
+    retention: Retention = Retention.FOR_EVER
 
 
 TRADES = Topic("trades", Layout.BY_ACCOUNT, "FpML for cleared, amended and terminated trades")
@@ -42,9 +43,12 @@ MARKET = Topic(
 REHEDGING = Topic("rehedging", Layout.SINGLE, "Elections and bids in a discounting transition")
 EOD_CLOSE = Topic("eod-close", Layout.SINGLE, "Closes, each naming the cut-off of every input partition")
 CONFIRMATIONS = Topic(
-    "confirmations", Layout.PER_FIRM, "TERMINATED and CLEARED FpML", keeping=Keeping.MAY_EXPIRE
+    "confirmations", Layout.PER_FIRM, "TERMINATED and CLEARED FpML", retention=Retention.MAY_EXPIRE
 )
-TRANSFERS = Topic("transfers", Layout.PER_FIRM, "FIXML for futures and options", keeping=Keeping.MAY_EXPIRE)
+TRANSFERS = Topic(
+    "transfers", Layout.PER_FIRM, "FIXML for futures and options", retention=Retention.MAY_EXPIRE
+)
+NIGHTS = Topic("nights", Layout.PER_FIRM, "A closing record for each cycle", optional=True)
 CONVERSIONS = Topic("conversions", Layout.BY_ACCOUNT, "What each close did with each trade")
 CYCLES = Topic(
     "cycles", Layout.BY_ACCOUNT, "Each partition's verdict on a close, progress and control totals"
@@ -53,6 +57,10 @@ DEAD_LETTERS = Topic("dead-letters", Layout.BY_ACCOUNT, "The bytes of every reco
 SDR = Topic("sdr", Layout.BY_ACCOUNT, "Records for the swap data repository")
 HOLDS = Topic("holds", Layout.SINGLE, "Who kept which trades out of conversions, and why", optional=True)
 NETTING = Topic("netting", Layout.SINGLE, "Which accounts net or blend their swaps", optional=True)
+BALANCES = Topic(
+    "balances", Layout.SINGLE, "The margin that trades held when the book was taken over", optional=True
+)
+DISMISSALS = Topic("dismissals", Layout.SINGLE, "Who set which bad records aside, and why", optional=True)
 PREVIEW_REQUESTS = Topic(
     "preview-requests", Layout.SINGLE, "Closes to be tried, with nothing booked", optional=True
 )
@@ -69,17 +77,23 @@ SUBMISSIONS = Topic(
 DELIVERIES = Topic(
     "deliveries", Layout.SINGLE, "The name and the receipt of each file delivered", optional=True
 )
+CLAIMS = Topic(
+    "claims",
+    Layout.SINGLE,
+    "What partitions tell each other, so that a trade is in one account",
+    optional=True,
+)
 SHARES = Topic("shares", Layout.SINGLE, "Which partitions each conversion worker takes", optional=True)
 
 # A close's output is a function of these.
-CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING)
+CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING, BALANCES, DISMISSALS)
 INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 # Recorded, but neither replayed in order nor compared
-ASIDES = (PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE, SUBMISSIONS, DELIVERIES, SHARES)
+ASIDES = (NIGHTS, PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE, SUBMISSIONS, DELIVERIES, SHARES, CLAIMS)
 TOPICS = INPUTS + OUTPUTS + ASIDES
 SHARED_TOPICS = tuple(topic for topic in TOPICS if topic.layout is not Layout.PER_FIRM)
-FIRM_TOPICS = tuple(topic for topic in TOPICS if topic.layout is Layout.PER_FIRM)
+FIRM_TOPICS = (CONFIRMATIONS, TRANSFERS)  # those that a close itself writes
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,6 +155,12 @@ class Catalogue:
 
 _WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _UNSAFE = re.compile(rb"[^A-Za-z0-9-]")
+
+
+def firm_in(name: str) -> str | None:
+    """The text that `kafka_name` made this of, unless it was too long to keep."""
+    text = unquote(name.replace("_", "%"))
+    return text if kafka_name(text) == name else None
 
 
 def kafka_name(text: str) -> str:

@@ -71,8 +71,8 @@ class BusSettings(Settings):
                 options[option.replace("_", ".").replace("..", "_")] = value
         return options | _parse_options((o.get_secret_value() for o in self.client_options), "--kafka option")
 
-    def open(self, *, create: bool = False) -> Bus:
-        """`create` allows a tape that does not exist yet."""
+    def open(self, *, create: bool = False, firm: str | None = None) -> Bus:
+        """`create` allows a tape that does not exist yet. With `firm`, reading needs only that firm's role."""
         if self.is_tape:
             from topics.tape import Tape
 
@@ -90,7 +90,11 @@ class BusSettings(Settings):
         from topics.kafka.standard import Standard
         from topics.kafka.tokens import TokenFunction
 
-        readers = self.catalogue.group("reader")
+        readers = (
+            self.catalogue.group("reader")
+            if firm is None
+            else self.catalogue.firm_group_prefix(firm) + "reader"
+        )
         tokens = TokenFunction(self.token_function) if self.token_function else None
         standard = Standard(
             servers, self.catalogue, self.replicas, self.max_message_bytes, self.firm_retention_days

@@ -103,6 +103,9 @@ class Tape:
         """A tape has no settings."""
         return []
 
+    def restamped(self, topics: Collection[str]) -> list[str]:
+        return []
+
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:
         has_any = self._query("SELECT 1 FROM sqlite_schema WHERE name = 'starts'")
         rows = self._query("SELECT topic, part, position FROM starts") if has_any else ()
@@ -290,7 +293,7 @@ class TapeMember:
         self._lock = self._lock or open_alone(self._lock_path)
         return Assignment(1, self._partitions) if self._lock else Assignment(0, frozenset())
 
-    def writer(self, partition: int, seat: int | None = None) -> "TapeWriter":
+    def writer(self, partition: int, proxy: int | None = None) -> "TapeWriter":
         return TapeWriter(self._tape, self._group, partition)
 
     def close(self) -> None:

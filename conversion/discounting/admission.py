@@ -1,13 +1,13 @@
 """Which elections and bids count, by the program's deadlines and the time at which each was received."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
 
 from msgspec.structs import replace
 
 from conversion.discounting.auction import Bid
 from conversion.discounting.program import AuctionSettings
-from conversion.discounting.results import Election
+from conversion.discounting.results import PORTFOLIO_NAMES, Election
 from pricing.errors import InputError
 
 
@@ -57,21 +57,39 @@ def _why_unagreed(election: Election, settings: AuctionSettings) -> str | None:
 
 
 def admit_bids(
-    batches: Iterable[Iterable[Bid]], settings: AuctionSettings
+    batches: Iterable[Sequence[Bid]], settings: AuctionSettings, day: date
 ) -> tuple[list[Bid], list[tuple[Bid, str]]]:
     """The bids that stand, in order of arrival, and those refused. A batch replaces its bidders' earlier ones."""
     standing: list[Bid] = []
     refused: list[tuple[Bid, str]] = []
     is_timed = settings.bids_from or settings.bids_until
     for batch in batches:
-        timely = []
-        for bid in batch:
-            if why := why_untimely(bid.received, settings.bids_from, settings.bids_until):
+        faults = [
+            _why_ineligible(bid.bidder, settings, day)
+            or why_untimely(bid.received, settings.bids_from, settings.bids_until)
+            for bid in batch
+        ]
+        priced = {(bid.bidder, bid.portfolio) for bid, why in zip(batch, faults, strict=True) if not why}
+        admitted = []
+        for bid, why in zip(batch, faults, strict=True):
+            if settings.two_way and not priced.issuperset((bid.bidder, each) for each in PORTFOLIO_NAMES):
+                why = why or f"its bidder must price both portfolios, {' and '.join(PORTFOLIO_NAMES)}"
+            if why:
                 refused.append((bid, f"the bid of {bid.bidder} at {bid.price:,} does not count: {why}"))
             else:
-                timely.append(bid if is_timed else replace(bid, received=None))
-        bidders = {bid.bidder for bid in timely}
-        standing = [bid for bid in standing if bid.bidder not in bidders] + timely
+                admitted.append(bid if is_timed else replace(bid, received=None))
+        bidders = {bid.bidder for bid in admitted}
+        standing = [bid for bid in standing if bid.bidder not in bidders] + admitted
     if is_timed:
         standing.sort(key=lambda bid: bid.received.timestamp() if bid.received else 0)
     return standing, refused
+
+
+def _why_ineligible(bidder: str, settings: AuctionSettings, day: date) -> str | None:
+    if settings.invited is None:
+        return None
+    if bidder not in settings.invited:
+        return "its bidder was not invited"
+    if settings.terms_accepted.get(bidder, date.max) > day:
+        return f"its bidder had not accepted the terms by {day}"
+    return None

@@ -145,7 +145,7 @@ def is_rehedge(trade: Trade, program: DiscountingProgram) -> bool:
 
 
 def reversed_swap(swap: Swap) -> Swap:
-    """Of a re-hedging swap, as booked or as read from its confirmation, which states no overnight tenor."""
+    """The opposite of a re-hedging swap. It restores the overnight tenor, which a confirmation leaves out."""
 
     def opposite(leg: Leg) -> Leg:
         coupon = replace(leg.coupon, tenor=OVERNIGHT) if isinstance(leg.coupon, Floating) else leg.coupon
@@ -154,8 +154,8 @@ def reversed_swap(swap: Swap) -> Swap:
     return Swap((opposite(swap.legs[0]), opposite(swap.legs[1])))
 
 
-class Periods:
-    """For confirmations, whose cashflows state dates and notionals but no values. So any curve will do."""
+class PeriodFinder:
+    """Finds the periods for confirmations. Their cashflows state no values, so a flat curve is enough."""
 
     def __init__(self, program: DiscountingProgram) -> None:
         day = program.dates.transition

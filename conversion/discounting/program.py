@@ -61,6 +61,9 @@ class AuctionSettings(Section):
     bids_from: AwareDatetime | None = None
     bids_until: AwareDatetime | None = None
     needs_accounts: bool = False  # of the winners, even if no bid names one
+    invited: tuple[str, ...] | None = None  # only these may bid, and only once they have accepted the terms
+    terms_accepted: dict[str, Day] = Field({})  # by bidder
+    two_way: bool = False  # a bidder must price both the portfolio and its mirror
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -68,6 +71,8 @@ class AuctionSettings(Section):
             raise ValueError("changes_until needs an elections_until that is no later")
         if self.bids_from and self.bids_until and self.bids_from > self.bids_until:
             raise ValueError("bids_from is after bids_until")
+        if strangers := self.terms_accepted.keys() - set(self.invited or ()):
+            raise ValueError(f"terms_accepted names {min(strangers)}, who is not among invited")
         return self
 
 

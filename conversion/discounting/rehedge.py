@@ -52,7 +52,7 @@ class _ParSwap(NamedTuple):
         return rate
 
 
-class _Draft(NamedTuple):
+class _DraftHedge(NamedTuple):
     years: int
     trade: Trade
     swap: Swap
@@ -72,6 +72,7 @@ class Rehedger:
             "basis": [basis],
             "fixed_float": [successor, prior],
         }
+        self._spreads = tuple(swap.quoted_rate(1) for swap in basis)
         ladder = revaluer.ladder
         deltas = np.array([ladder.buckets(self._values(swap, ladder.curves)) for swap in basis])
         if np.linalg.matrix_rank(deltas) < len(basis):
@@ -140,19 +141,26 @@ class Rehedger:
         rounded = [int(to_decimal(notional, 0)) for notional in exact.tolist()]
         notionals = tuple(each if abs(each) >= settings.minimum_notional else 0 for each in rounded)
         return Rehedge(
-            exposure, election, self._program.ladder.curve_label, settings.years, notionals, (), fault
+            exposure,
+            election,
+            self._program.ladder.curve_label,
+            settings.years,
+            notionals,
+            (),
+            fault,
+            self._spreads,
         )
 
     def _drafts(
         self, holder: Exposure, booking: Booking, notionals: Sequence[int], role: int
-    ) -> Iterator[_Draft]:
+    ) -> Iterator[_DraftHedge]:
         for notional, *kinds in zip(notionals, *self._kinds[booking], strict=True):
             for kind in kinds if notional else ():
                 rate = kind.quoted_rate(notional)
                 swap = kind.terms(kind.years, notional, rate)
-                yield _Draft(kind.years, self._terms.trade(swap, holder, role, kind.slot), swap, rate)
+                yield _DraftHedge(kind.years, self._terms.trade(swap, holder, role, kind.slot), swap, rate)
 
-    def _priced(self, drafts: Sequence[_Draft]) -> tuple[list[HedgeSwap], FlowsByTrade]:
+    def _priced(self, drafts: Sequence[_DraftHedge]) -> tuple[list[HedgeSwap], FlowsByTrade]:
         if not drafts:
             return [], {}
         flows = self._flows([draft.swap for draft in drafts])

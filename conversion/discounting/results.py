@@ -64,6 +64,9 @@ class Rehedge(Terms, frozen=True):
     notionals: tuple[int, ...]  # positive where the account receives the successor; 0 where too small to book
     swaps: tuple[HedgeSwap, ...]
     fault: str | None = None  # why it has no swaps, though it needs them
+    spreads: tuple[
+        Decimal, ...
+    ] = ()  # on the successor's leg, at which each tenor's basis swap is worth nothing
 
     @property
     def enters_auction(self) -> bool:

@@ -11,22 +11,21 @@ from conversion.discounting.ladder import Ladder
 from conversion.discounting.program import DiscountingProgram
 from conversion.discounting.results import DELTA_PLACES, Deltas, Revaluation
 from conversion.discounting.scope import DiscountingScope
+from conversion.outcomes import held_when_due
 from conversion.swaps.results import TradeResult, terminated_before_close
-from conversion.swaps.scope import maturity
-from conversion.trade import Trade, Unsupported
+from conversion.swaps.scope import has_run_off, maturity
+from conversion.trade import Trade
 from pricing.claims import Claim
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
-from pricing.grid import MAX_PAYMENT_LAG
 from pricing.market.data import MarketData
 from pricing.market.day_market import DayMarket
 from pricing.other_products import claims_among
 from pricing.plans import SwapPlan
 from pricing.rounding import to_decimals
-from pricing.terms import Swap
+from pricing.terms import Swap, Unsupported
 from pricing.valuation import LARGEST_VALUE, Mark, Pricer
 
 _LARGEST_DELTA = LARGEST_VALUE / 1000
-_LONGEST_LAG_DAYS = 2 * MAX_PAYMENT_LAG  # calendar days, with room for weekends and holidays
 
 
 class Revalued(NamedTuple):
@@ -155,12 +154,7 @@ class Revaluer:
 
     def _unvalued(self, trade: Trade, fault: InputError, outside: str | None) -> TradeResult:
         ends, transition = maturity(trade), self.program.dates.transition
-        # A product that we value may have a lagged payment or a premium still to come.
-        matured = (
-            ends is not None
-            and ends < self.today
-            and (isinstance(trade.product, Unsupported) or (self.today - ends).days > _LONGEST_LAG_DAYS)
-        )
+        matured = has_run_off(trade, self.today)
         if outside:
             return TradeResult(trade, "out_of_scope", f"{outside}; not valued: {fault}", matured=matured)
         if isinstance(fault, InvalidTermsError):
@@ -168,6 +162,5 @@ class Revaluer:
         if matured:
             return TradeResult(trade, "left_to_mature", f"it ended on {ends}", matured=True)
         if self.today < transition:
-            reason = f"due on {transition}, but as things stand it would be held: {fault}"
-            return TradeResult(trade, "deferred", reason)
+            return TradeResult(trade, "deferred", held_when_due(transition, str(fault)))
         return TradeResult(trade, "held", str(fault))

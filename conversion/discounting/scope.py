@@ -1,9 +1,11 @@
 """Which trades move to the new discount curve."""
 
+from typing import assert_never
+
 from conversion.discounting.program import DiscountingProgram
 from conversion.ids import is_reserved
-from conversion.trade import Trade, Unsupported
-from pricing.terms import Floating, Fra, Swap
+from conversion.trade import Trade
+from pricing.terms import Floating, Fra, Swap, Swaption, Unsupported
 
 INPUT_SOURCE = "DISCOUNTING_TRANSITION"  # marks the trades that the transition books
 _PRODUCTS = ("swap", "fra", "swaption")
@@ -33,7 +35,7 @@ class DiscountingScope:
 
     def refusal(self, trade: Trade) -> str | None:
         """Why the trade may not enter the book at all."""
-        is_new = trade.status == "CLEARED" and not trade.is_amendment
+        is_new = trade.status == "CLEARED" and not (trade.is_amendment or trade.is_transfer_in)
         if is_new and trade.input_source != INPUT_SOURCE and is_reserved(self._program.ids, trade.trade_id):
             return (
                 f"tradeId {trade.trade_id} is in the range that this program keeps for its re-hedging swaps"
@@ -44,10 +46,14 @@ class DiscountingScope:
 
 
 def _currencies_and_indexes(trade: Trade) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    product = trade.product
-    if isinstance(product, Unsupported):
-        return product.currencies, product.indexes
-    if isinstance(product, Fra):
-        return (product.currency,), (product.index,)
-    legs = product.legs if isinstance(product, Swap) else product.swap.legs
-    return (legs[0].currency,), tuple(leg.coupon.index for leg in legs if isinstance(leg.coupon, Floating))
+    match product := trade.product:
+        case Swap() | Swaption():
+            legs = product.legs if isinstance(product, Swap) else product.swap.legs
+            indexes = tuple(leg.coupon.index for leg in legs if isinstance(leg.coupon, Floating))
+            return (legs[0].currency,), indexes
+        case Fra():
+            return (product.currency,), (product.index,)
+        case Unsupported():
+            return product.currencies, product.indexes
+        case _:
+            assert_never(product)

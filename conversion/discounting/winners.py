@@ -73,11 +73,9 @@ def check_winners(program: DiscountingProgram, bids: Sequence[Bid], terms: Aucti
 
 
 def lots_of(program: DiscountingProgram, hedges: Iterable[Trade]) -> list[Lot]:
-    """Of one account's re-hedging swaps."""
+    """One account's re-hedging swaps, as a lot for each tenor."""
     notionals: dict[int, int] = {}
-    margins: dict[int, list[Decimal]] = defaultdict(
-        list
-    )  # each spread or fixed rate, as the account earns it
+    margins: dict[int, list[Decimal]] = defaultdict(list)  # each spread or fixed rate that the account earns
     for leg in (leg for trade in hedges if isinstance(trade.product, Swap) for leg in trade.product.legs):
         years, sign = leg.schedule.termination.year - leg.schedule.effective.year, -1 if leg.pays else 1
         coupon = leg.coupon

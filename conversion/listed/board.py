@@ -10,7 +10,7 @@ from pricing.errors import UnpriceableError
 
 
 class Board:
-    """A row that is unreadable or contradicted is an error to whoever needs it, and to nobody else."""
+    """Settlements by contract. An unreadable or contradicted row raises an error only when it is looked up."""
 
     def __init__(self, settlements: Iterable[Settlement]) -> None:
         self._rows: dict[Contract, list[Settlement]] = defaultdict(list)

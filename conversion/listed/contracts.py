@@ -12,6 +12,7 @@ from typing import Literal
 from msgspec import Struct
 
 from conversion.trade import Origin
+from pricing.amounts import padded_text
 from pricing.errors import InvalidTermsError
 
 PutCall = Literal["", "P", "C"]
@@ -29,15 +30,9 @@ _HIGHEST_PRICE = 10**4
 _SMALLEST_STEP = Decimal("1e-8")
 
 
-def plain(value: Decimal, places: int) -> str:
-    """Every digit of the value, and at least `places` decimals: nothing is rounded away."""
-    whole, _, decimals = (f"{value:f}" if value else "0").partition(".")
-    return f"{whole}.{decimals.rstrip('0').ljust(places, '0')}"
-
-
 def exact_cash(amount: Decimal) -> Decimal:
     """Even to a fraction of a cent: rounded amounts would not add up to zero across a book."""
-    return Decimal(plain(amount, CASH_PLACES))
+    return Decimal(padded_text(amount, CASH_PLACES))
 
 
 class Contract(
@@ -65,7 +60,7 @@ class Contract(
 
     @property
     def strike_text(self) -> str:
-        return "" if self.strike is None else plain(self.strike, 2)
+        return "" if self.strike is None else padded_text(self.strike, 2)
 
     @property
     def order(self) -> tuple[bool, str, str, Decimal, str]:

@@ -7,6 +7,7 @@ converted in any order and in any number of pieces.
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from datetime import date
+from typing import NamedTuple
 
 from conversion.holds import NO_HOLDS, Holds
 from conversion.listed.board import Board
@@ -17,9 +18,13 @@ from conversion.listed.results import Outcome, Result
 from conversion.listed.scope import ceasing_contracts, why_out_of_scope
 from pricing.errors import InputError
 
-Verdict = tuple[Outcome, str, Prices | None]
-
 _HIGHEST_RATE = 0.5
+
+
+class Verdict(NamedTuple):
+    outcome: Outcome
+    reason: str
+    prices: Prices | None = None
 
 
 def check_rate(rate: float | None) -> None:
@@ -52,15 +57,15 @@ class ListedClose:
         conversion = self.program.dates.conversion
         try:
             if reason := why_out_of_scope(contract, self.program, self._board):
-                return "out_of_scope", reason, None
+                return Verdict("out_of_scope", reason)
             if late:
-                return "rejected", f"{contract} was delisted by the conversion of {conversion}", None
+                return Verdict("rejected", f"{contract} was delisted by the conversion of {conversion}")
             prices = self._pricer.prices(contract)
         except InputError as error:
-            return "rejected" if late else "held", str(error), None
+            return Verdict("rejected" if late else "held", str(error))
         if self.day < conversion:
-            return "deferred", f"converts to {prices.successor} on {conversion}", prices
-        return "converted", f"to {prices.successor}", prices
+            return Verdict("deferred", f"converts to {prices.successor} on {conversion}", prices)
+        return Verdict("converted", f"to {prices.successor}", prices)
 
 
 def convert_positions(

@@ -1,5 +1,6 @@
 """The prices at which a contract is offset and its successor is onset."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -9,7 +10,6 @@ from conversion.listed.board import Board
 from conversion.listed.contracts import Contract, PutCall
 from conversion.listed.program import ListedProgram
 from conversion.listed.scope import option_rules, successor_of, underlying_month
-from conversion.listed.smile import Smile
 from conversion.listed.whaley import Whaley
 from pricing.dates.days import checked_day
 from pricing.errors import UnpriceableError
@@ -18,6 +18,21 @@ from pricing.rounding import round_decimal, to_decimal
 _DAYS_A_YEAR = 365
 _VOLATILITY_PLACES = 6
 _ZERO = Decimal(0)
+
+
+class Smile:
+    """A natural cubic spline in strike. It runs on for one strike step at each end, and is flat beyond."""
+
+    def __init__(self, volatilities: Mapping[float, float]) -> None:
+        from scipy.interpolate import CubicSpline  # slow to import, and most processes never meet an option
+
+        strikes = sorted(volatilities)
+        self._spline = CubicSpline(strikes, [volatilities[strike] for strike in strikes], bc_type="natural")
+        self._lowest = 2 * strikes[0] - strikes[1]
+        self._highest = 2 * strikes[-1] - strikes[-2]
+
+    def volatility(self, strike: float) -> float:
+        return float(self._spline(min(max(strike, self._lowest), self._highest)))
 
 
 class Prices(Struct, frozen=True, omit_defaults=True, gc=False):

@@ -1,5 +1,7 @@
-"""What becomes of a position. These classes are also a stored form."""
+"""What becomes of a position, and a book's control totals. These classes are also a stored form."""
 
+from collections import Counter
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
@@ -100,3 +102,27 @@ class Refusal(Struct, frozen=True, gc=False):
     source: str
     cells: dict[str, str]
     reason: str
+
+
+class ListedTotals(Struct, frozen=True):
+    outcomes: dict[str, int]
+    transfers: int
+    long: int  # contracts converted
+    short: int
+    residual: Decimal  # zero, as is the premium, over a book in which every long has its short
+    premium: Decimal
+
+
+def totals_of(results: Iterable[Result], refusals: int = 0) -> ListedTotals:
+    outcomes: Counter[str] = +Counter(rejected=refusals)
+    transfers = long = short = 0
+    residual = premium = Decimal(0)
+    for result in results:
+        outcomes[result.outcome] += 1
+        if result.outcome == "converted":
+            transfers += 2 * len(result.shares)
+            long += result.position.long
+            short += result.position.short
+            residual += result.residual
+            premium += result.premium
+    return ListedTotals(dict(sorted(outcomes.items())), transfers, long, short, residual, premium)

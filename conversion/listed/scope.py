@@ -2,7 +2,6 @@
 
 from calendar import WEDNESDAY
 from datetime import date, timedelta
-from functools import cache
 
 from conversion.listed.board import Board
 from conversion.listed.contracts import Contract
@@ -21,7 +20,7 @@ def why_out_of_scope(contract: Contract, program: ListedProgram, board: Board) -
     future = Contract(program.futures.product, month)
     if not contract.put_call and contract != future:
         raise UnpriceableError(f"{contract.product} is an option product: give put_call and strike")
-    expiry = board.future_expiry(future) or last_trading_day(month, program.futures)
+    expiry = board.future_expiry(future) or last_trading_day(month, program.futures, program.calendars)
     if expiry <= program.dates.expiring_after:
         subject = f"its underlying future {future}" if contract.put_call else "it"
         return f"{subject} expires on {expiry}, not after {program.dates.expiring_after}"
@@ -78,9 +77,8 @@ def month_after(month: str, months: int) -> str:
     return f"{int(month[:4]) + years}{index + 1:02}"
 
 
-@cache
-def last_trading_day(month: str, futures: Futures) -> date:
+def last_trading_day(month: str, futures: Futures, calendars: Calendars) -> date:
     """The ceasing future's expiry by the rulebook. The successor's is no guide: it is a quarter later."""
     fifteenth = date(int(month[:4]), int(month[4:]), 15)
     third_wednesday = fifteenth + timedelta((WEDNESDAY - fifteenth.weekday()) % 7)
-    return Calendars().move(third_wednesday, Adjustment("NONE", futures.expiry_centres), -futures.expiry_lag)
+    return calendars.move(third_wednesday, Adjustment("NONE", futures.expiry_centres), -futures.expiry_lag)

@@ -36,6 +36,8 @@ class ControlSettings(Section):
     business_day: bool = False
     balance_tolerance: Decimal | None = Field(None, ge=0)  # of the house's net cash
     require_approval: bool = False
+    require_override: bool = False  # to approve a preview that is no go
+    separate_approver: bool = False  # from whoever asked for the preview
 
 
 class ProgramFile(Section):

@@ -16,7 +16,7 @@ _Keys = Mapping[str, Any]  # a program's, as JSON
 
 
 def differing_keys(recorded: _Keys, own: _Keys) -> list[str]:
-    """Where two programs differ. Not at all, if they are editions of one shipped program with the same changes."""
+    """The keys at which two programs differ, apart from changes between editions of one shipped program."""
     first, second, name = dict(_leaves(recorded)), dict(_leaves(own)), own.get("name")
     differing = sorted(key for key in {*first, *second} if first.get(key) != second.get(key))
     if not differing or name not in shipped_names():

@@ -77,9 +77,7 @@ class Ids(Section):
     usi_prefix: str = Field("", pattern=r"^[A-Z0-9]{0,8}$")
     style: Literal["numeric", "compact"] = "numeric"  # the first release knew only numbers of any length
     uti: Literal["if_needed", "unless_usi", "always"] = "if_needed"  # when a new trade gets one, and no USI
-    lei: str | None = (
-        None  # that UTIs are issued under; by default the reference data's for the clearing house
-    )
+    lei: str | None = None  # the issuer of UTIs. By default it is the clearing house's in the reference data
 
     @field_validator("lei")
     @classmethod
@@ -104,4 +102,7 @@ class SdrEvents(Section):
 
     termination_event: Literal["ETRM", "NOVA", "COMP", "CLRG", "PTNG", "CORP"] = "ETRM"
     new_trade_event: Literal["TRAD", "NOVA", "COMP", "CLRG", "PTNG", "CORP"] = "TRAD"
+    strict_priors: bool = (
+        False  # name a prior id only where the event type requires one, as ISDA's rules want
+    )
     valuations: bool = False  # report every open swap's value at every close

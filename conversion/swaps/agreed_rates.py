@@ -6,7 +6,7 @@ and the spread is the whole rate.
 
 from decimal import Decimal
 
-from conversion.swaps.dated import DatedLeg
+from conversion.swaps.cut_dates import DatedLeg
 from pricing.dates.days import to_date
 from pricing.terms import Steps
 

@@ -1,5 +1,6 @@
 """Why a conversion moved value: the compensation, broken into its causes."""
 
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ from pricing.dates.days import Days, Floats, day_number
 from pricing.fallback import adjusted_rates
 from pricing.rounding import to_decimal
 from pricing.term_rates import RateKind
-from pricing.terms import Fra, Terms
+from pricing.terms import Fra
 from pricing.valuation import Flows
 
 
-class Cause(Terms, frozen=True):
+@dataclass(frozen=True, slots=True)
+class Cause:
     name: str
     amount: Decimal
     meaning: str
@@ -57,6 +59,8 @@ def compensation_causes(
         np.arange(len(converter.pricer.discount)) > day_number(conversion.day)
     )
     flows, swap = flows_of[trade.trade_id]
+    if conversion.announcement_change is not None:  # That change is no part of the night's cash.
+        flows, swap = converter.at(conversion.day).pricer.flows([flows.plans[swap]]), 0
     successors, successor = flows_of[conversion.successor.trade.trade_id]
     amounts = dict.fromkeys(_MEANINGS, 0.0)
     for side in (0, 1):

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from copy import copy
 from datetime import date
 
+from msgspec.structs import replace
+
 from conversion.swaps.batch.priced import Candidate
-from conversion.swaps.batch.replacing import replace_all, split_all
+from conversion.swaps.batch.replacements import replace_all, split_all
 from conversion.swaps.batch.triage import Triage
-from conversion.swaps.payment_swap import PaymentSwaps
+from conversion.swaps.compensation import PaymentSwaps
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import SPLIT_ROLES, Conversion, FlowsByTrade, Replacement, TradeResult
 from conversion.swaps.scope import Scope
@@ -36,9 +38,18 @@ class Converter:
 
     def _price_on(self, market: DayMarket) -> None:
         self.pricer = Pricer(market)
+        self._announced: Converter | None = None
         self._triage = Triage(self.program, self.scope, self.pricer)
         self._standard = StandardTerms(self.program, self.pricer.planner)
         self._payments = PaymentSwaps(self.program, self.pricer)
+
+    def at(self, day: date) -> "Converter":
+        """Today's market as a close on `day` would use it. The cessation may have been announced by then."""
+        market = self.pricer.market
+        if market.assumes_announcement or not self.today < self.program.legacy.announced <= day:
+            return self
+        self._announced = self._announced or self.on(market.once_announced())
+        return self._announced
 
     def convert(self, trades: Sequence[Trade]) -> tuple[list[TradeResult], FlowsByTrade]:
         """A result for each trade, in order. None depends on the others."""
@@ -47,11 +58,44 @@ class Converter:
         candidates = [each for each in entries if type(each) is Candidate]
         if basis_swaps := [each for each in candidates if each.is_basis]:
             candidates = [each for each in candidates if not each.is_basis] + self._split(basis_swaps, flows)
-        if candidates:
-            replace_all(candidates, self._standard, self.pricer, flows)
+        for converter, own in self._by_converter(candidates).items():
+            if converter is self:
+                replace_all(own, self._standard, self.pricer, flows)
+            else:
+                converter._replace_once_announced(own, flows)
         if self.program.compensation_on == "separate_swap":
             self._pay_apart(candidates, flows)
-        return list(map(self._result, entries)), flows
+        results = list(map(self._result, entries))
+        if derived := self.pricer.market.derived_curve:
+            results = [
+                replace(each, notes=(*each.notes, str(derived))) if each.mark else each for each in results
+            ]
+        return results, flows
+
+    def _by_converter(self, candidates: list[Candidate]) -> dict["Converter", list[Candidate]]:
+        if self.today >= self.program.legacy.announced:
+            return {self: candidates} if candidates else {}
+        groups: dict[Converter, list[Candidate]] = {}
+        for each in candidates:
+            groups.setdefault(self.at(each.day), []).append(each)
+        return groups
+
+    def _replace_once_announced(self, candidates: list[Candidate], flows: FlowsByTrade) -> None:
+        """The announcement moves the original to its fallback value, and the night pays only what remains."""
+        again = self._triage.sort([each.trade for each in candidates], [each.day for each in candidates], {})
+        pairs = []
+        for each, announced in zip(candidates, again, strict=True):
+            if isinstance(announced, TradeResult):
+                each.fault = announced.reason
+            else:
+                announced.day = each.day
+                pairs.append((each, announced))
+        replace_all([announced for _, announced in pairs], self._standard, self.pricer, flows)
+        for each, announced in pairs:
+            change, each.fault = announced.mark.adjusted_npv - each.mark.adjusted_npv, announced.fault
+            each.conversion = announced.conversion and replace(
+                announced.conversion, announcement_change=change
+            )
 
     def _pay_apart(self, candidates: list[Candidate], flows: FlowsByTrade) -> None:
         for each in candidates:
@@ -64,8 +108,12 @@ class Converter:
                 each.conversion, each.fault = None, str(fault)
 
     def _split(self, basis_swaps: list[Candidate], flows: FlowsByTrade) -> list[Candidate]:
-        """The halves convert when the whole would have, so a missed split is made up in the same cycle."""
-        halved = split_all(basis_swaps, self._standard, self.pricer)
+        """The halves convert on the basis swap's own date, so a missed split is made up in the same cycle."""
+        halved = [
+            each
+            for converter, own in self._by_converter(basis_swaps).items()
+            for each in split_all(own, self._standard, converter.pricer)
+        ]
         cleared = [self.scope.held_since(whole.trade) for whole, halves in halved for _ in halves]
         entries = self._triage.sort([half for _, halves in halved for half in halves], cleared, flows)
         for (whole, _), *halves in zip(halved, entries[0::2], entries[1::2], strict=True):
@@ -75,16 +123,10 @@ class Converter:
     def _result(self, entry: Candidate | TradeResult) -> TradeResult:
         if isinstance(entry, TradeResult):
             return entry
-        trade, mark, due, conversion, notes = (
-            entry.trade,
-            entry.mark,
-            entry.day,
-            entry.conversion,
-            entry.notes,
-        )
         if entry.halves:
             return self._split_result(entry)
-        if conversion is None:
+        trade, mark, due, notes = entry.trade, entry.mark, entry.day, entry.notes
+        if (conversion := entry.conversion) is None:
             return self._triage.stuck(trade, mark, due, entry.fault, notes)
         if due > self.today:
             return TradeResult(trade, "deferred", f"converts on {due}", mark, conversion, notes=notes)

@@ -11,12 +11,11 @@ from math import fsum, inf
 from msgspec.structs import replace
 
 from conversion.swaps.coupon_fees import coupon_fee
-from conversion.swaps.cut_dates import between
-from conversion.swaps.dated import DatedLeg
+from conversion.swaps.cut_dates import DatedLeg, between
 from pricing.dates.calendars import Calendars
 from pricing.dates.day_counts import parts_add_up
 from pricing.dates.days import to_date
-from pricing.fractions import period_fraction
+from pricing.grid import period_fraction
 from pricing.plans import LegPlan, Planner
 from pricing.rounding import to_decimal
 from pricing.terms import Fee, Fixed, Steps

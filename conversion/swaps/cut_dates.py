@@ -1,17 +1,36 @@
 """The dates of a part of a leg. What is written here must read back to exactly the periods that were cut out."""
 
 from bisect import bisect_left, bisect_right
-from itertools import repeat
+from collections.abc import Sequence
+from operator import itemgetter
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from conversion.swaps.dated import DatedLeg
 from pricing.dates.calendars import Calendars
 from pricing.dates.days import month_of, tenor_length, to_date
 from pricing.dates.rolls import ROLL_LISTS, roll_month, roll_name
 from pricing.grid import Grid
-from pricing.plans import Planner
-from pricing.terms import TERM, Adjustment, Schedule, StubType
+from pricing.plans import LegPlan, Planner
+from pricing.terms import TERM, Adjustment, Fee, Schedule, StubType
+
+
+class DatedLeg(Struct, frozen=True, gc=False):
+    """Dates are unadjusted day numbers. Both lists include the leg's two ends."""
+
+    plan: LegPlan
+    periods: list[int]  # where each calculation period starts or ends
+    payments: list[int]  # where each payment period does
+    unpaid_from: int  # the start of the first payment period that is paid after the conversion
+    representative: int  # how many periods fix by the last representative fixing
+    interest: Sequence[float]  # what each period adds to its payment, for the position account
+    stub_fixing: float | None  # an initial stub's rate, once it is published
+
+
+class DatedSwap(Struct, frozen=True, gc=False):
+    legs: tuple[DatedLeg, DatedLeg]
+    unpaid_fees: tuple[Fee, ...]
+    day: int  # of its conversion
 
 
 class PaymentRule(Struct, frozen=True, gc=False):
@@ -27,7 +46,7 @@ def between(boundaries: list[int], start: int, end: int) -> list[int]:
 
 
 def boundaries_between(leg: DatedLeg, start: int, end: int) -> tuple[list[int], list[int]]:
-    """Of the leg's calculation periods and of its payment periods."""
+    """The boundaries of the leg's calculation periods, and of its payment periods, from `start` to `end`."""
     periods = between(leg.periods, start, end)
     return periods, periods if leg.payments is leg.periods else between(leg.payments, start, end)
 
@@ -59,22 +78,22 @@ def cut_dates(
     # A cut date is adjusted like any period date, so that both replacements meet on the same day.
     effective = to_date(first)
     keeps_start, keeps_end = effective == original.effective, last == grid.last
-    schedule = Schedule(
-        effective,
-        original.termination if keeps_end else to_date(last),
-        frequency,
-        roll_name(roll) if stubs else "NONE",
-        original.effective_adjustment if keeps_start else original.period_adjustment,
-        original.termination_adjustment if keeps_end else original.period_adjustment,
-        original.period_adjustment,
-        paying,
-        paid.adjustment if paid else original.payment_adjustment,
-        paid.lag if paid else original.payment_lag,
-        to_date(periods[1]) if initial else None,
-        to_date(periods[-2]) if final else None,
-        None if initial and final else initial or final,  # it can name only one
-        to_date(payments[1]) if odd_first else None,
-        to_date(payments[-2]) if odd_last else None,
+    schedule = replace(
+        original,
+        effective=effective,
+        termination=original.termination if keeps_end else to_date(last),
+        frequency=frequency,
+        roll=roll_name(roll) if stubs else "NONE",
+        effective_adjustment=original.effective_adjustment if keeps_start else original.period_adjustment,
+        termination_adjustment=original.termination_adjustment if keeps_end else original.period_adjustment,
+        payment_frequency=paying,
+        payment_adjustment=paid.adjustment if paid else original.payment_adjustment,
+        payment_lag=paid.lag if paid else original.payment_lag,
+        first_regular=to_date(periods[1]) if initial else None,
+        last_regular=to_date(periods[-2]) if final else None,
+        stub_type=None if initial and final else initial or final,  # FpML can name only one stub
+        first_payment=to_date(payments[1]) if odd_first else None,
+        last_regular_payment=to_date(payments[-2]) if odd_last else None,
     )
     if not (on_the_roll and pays_each_period):
         return schedule, planner.grids.grid(schedule)
@@ -97,10 +116,8 @@ def _odd_payments(
 
     Readers differ on which payment a stub belongs to, so each payment that is not regular is placed.
     """
-    in_first, in_last = (
-        bisect_left(periods, payments[1]),
-        len(periods) - 1 - bisect_left(periods, payments[-2]),
-    )
+    in_first = bisect_left(periods, payments[1])
+    in_last = len(periods) - 1 - bisect_left(periods, payments[-2])
     odd_first, odd_last = initial_stub or in_first != per_payment, final_stub or in_last != per_payment
     if odd_first and odd_last and len(payments) == 3:  # FpML's rule ird-35 wants the two dates to differ
         if initial_stub and in_first == 1:
@@ -118,24 +135,14 @@ def payment_day(leg: DatedLeg, cut: int, calendars: Calendars) -> int:
 def _stubs(
     periods: list[int], months: int, roll: int, rule: int, calendars: Calendars
 ) -> tuple[StubType | None, StubType | None, bool] | None:
-    """The stub at each end, and whether every date is a roll date. None for one period that has no such end."""
+    """The stub at each end, and whether every date is a roll date. None for a lone period with both ends off roll."""
     roll_dates = ROLL_LISTS[roll]
     days = start, first_end, last_start, end = periods[0], periods[1], periods[-2], periods[-1]
-    first: int | None
-    second: int | None
-    next_to_last: int | None
-    last: int | None
-    first, second, next_to_last, last = (
-        month_of(start),
-        month_of(first_end),
-        month_of(last_start),
-        month_of(end),
-    )
-    on_the_roll = days == (roll_dates[first], roll_dates[second], roll_dates[next_to_last], roll_dates[last])
+    ends: list[int | None] = [month_of(start), month_of(first_end), month_of(last_start), month_of(end)]
+    on_the_roll = days == itemgetter(*ends)(roll_dates)
     if not on_the_roll:
-        first, second, next_to_last, last = map(
-            roll_month, days, repeat(roll), repeat(rule), repeat(calendars)
-        )
+        ends = [roll_month(day, roll, rule, calendars) for day in days]
+    first, second, next_to_last, last = ends
     initial: StubType | None = None
     final: StubType | None = None
     if second is not None and first != second - months:

@@ -7,8 +7,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from conversion.swaps.agreed_rates import spread_and_multiplier
-from conversion.swaps.cut_dates import PaymentRule, between, cut_dates
-from conversion.swaps.dated import DatedLeg
+from conversion.swaps.cut_dates import DatedLeg, PaymentRule, between, cut_dates
 from pricing.dates.day_counts import ICMA, ONCE, day_count_number
 from pricing.dates.days import day_number, to_date
 from pricing.errors import UnpriceableError
@@ -16,7 +15,7 @@ from pricing.grid import Grid
 from pricing.plans import LegPlan, Planner, leg_plan
 from pricing.rate_sources import RateSource
 from pricing.rounding import round_decimal
-from pricing.terms import Compounding, Fixed, Floating, KnownAmount, Leg, Schedule, Steps
+from pricing.terms import Compounding, Fixed, Floating, KnownAmount, Schedule, Steps
 
 _ACTUAL = "ACT/ACT.ISDA"
 
@@ -31,11 +30,11 @@ def cut_leg(
     schedule, grid = cut_dates(leg, periods, payments, frequency, paying, planner, paid, roll)
     coupon = original.coupon
     if type(coupon) is Fixed:
-        coupon = Fixed(cut_steps(plan.margin, leg, periods)) if coupon.rate.steps else coupon
+        coupon = replace(coupon, rate=cut_steps(plan.margin, leg, periods)) if coupon.rate.steps else coupon
     elif type(coupon) is Floating:
         coupon = _cut_floating(coupon, leg, periods, schedule.frequency)
     else:
-        coupon = KnownAmount(_shares(plan.margin, leg, periods, planner))
+        coupon = replace(coupon, amount=_shares(plan.margin, leg, periods, planner))
     compounding = original.compounding
     # FpML's rule ird-7 allows no compounding method where each period is paid by itself.
     if compounding != "None" and schedule.frequency == schedule.payment_frequency and periods == payments:
@@ -47,14 +46,22 @@ def leg_on(
     leg: DatedLeg, periods: list[int], schedule: Schedule, grid: Grid, coupon: Fixed | KnownAmount | Floating,
     compounding: Compounding, source: RateSource | None,
 ) -> LegPlan:  # fmt: skip
-    """A leg with these dates and this coupon, and the original's direction, notional and day count."""
+    """A leg with these dates and this coupon, and the original's other terms."""
     original, number = leg.plan.leg, leg.plan.day_count
     notional, day_count = original.notional, original.day_count
     if notional and notional.steps:
         notional = cut_steps(leg.plan.notional, leg, periods)
     if number == ICMA and not grid.months:  # no regular period is left to count by
         day_count, number = _ACTUAL, day_count_number(_ACTUAL)
-    terms = Leg(original.pays, original.currency, schedule, coupon, notional, day_count, compounding)
+    terms = replace(
+        original,
+        schedule=schedule,
+        coupon=coupon,
+        notional=notional,
+        day_count=day_count,
+        compounding=compounding,
+        odd_terms=(),  # they concern only periods that are already paid
+    )
     return leg_plan(terms, grid, number, source)
 
 
@@ -108,32 +115,24 @@ def cut_multiplier(multiplier: Steps | None, leg: DatedLeg, periods: list[int]) 
 
 
 def _cut_floating(coupon: Floating, leg: DatedLeg, periods: list[int], frequency: str) -> Floating:
-    plan, reset, spread, multiplier = (
-        leg.plan,
-        coupon.reset,
-        coupon.spread and leg.plan.margin,
-        leg.plan.multiplier,
-    )
+    plan, reset = leg.plan, coupon.reset
+    spread, multiplier = coupon.spread and plan.margin, plan.multiplier
     if reset.frequency != frequency and not (plan.source and plan.source.resets_daily(reset)):
         reset = replace(reset, frequency=frequency)
     if plan.day_count == ONCE and not (periods[0] in leg.periods and periods[-1] in leg.periods):
         raise UnpriceableError("dayCountFraction 1/1 is not supported on a floating period that is cut")
     keeps_first, keeps_last = periods[0] == leg.periods[0], periods[-1] == leg.periods[-1]
-    if (
-        not plan.is_on_term_rate and plan.agreed_rates()
-    ):  # such a period may be cut, and is then on both swaps
+    # An overnight period with an agreed rate may be cut, and the rate must then be on both swaps.
+    if not plan.is_on_term_rate and plan.agreed_rates():
         spread, multiplier = spread_and_multiplier(leg, periods[0], plan.margin)
         keeps_first = keeps_last = False
     states_stub = coupon.initial_stub or (plan.grid.periods == 1 and coupon.final_stub)
-    return Floating(
-        coupon.index,
-        reset,
-        coupon.tenor,
-        spread and cut_steps(spread, leg, periods),
-        coupon.averaging,
-        coupon.initial_rate if keeps_first else None,
-        plan.initial_stub if keeps_first and states_stub else None,
-        coupon.final_stub if keeps_last and plan.final_stub else None,
-        multiplier and cut_multiplier(multiplier, leg, periods),
-        coupon.rounding,
+    return replace(
+        coupon,
+        reset=reset,
+        spread=spread and cut_steps(spread, leg, periods),
+        initial_rate=coupon.initial_rate if keeps_first else None,
+        initial_stub=plan.initial_stub if keeps_first and states_stub else None,
+        final_stub=coupon.final_stub if keeps_last and plan.final_stub else None,
+        multiplier=multiplier and cut_multiplier(multiplier, leg, periods),
     )

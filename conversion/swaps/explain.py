@@ -9,6 +9,7 @@ from conversion.swaps.causes import Cause, compensation_causes
 from conversion.swaps.converter import Converter
 from conversion.swaps.results import FlowsByTrade, Outcome, TradeResult
 from conversion.swaps.risk import Risk, RiskMeter
+from conversion.swaps.value_bridge import value_bridge
 from conversion.trade import Trade
 from pricing.dates.days import to_date
 from pricing.term_rates import RateKind
@@ -37,11 +38,9 @@ class Flow(Terms, frozen=True):
 
     @property
     def present_value(self) -> float | None:
-        return (
-            None
-            if self.amount is None or self.discount_factor is None
-            else self.amount * self.discount_factor
-        )
+        if self.amount is None or self.discount_factor is None:
+            return None
+        return self.amount * self.discount_factor
 
 
 class Statement(Terms, frozen=True):
@@ -61,6 +60,9 @@ class Explanation(Terms, frozen=True):
     parts: tuple["Explanation", ...]  # of a basis swap's two halves
     notes: tuple[str, ...]
     risk: Risk | None = None  # DV01 before and after
+    # Before the conversion, these lead from the original's adjusted NPV to the replacements' and the compensation.
+    announcement_change: Decimal | None = None
+    coupons_before: Decimal | None = None
 
 
 def explain(converter: Converter, trade: Trade) -> Explanation:
@@ -78,7 +80,9 @@ def _explain(converter: Converter, result: TradeResult, flows_of: FlowsByTrade) 
             role,
             trade,
             mark,
-            tuple(_flows(converter.pricer, *flows_of[trade.trade_id])) if trade.trade_id in flows_of else (),
+            tuple(flows_in(converter.pricer, *flows_of[trade.trade_id]))
+            if trade.trade_id in flows_of
+            else (),
         )
         for role, trade, mark in priced
     )
@@ -91,11 +95,13 @@ def _explain(converter: Converter, result: TradeResult, flows_of: FlowsByTrade) 
         compensation_causes(converter, result.trade, conversion, flows_of) if conversion else (),
         tuple(_explain(converter, part, flows_of) for part in result.parts),
         result.notes,
-        *RiskMeter(converter.pricer).measure([result]),
+        RiskMeter(converter.pricer).measure([result])[0],
+        conversion.announcement_change if conversion else None,
+        value_bridge(result).coupons if conversion and not (result.is_booked or result.parts) else None,
     )
 
 
-def _flows(pricer: Pricer, flows: Flows, swap: int) -> Iterator[Flow]:
+def flows_in(pricer: Pricer, flows: Flows, swap: int) -> Iterator[Flow]:
     def factor(day: int) -> float | None:
         return pricer.discount.item(day) if day > pricer.market.today else None
 

@@ -6,8 +6,8 @@ from conversion.swaps.converter import Converter
 from conversion.swaps.results import TradeResult
 from conversion.trade import Trade
 from pricing.errors import InputError
-from pricing.market.gaps import Gap, GapError
-from pricing.market.scenarios import FilledMarket
+from pricing.market.data import Gap, GapError
+from pricing.market.day_market import FilledMarket
 from pricing.other_products import claims_among
 from pricing.terms import Swap
 from pricing.valuation import Pricer

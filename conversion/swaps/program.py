@@ -22,7 +22,7 @@ from conversion.trade import Origin
 from pricing.dates.calendars import Calendars
 from pricing.dates.centres import KNOWN_CENTRES, LATER_CENTRES
 from pricing.dates.days import standard_tenor
-from pricing.market.indexes import Conventions, RateOption, TermIndex
+from pricing.market.indexes import Conventions, DerivedCurve, RateOption, TermIndex
 
 
 class Dates(Section):
@@ -74,6 +74,8 @@ class Legacy(Section):
 class Successor(Overnight):
     compounded: tuple[str, ...] = Field(min_length=1)  # replacements are written with the first
     payment_lag: Lag
+    # A market with no curve for it gets this tenor's legacy curve, less the fallback spread.
+    curve_from_tenor: str | None = Field(None, pattern=r"^[1-9]\d?M$")
 
 
 class CurrencyProgram(ProgramFile):
@@ -89,9 +91,9 @@ class CurrencyProgram(ProgramFile):
     ids: Ids
     messages: Messages = Messages()
     sdr: SdrEvents = SdrEvents()
-    holidays: dict[Centre, tuple[Day, ...]] = Field(
-        {}
-    )  # added to a centre's own, or the whole of a new centre's
+    # These are added to a known centre's holidays, or are all of a new centre's.
+    holidays: dict[Centre, tuple[Day, ...]] = Field({})
+    cancelled_holidays: dict[Centre, tuple[Day, ...]] = Field({})
     holidays_are_added: bool = False  # even to the centres that came after the first release
 
     @model_validator(mode="after")
@@ -106,6 +108,8 @@ class CurrencyProgram(ProgramFile):
         for key, centre in centres.items():
             if centre not in KNOWN_CENTRES and centre not in self.holidays:
                 raise ValueError(f"{key}: {centre} has no calendar: list its days under [holidays]")
+        if (tenor := self.successor.curve_from_tenor) and tenor not in self.legacy.spreads_percent:
+            raise ValueError(f"successor.curve_from_tenor: legacy.spreads_percent has no {tenor}")
         seen: set[str] = set()
         overnight = (self.successor, *self.other_indexes)
         for spelling in (
@@ -123,10 +127,8 @@ class CurrencyProgram(ProgramFile):
 
     @cached_property
     def legacy_index(self) -> TermIndex:
-        legacy, spreads = (
-            self.legacy,
-            {tenor: float(spread) for tenor, spread in self.fallback_spreads.items()},
-        )
+        legacy = self.legacy
+        spreads = {tenor: float(spread) for tenor, spread in self.fallback_spreads.items()}
         return TermIndex(
             legacy.name,
             legacy.day_basis,
@@ -146,18 +148,19 @@ class CurrencyProgram(ProgramFile):
         options |= self.successor.options(self.legacy_index.successor)
         for other in self.other_indexes:
             options |= other.options(other.index())
+        tenor = self.successor.curve_from_tenor
         return Conventions(
             self.currency,
             self.cash_places,
             self.banking_centre,
             self.successor.name,
             {spelling.casefold(): option for spelling, option in options.items()},
+            DerivedCurve(self.legacy_index, tenor) if tenor else None,
         )
 
     def calendars(self) -> Calendars:
-        return Calendars(
-            self.holidays, () if self.holidays_are_added else LATER_CENTRES.intersection(self.holidays)
-        )
+        whole = () if self.holidays_are_added else LATER_CENTRES.intersection(self.holidays)
+        return Calendars(self.holidays, whole, self.cancelled_holidays)
 
 
 class SwapProgram(CurrencyProgram):

@@ -2,13 +2,15 @@
 
 from msgspec import Struct
 
-from conversion.swaps.boundary import find_boundary
 from conversion.swaps.cut_coupon import with_rest_of_coupon
-from conversion.swaps.dated import DatedSwap
+from conversion.swaps.cut_dates import DatedLeg, DatedSwap
 from conversion.swaps.short_swap import short_swap
 from conversion.swaps.standard_terms import StandardTerms
+from conversion.swaps.strict_terms.legs import restated
 from conversion.swaps.successor import other_leg, overnight_leg
 from conversion.swaps.zero_coupon import zero_coupon_successor
+from pricing.dates.days import to_date
+from pricing.errors import UnpriceableError
 from pricing.plans import SwapPlan
 from pricing.terms import TERM, Fee, Fixed
 
@@ -49,4 +51,13 @@ def draft_replacements(swap: DatedSwap, standard: StandardTerms) -> Draft:
         )
         overnight, rest = overnight_leg(legacy, boundary, standard), other_leg(other, start, standard)
     first, second = (overnight, rest) if legacy_is_first else (rest, overnight)
-    return Draft(planner.join(first, second, swap.unpaid_fees + fees), short, fees)
+    successor = planner.join(first, second, swap.unpaid_fees + fees)
+    return Draft(restated(successor, planner), short and restated(short, planner), fees)
+
+
+def find_boundary(legacy: DatedLeg, other: DatedLeg) -> int:
+    """The boundary: the unadjusted start of the first legacy period that fixes after the last representative one."""
+    day = legacy.periods[legacy.representative]
+    if legacy.representative and not other.periods[0] < day < other.periods[-1]:
+        raise UnpriceableError(f"the other swapStream does not span {to_date(day)}, where the swap is cut")
+    return day

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from conversion.ids import PAYMENT, has_role, new_trade_id, new_usi_and_uti
 from conversion.programs.sections import Ids
-from conversion.swaps.netted import Netted
 from conversion.trade import INDEX_CONVERSION, Trade
 from pricing.terms import Fee, Swap, Terms
 from pricing.valuation import Flows, Mark
@@ -32,6 +31,56 @@ _ROLE_DIGITS: dict[Role, int] = {
 }
 
 
+class Remnant(Terms, frozen=True):
+    trade: Trade
+    mark: Mark
+
+
+class Compression(Terms, frozen=True):
+    """Some trades of one account, and the fewer that take their place."""
+
+    trade_ids: tuple[str, ...]
+    npv: Decimal  # of those trades
+    remnants: tuple[Remnant, ...]
+    flow_residue: Decimal  # the most by which a future day's cash changes, with each swap's rounded
+    fees_saved: Decimal
+    other_ids: tuple[
+        tuple[str | None, str | None], ...
+    ] = ()  # the client's and the platform's, of each trade
+
+    @property
+    def lines_saved(self) -> int:
+        return len(self.trade_ids) - len(self.remnants)
+
+    @property
+    def npv_residue(self) -> Decimal:
+        """What the account gains as each swap's value is rounded."""
+        return sum(each.mark.npv for each in self.remnants) - self.npv
+
+
+class Netted(Terms, frozen=True):
+    event: str  # CME's terminating event, such as PARTIAL_NETTING
+    first_id: str  # of the trades that end together. It names their compression
+    remnant_ids: tuple[str, ...] = ()
+    compression: Compression | None = None  # on the last of them alone, so that the remnants follow them all
+
+    @property
+    def remnants(self) -> list[Trade]:
+        """Those that are booked along with this termination."""
+        return [each.trade for each in self.compression.remnants] if self.compression else []
+
+    def terminated(self, trade: Trade) -> Trade:
+        """The trade as its TERMINATED message restates it."""
+        return replace(
+            trade,
+            status="TERMINATED",
+            terminating_event=self.event,
+            original_id=trade.trade_id,
+            replacement_ids=self.remnant_ids,
+            netted_ids=(),
+        )
+
+
 class Replacement(Terms, frozen=True):
     role: Role
     trade: Trade
@@ -45,10 +94,12 @@ class Conversion(Terms, frozen=True):
     compensation_value: Decimal | None = None  # the same, discounted from the next business day
     coupon_fees: tuple[Fee, ...] = ()  # representative interest that the successor carries as fees
     conversion_fee: Decimal | None = None  # billed; None when the origin is unknown
+    # What the original gains when the cessation is announced, if that is still to come before the conversion.
+    announcement_change: Decimal | None = None
 
     @property
     def successor(self) -> Replacement:
-        """A split has none."""
+        """The replacement on the successor index. A split has none."""
         return next(each for each in self.replacements if each.role == "successor")
 
     def carries_compensation(self, replacement: Replacement) -> bool:
@@ -124,5 +175,9 @@ def terminated_trade(original: Trade, conversion: Conversion) -> Trade:
 
 
 def is_half_of_a_split(trade: Trade) -> bool:
-    """Only its id says so."""
-    return any(has_role(trade.trade_id, _ROLE_DIGITS[role], trade.original_id or "") for role in SPLIT_ROLES)
+    """Nothing but the trade's id shows that it came from a basis swap."""
+    return takes_role(trade.trade_id, trade.original_id or "", *SPLIT_ROLES)
+
+
+def takes_role(trade_id: str, original_id: str, *roles: Role) -> bool:
+    return any(has_role(trade_id, _ROLE_DIGITS[role], original_id) for role in roles)

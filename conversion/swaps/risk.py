@@ -14,7 +14,7 @@ from conversion.swaps.risk_exceptions import exception
 from pricing.claims import Claim
 from pricing.dates.days import DAY_COUNT, Days, Floats, day_number
 from pricing.fras import as_swap
-from pricing.market.scenarios import RaisedMarket
+from pricing.market.day_market import RaisedMarket
 from pricing.other_products import claims_among
 from pricing.plans import SwapPlan
 from pricing.terms import Fra, Swap
@@ -61,9 +61,8 @@ class RiskMeter:
                 own = [self._pricers[0].plan(each) for each in (swap, *_final_swaps(result))]
                 numbers[position] = range(len(plans), len(plans) + len(own))
                 plans += own
-                replaced_on += [day_number(result.conversion.day) if result.conversion else DAY_COUNT] * len(
-                    own
-                )
+                day = day_number(result.conversion.day) if result.conversion else DAY_COUNT
+                replaced_on += [day] * len(own)
         risks = self._of_other_products(results)
         flows, raised = (pricer.flows(plans) for pricer in self._pricers)
         whole, later, larger_leg, notional = self._dv01s(
@@ -119,4 +118,4 @@ def _final_swaps(result: TradeResult) -> Iterator[Swap]:
         if part and part.conversion and part.conversion.day == conversion.day:
             yield from _final_swaps(part)
         elif isinstance(swap, Swap):
-            yield Swap(swap.legs, swap.fees[:-1]) if conversion.carries_compensation(replacement) else swap
+            yield replace(swap, fees=swap.fees[:-1]) if conversion.carries_compensation(replacement) else swap

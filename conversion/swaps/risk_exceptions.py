@@ -72,7 +72,7 @@ def _compounding(pricer: Pricer, flows: Flows, leg: int, tenor: str, index: Term
 
 
 def _paid_sooner(pricer: Pricer, flows: Flows, rows: slice, boundary: int) -> float:
-    """Such interest is discounted for a shorter time, and so is a change in its rate if it floats."""
+    """Interest that is paid sooner is discounted for less time. So is a change in its rate, if that floats."""
     start, end, paid = flows.periods.start[rows], flows.periods.end[rows], flows.periods.payment[rows]
     share, paid = np.clip((boundary - start) / (end - start), 0, 1), np.maximum(paid, boundary)
     to_discounting = np.abs(np.nan_to_num(flows.interest[rows])) * (paid - boundary) / _DAYS_A_YEAR

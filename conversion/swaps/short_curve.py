@@ -8,16 +8,17 @@ from conversion.controls import SHORT_CURVE, Control
 from conversion.programs import ControlSettings
 from conversion.swaps.results import TradeResult
 from conversion.swaps.scope import maturity
+from pricing.dates.days import LATEST
 from pricing.market.day_market import DayMarket
 
 
 class ShortCurve:
-    """It depends on the book, so it is a note on each trade that runs far past the discount curve's last node."""
+    """Puts a note on each trade that runs far past the discount curve's last node."""
 
     def __init__(self, settings: ControlSettings, today: DayMarket) -> None:
         name, day = today.conventions.discount_curve, today.business_date
         last, ratio = max(today.nodes(name)), settings.short_curve_ratio
-        self._reach = day + (last - day) * ratio if ratio else None
+        self._reach = day + (min(last, LATEST) - day) * ratio if ratio else None
         self._note = str(
             Control(SHORT_CURVE, "flagged", f"curve {name} ends on {last}, far short of the maturity")
         )

@@ -4,9 +4,8 @@ from bisect import bisect_left
 
 from msgspec.structs import replace
 
-from conversion.swaps.cut_dates import boundaries_between, payment_day
+from conversion.swaps.cut_dates import DatedLeg, DatedSwap, boundaries_between, payment_day
 from conversion.swaps.cut_legs import cut_leg
-from conversion.swaps.dated import DatedLeg, DatedSwap
 from pricing.dates.day_counts import ICMA
 from pricing.dates.days import tenor_length
 from pricing.plans import Planner, SwapPlan
@@ -47,7 +46,7 @@ def short_swap(swap: DatedSwap, legacy: DatedLeg, boundary: int, planner: Planne
 
 
 def _boundaries(leg: DatedLeg, start: int, boundary: int) -> tuple[list[int], list[int]]:
-    """From `start`, unless it falls inside one of this leg's payment periods, which is then already paid."""
+    """The leg's boundaries from `start`. A payment period that began before `start` is paid, and is left out."""
     payments = leg.payments
     if leg.plan.leg.odd_terms:  # they stay behind, with the paid periods that they concern
         start = max(start, leg.unpaid_from)

@@ -4,9 +4,9 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from conversion.swaps.cut_dates import cut_dates
+from conversion.swaps.cut_dates import DatedLeg, DatedSwap, cut_dates
 from conversion.swaps.cut_legs import cut_leg, leg_on, one_period_a_payment
-from conversion.swaps.dated import DatedLeg, DatedSwap
+from conversion.swaps.strict_terms.legs import restated
 from pricing.dates.days import tenor_length
 from pricing.errors import UnpriceableError
 from pricing.plans import LegPlan, Planner, SwapPlan
@@ -29,7 +29,7 @@ def unit_rate_swap(swap: DatedSwap, planner: Planner) -> SwapPlan:
 def split(
     swap: DatedSwap, at_unit_rate: Swap, annuity: float, floating: float, planner: Planner
 ) -> tuple[Swap, Swap]:
-    """The longer tenor's swap at its par rate, then the shorter's. The two values are `at_unit_rate`'s legs'."""
+    """The two halves at the par rate, longer tenor first. `annuity` and `floating` value `at_unit_rate`'s legs."""
     if not annuity:
         raise UnpriceableError(
             "the leg with the longer indexTenor has nothing left to pay, so it has no par rate"
@@ -37,7 +37,9 @@ def split(
     fixed, longer = at_unit_rate.legs
     fixed = replace(fixed, coupon=Fixed(Steps(to_decimal(-floating / annuity, RATE_PLACES))))
     shorter = _spelt_out(min(reversed(swap.legs), key=_tenor), planner).leg
-    return Swap((fixed, longer), swap.unpaid_fees), Swap((replace(fixed, pays=not fixed.pays), shorter))
+    halves = Swap((fixed, longer), swap.unpaid_fees), Swap((replace(fixed, pays=not fixed.pays), shorter))
+    first, second = (restated(planner.plan(each), planner).swap for each in halves)
+    return first, second
 
 
 def _spelt_out(leg: DatedLeg, planner: Planner) -> LegPlan:

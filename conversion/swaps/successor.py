@@ -3,9 +3,8 @@
 from msgspec.structs import replace
 
 from conversion.swaps.agreed_rates import spread_and_multiplier
-from conversion.swaps.cut_dates import PaymentRule, boundaries_between, cut_dates
+from conversion.swaps.cut_dates import DatedLeg, PaymentRule, boundaries_between, cut_dates
 from conversion.swaps.cut_legs import cut_leg, cut_multiplier, cut_steps, leg_on, one_period_a_payment
-from conversion.swaps.dated import DatedLeg
 from conversion.swaps.standard_terms import StandardTerms
 from pricing.plans import NO_SPREAD, LegPlan
 
@@ -30,7 +29,7 @@ def overnight_leg(legacy: DatedLeg, start: int, standard: StandardTerms) -> LegP
 
 
 def other_leg(leg: DatedLeg, start: int, standard: StandardTerms) -> LegPlan:
-    """It keeps its terms, but for when it is paid."""
+    """The leg that is not on the legacy index. It keeps its terms, except for when it is paid."""
     dates, paid = leg.plan.leg.schedule, other_payment_rule(leg, standard)
     periods, payments = boundaries_between(leg, start, leg.periods[-1])
     return cut_leg(leg, periods, payments, dates.frequency, dates.payment_frequency, standard.planner, paid)

@@ -7,14 +7,13 @@ from math import fsum
 from msgspec.structs import replace
 
 from conversion.swaps.coupon_fees import coupon_fee
-from conversion.swaps.cut_dates import cut_dates
-from conversion.swaps.dated import DatedLeg
+from conversion.swaps.cut_dates import DatedLeg, cut_dates
 from conversion.swaps.standard_terms import StandardTerms
 from conversion.swaps.successor import other_leg, other_payment_rule, overnight_leg
 from pricing.errors import UnpriceableError
 from pricing.plans import LegPlan
 from pricing.rounding import to_decimal
-from pricing.terms import TERM, Fee, Floating, KnownAmount, Leg, Steps
+from pricing.terms import TERM, Fee, Floating, KnownAmount, Steps
 
 
 def zero_coupon_successor(
@@ -35,7 +34,16 @@ def zero_coupon_successor(
         amount = KnownAmount(Steps(_owed(other, other.interest, planner.cash_places) - accrued))
         span = [boundary, other.periods[-1]]
         schedule, _ = cut_dates(other, span, span, TERM, TERM, planner, other_payment_rule(other, standard))
-        return overnight, planner.plan_leg(Leg(terms.pays, terms.currency, schedule, amount)), ()
+        known = replace(
+            terms,
+            schedule=schedule,
+            coupon=amount,
+            notional=None,
+            day_count=None,
+            compounding="None",
+            odd_terms=(),
+        )
+        return overnight, planner.plan_leg(known), ()
     schedule = overnight.leg.schedule
     end = planner.calendars.move(schedule.termination, schedule.termination_adjustment)
     paid_on = planner.calendars.move(end, schedule.payment_adjustment, schedule.payment_lag)
@@ -44,5 +52,5 @@ def zero_coupon_successor(
 
 
 def _owed(leg: DatedLeg, interest: Sequence[float], cash_places: int) -> Decimal:
-    """By the leg's payer."""
+    """The interest that the leg's payer owes."""
     return to_decimal(-fsum(interest) if leg.plan.leg.pays else fsum(interest), cash_places)

@@ -31,6 +31,11 @@ spec:
             - configMapRef: {name: swapover}
             - secretRef: {name: swapover-kafka-conversion, optional: true}
           env:
+            - name: SWAPOVER_PROGRAM  # only here: with it, `swapover close` would carry a program of its own
+              value: usd-libor
+            - name: SWAPOVER_CHANGES  # no close can lower these controls
+              value: >-
+                ["controls.require_approval=true", "controls.require_override=true", "controls.separate_approver=true"]
             - name: SWAPOVER_WORKER_ID  # so that its partitions wait for it while it restarts
               valueFrom: {fieldRef: {fieldPath: metadata.name}}
           securityContext:

@@ -1,10 +1,11 @@
-# It is off until you make the Secret swapover-delivery, with delivery.toml and its keys, and scale it to 1.
+# Its pod waits for the Secret swapover-delivery, with delivery.toml and its keys.
+# If you deliver nothing, take this file out of kustomization.yaml.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: swapover-delivery
 spec:
-  replicas: 0
+  replicas: 1
   selector:
     matchLabels: {app.kubernetes.io/name: swapover, app.kubernetes.io/component: delivery}
   template:

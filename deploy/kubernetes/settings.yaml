@@ -5,6 +5,5 @@ metadata:
 data:
   SWAPOVER_BUS: kafka://kafka:9092  # your brokers, separated by commas
   SWAPOVER_NAMESPACE: swapover
-  SWAPOVER_PROGRAM: usd-libor
   SWAPOVER_HTTP_HOST: 0.0.0.0
   SWAPOVER_HTTP_PORT: "8080"

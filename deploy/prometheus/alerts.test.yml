@@ -239,3 +239,18 @@ tests:
             exp_annotations:
               summary: "Ids that several trades share: 3"
               runbook: docs/runbook.md#swapoveridsclash
+
+  - name: delivery is scaled to nothing
+    interval: 1m
+    input_series:
+      - series: 'swapover_handled_total{service="delivery"}'
+        values: 0 0 stale
+    alert_rule_test:
+      - {eval_time: 3m, alertname: SwapoverDeliveryMissing, exp_alerts: []}
+      - eval_time: 5m
+        alertname: SwapoverDeliveryMissing
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: The delivery service has run here, and no copy is running now
+              runbook: docs/runbook.md#swapoverdeliverymissing

@@ -116,3 +116,14 @@ groups:
         annotations:
           summary: No {{ $labels.service }} service is running
           runbook: docs/runbook.md#swapoverservicemissing
+
+      - alert: SwapoverDeliveryMissing
+        # Not every deployment delivers, so the service is missed only where it has run.
+        expr: >-
+          group by (namespace) (last_over_time(swapover_handled_total{service="delivery"}[14d]))
+          unless group by (namespace) (swapover_handled_total{service="delivery"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The delivery service has run here, and no copy is running now
+          runbook: docs/runbook.md#swapoverdeliverymissing

@@ -9,7 +9,7 @@ from fpml.reading import values
 from fpml.reading.dates import period
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, shown
 from fpml.reading.odd_terms import OddTerms
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.terms import Floating, Reset, Rounding, Steps, StubRate
 
 _USUAL_ROUNDING = Rounding("Nearest", 7)
@@ -46,7 +46,7 @@ def _steps(initial: Element, steps: list[Element], number: Callable[[Element], D
         if day in by_day:
             raise UnreadableError(step, f"a second step on {day}")
         by_day[day] = number(value)
-    return Steps(number(initial), tuple(sorted(by_day.items())))
+    return Steps.as_stated(number(initial), by_day)
 
 
 def rate_steps(element: Element) -> Steps:

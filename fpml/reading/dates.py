@@ -6,7 +6,7 @@ from typing import get_args
 
 from fpml.reading import values
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, local_name, shown
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.terms import TERM, UNADJUSTED, Adjustment, Convention
 
 _CONVENTIONS: dict[str, Convention] = {name: name for name in get_args(Convention)}

@@ -3,21 +3,31 @@
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from conversion.news import NO_STAMP, PartialTermination, Stamp
 from conversion.sides import Side, party_and_account
-from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, REMNANT_EVENTS, Status, Trade, Unsupported
+from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, REMNANT_EVENTS, VOID, Status, Trade
 from fpml.reading import inventories, values
 from fpml.reading.dates import Targets
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, name_of
-from fpml.reading.envelope import clearing_status, find_trades, message_of, read_envelope
+from fpml.reading.envelope import (
+    clearing_status,
+    find_trades,
+    is_void,
+    message_of,
+    read_envelope,
+    read_partial_termination,
+)
 from fpml.reading.holder import Holder, choose_party, read_aliases, read_holder
 from fpml.reading.identifiers import read_identifiers
-from fpml.reading.known_messages import CutMessage, KnownMessages
-from fpml.reading.parsing import Element, parse
+from fpml.reading.message_cache import MessageCache, SplitMessage
+from fpml.reading.news import is_numbered, name_if_it_books_nothing, stamp_in_text, stamp_of
+from fpml.reading.parser import Element, parse
 from fpml.reading.parties import CLEARING_FIRM, Parties, Sides
 from fpml.reading.product import read_product, summarise
 from pricing.errors import InputError
-from pricing.terms import Fra, Swap, Swaption
+from pricing.terms import AnyProduct
 
 MAX_REPLACEMENT_ID_BYTES = 200  # of a trade that a conversion made, whose id embeds its original's
 
@@ -52,7 +62,7 @@ _HEADER = Shape(
     ignore="*",
 )
 
-_known = KnownMessages()
+_cache = MessageCache()
 
 
 class Unreadable(Struct, frozen=True):
@@ -62,11 +72,14 @@ class Unreadable(Struct, frozen=True):
     trade_id: str | None = None
     firm: str | None = None
     account: str | None = None
+    books_nothing: bool = False  # it is no fault: the message only asks for consent, or gives or refuses it
 
 
 class Reading(Struct, gc=False):
     item: Trade | Unreadable
     party_was_chosen: bool = False  # the message does not name the position's party, as CME's do
+    stamp: Stamp = NO_STAMP
+    partial: PartialTermination | None = None
 
 
 def read_document(data: bytes, party: Side = None) -> list[Trade | Unreadable]:
@@ -80,23 +93,27 @@ def read_document(data: bytes, party: Side = None) -> list[Trade | Unreadable]:
 
 def readings(data: bytes, party: Side = None) -> list[Reading]:
     """The items of `read_document`, each with how its holder was found."""
-    cut = None if party and any(party_and_account(party)) else CutMessage.of(data)
-    if cut and (trade := _known.recall(cut)):
-        return [Reading(trade)]
+    split = None if party and any(party_and_account(party)) else SplitMessage.of(data)
+    if split and is_numbered(split.filtered):
+        split = None  # each has its own text, so it would only fill the cache
+    if split and (trade := _cache.lookup(split)):
+        return [Reading(trade, stamp=stamp_in_text(data))]
     try:
-        root = parse(data, skim=cut.skimmed if cut else True)
+        root = parse(data, filter_cashflows=split.filtered if split else True)
+        if name := name_if_it_books_nothing(root):
+            return [Reading(Unreadable(f"a {name} books nothing", books_nothing=True))]
         found = _Document(root, party).read_all()
     except InputError as fault:
         return [Reading(Unreadable(str(fault)))]
-    if cut and len(found) == 1 and isinstance(item := found[0].item, Trade):
-        _known.learn(cut, root, item, lambda: _Document(root, party).read_all()[0].item)
+    if split and len(found) == 1 and isinstance(item := found[0].item, Trade) and not found[0].partial:
+        _cache.store(split, root, item, lambda: _Document(root, party).read_all()[0].item)
     return found
 
 
 def account_of(data: bytes, party: Side = None) -> str | None:
     """The position account of the first trade that has a readable one, without reading any terms."""
     try:
-        document = _Document(parse(data, skim=True), party)
+        document = _Document(parse(data, filter_cashflows=True), party)
     except InputError:
         return None
     return next(filter(None, map(document.account, document.trades)), None)
@@ -137,10 +154,18 @@ class _Document:
         except InputError as fault:
             return Reading(Unreadable(str(fault)))
         item, entry = self._trade(element, trade), inventories.entry_of(trade.message)
-        if entry is None or isinstance(item, Unreadable):
-            return Reading(item, trade.holder.key != CLEARING_FIRM)
+        was_chosen, stamp = trade.holder.key != CLEARING_FIRM, stamp_of(trade.message, trade.header)
+        if isinstance(item, Unreadable):
+            return Reading(item, was_chosen, stamp)
         try:
-            return Reading(inventories.with_entry(item, entry))
+            if entry is not None:
+                return Reading(inventories.with_entry(item, entry), stamp=stamp)
+            partial = read_partial_termination(
+                element, item.product, trade.sides, Targets(element, self._targets)
+            )
+            if partial:
+                item = replace(item, status="AMENDED", product=partial.applied_to(item.product))
+            return Reading(item, was_chosen, stamp, partial)
         except InputError as fault:
             return Reading(Unreadable(str(fault), item.trade_id, item.firm, item.account))
 
@@ -153,6 +178,7 @@ class _Document:
             trade_id = stated_id if len(stated_id.encode()) <= MAX_TRADE_ID_BYTES else None
             envelope = read_envelope(element, trade.message)
             began_by = _optional_text(began) or envelope.originating_event or holder.originating_event
+            ids.originals = ids.originals or envelope.originals
             trade_id = trade_id or _replacement_id(trade.header, stated_id, began_by)
             trade_date = values.day(traded)
             return Trade(
@@ -170,7 +196,9 @@ class _Document:
                 other_ids=tuple(ids.ids),
                 input_source=holder.input_source,
                 originating_event=began_by,
-                terminating_event=_optional_text(ended) or envelope.terminating_event,
+                terminating_event=_optional_text(ended)
+                or envelope.terminating_event
+                or _void(holder.clearing_status),
                 original_id=ids.originals[0] if ids.originals else None,
                 replacement_ids=ids.replacements,
                 netted_ids=ids.originals if began_by in REMNANT_EVENTS and len(ids.originals) > 1 else (),
@@ -197,6 +225,10 @@ class _Document:
         return _Opened(message, header, header_parts, product, holder, Sides(parties, key, aliases))
 
 
+def _void(status: Element | None) -> str | None:
+    return VOID if status is not None and is_void(status) else None
+
+
 def _optional_text(element: Element | None) -> str | None:
     return None if element is None else values.text(element)
 
@@ -216,9 +248,7 @@ def _status(envelope: Status | None, cme: Element | None, standard: Element | No
     return envelope or stated or "CLEARED"
 
 
-def _product(
-    trade: Element, product: Element, sides: Sides, targets: Targets
-) -> Swap | Fra | Swaption | Unsupported:
+def _product(trade: Element, product: Element, sides: Sides, targets: Targets) -> AnyProduct:
     try:
         terms = read_product(product, sides, targets)
         for extra in trade:

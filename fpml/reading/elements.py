@@ -6,7 +6,7 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.errors import InputError
 
 FPML_NAMESPACE = "http://www.fpml.org/FpML-5/confirmation"

@@ -5,10 +5,15 @@ from itertools import islice
 
 from msgspec import Struct
 
-from conversion.trade import Status
+from conversion.news import PartialTermination
+from conversion.trade import NOVATION, VOID, Status
 from fpml.reading import values
+from fpml.reading.dates import Targets
 from fpml.reading.elements import Shape, UnreadableError, local_name, name_of, shown
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
+from fpml.reading.parties import Sides
+from fpml.reading.swap import read_fees
+from pricing.terms import AnyProduct, Swap
 
 _XSI_TYPE = "{http://www.w3.org/2001/XMLSchema-instance}type"
 
@@ -42,16 +47,19 @@ _EVENTS = frozenset(
         "cme:tradePackage",
         "amendment",
         "termination",
+        "novation",
+        "withdrawal",
     ]
 )
 _STATUSES: dict[str, Status] = {
     "cme:clearingTerminated": "TERMINATED",
     "termination": "TERMINATED",
+    "withdrawal": "TERMINATED",
     "amendment": "AMENDED",
 }
-_NOT_CLEARED = re.compile("reject|refus|declin|alleg|cancel|withdr|void", re.IGNORECASE)
+_NOT_CLEARED = re.compile("reject|refus|declin|alleg|cancel|withdr", re.IGNORECASE)
 _CHANGES: dict[str, Status] = {"amended": "AMENDED", "terminated": "TERMINATED"}
-_TRADES = ("trade", "cme:trade", "originalTrade")
+_TRADES = ("trade", "cme:trade", "originalTrade", "newTrade")
 _STATUS_ITEM = Shape("clearingStatusValue", ignore="*")
 
 MAX_TRADES = 10_000  # in one message
@@ -63,11 +71,12 @@ class Envelope(Struct, gc=False):
     status: Status | None = None
     originating_event: str | None = None
     terminating_event: str | None = None
+    originals: tuple[str, ...] = ()
 
 
 def find_trades(root: Element) -> list[Element]:
-    """Every FpML trade, but for one that was submitted for clearing beside those that it became."""
-    found = list(islice(root.iter("{*}trade", "{*}originalTrade"), MAX_TRADES + 1))
+    """Every trade in the document. A submitted trade is left out if the cleared trades that it became are there."""
+    found = list(islice(root.iter("{*}trade", "{*}originalTrade", "{*}newTrade"), MAX_TRADES + 1))
     if len(found) > MAX_TRADES:
         raise UnreadableError(root, f"holds more than the limit of {MAX_TRADES:,} trades")
     trades = [trade for trade in found if name_of(trade.tag) in _TRADES]
@@ -109,9 +118,12 @@ def read_envelope(trade: Element, message: Element) -> Envelope:
         if name not in (_MESSAGES if node is message else _EVENTS):
             raise UnreadableError(node, f"{shown(name)} does not state a cleared trade or one to be cleared")
         if name == "clearingStatusItem":
-            envelope.status = clearing_status(_STATUS_ITEM.split(node))
-        elif name == "termination":
-            _check_nothing_remains(node)
+            envelope.status = clearing_status(value := _STATUS_ITEM.split(node))
+            envelope.terminating_event = VOID if is_void(value) else None
+        elif name == "withdrawal":
+            envelope.terminating_event = VOID
+        elif name == "novation":
+            envelope.originating_event, envelope.originals = NOVATION, (_novated(node),)
         envelope.status = _STATUSES.get(name, envelope.status)
         if node is message:
             break
@@ -120,7 +132,7 @@ def read_envelope(trade: Element, message: Element) -> Envelope:
     if cause is not None and name_of(cause.tag) == "originatingEvent":
         envelope.originating_event = values.text(cause)
     elif cause is not None and name_of(cause.tag) == "terminatingEvent":
-        envelope.terminating_event = values.text(cause)
+        envelope.terminating_event = VOID if is_void(cause) else values.text(cause)
     return envelope
 
 
@@ -129,19 +141,52 @@ def clearing_status(element: Element) -> Status | None:
     value = values.text(element)
     if _NOT_CLEARED.search(value):
         raise UnreadableError(element, f"the trade is {shown(value)}, not cleared")
-    return _CHANGES.get(value.lower())
+    return "TERMINATED" if is_void(element) else _CHANGES.get(value.lower())
 
 
-def _check_nothing_remains(termination: Element) -> None:
+def is_void(element: Element) -> bool:
+    return values.text(element).lower() in ("void", "voided")
+
+
+def _novated(novation: Element) -> str:
+    """The id of the trade that a full novation ends."""
+    if (
+        any(map(values.amount, novation.iterfind("{*}remainingAmount/{*}amount")))
+        or novation.find("{*}payment") is not None
+    ):
+        raise UnreadableError(novation, "a novation in part, or with a payment, is not supported")
+    paths = (
+        "{*}oldTradeIdentifier//{*}tradeId",
+        "{*}oldTrade/{*}tradeHeader/{*}partyTradeIdentifier//{*}tradeId",
+    )
+    ids = {values.text(each) for path in paths for each in novation.iterfind(path)}
+    if len(ids) != 1:
+        raise UnreadableError(novation, f"needs one tradeId of the old trade, and has {len(ids)}")
+    return ids.pop()
+
+
+def read_partial_termination(
+    trade: Element, product: AnyProduct, sides: Sides, targets: Targets
+) -> PartialTermination | None:
+    """None unless the trade stands in a termination that leaves some of it."""
+    termination = trade.getparent()
+    if termination is None or name_of(termination.tag) != "termination":
+        return None
     remaining = [
         *termination.iterfind("{*}outstandingNotionalAmount/{*}amount"),
         *termination.iterfind("{*}sizeChange/{*}outstandingNotionalAmount/{*}amount"),
-        *termination.iterfind("{*}sizeChange/{*}outstandingKnownAmount/{*}amount"),
     ]
-    if not remaining or any(map(values.amount, remaining)):
-        raise UnreadableError(
-            termination, "only a termination with an outstandingNotionalAmount of 0 is read"
+    known = list(termination.iterfind("{*}sizeChange/{*}outstandingKnownAmount/{*}amount"))
+    if (remaining or known) and not any(map(values.amount, (*remaining, *known))):
+        return None
+    day = termination.find("{*}effectiveDate")
+    if len(set(map(values.amount, remaining))) != 1 or day is None or not isinstance(product, Swap):
+        cause = (
+            "needs an outstandingNotionalAmount of 0, or else a swap, one such amount and an effectiveDate"
         )
+        raise UnreadableError(termination, cause)
+    fees = read_fees(termination.findall("{*}payment"), product.legs[0].currency, sides, targets)
+    return PartialTermination(values.day(day), values.amount(remaining[0]), fees)
 
 
 def _check_fixml(document: Element) -> None:

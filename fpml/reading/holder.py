@@ -10,7 +10,7 @@ from conversion.sides import PartyAccount
 from conversion.trade import Origin
 from fpml.reading import values
 from fpml.reading.elements import Shape, UnreadableError, shown
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from fpml.reading.parties import CLEARING_FIRM, Parties
 
 ORIGIN_SCHEME = "cme_origin_code"

@@ -5,7 +5,7 @@ from msgspec import Struct, field
 from conversion.trade import Usi
 from fpml.reading import values
 from fpml.reading.elements import Shape, UnreadableError
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from fpml.reading.parties import Parties
 
 CME_TRADE_ID_SCHEME = "cme_trade_id"

@@ -10,7 +10,7 @@ from conversion.trade import Trade, Usi
 from fpml.reading import values
 from fpml.reading.elements import UnreadableError
 from fpml.reading.envelope import clearing_status
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.errors import InputError
 
 MARK = b"EurexIRSFullInventoryReport"  # ends the report's namespace

@@ -9,7 +9,7 @@ from typing import Any, Self
 from msgspec.structs import replace
 
 from fpml.reading.elements import name_of
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from fpml.reading.schedule import is_roll
 from fpml.reading.values import BadValueError, amount_of, day_of, rate_of
 from pricing.terms import Fixed, Floating, Leg, Steps, StubRate
@@ -37,7 +37,7 @@ _STEPS = "initialValue", "step/stepDate", "step/stepValue"
 _PATHS = *_DATES.values(), *_RESTATED, _ROLL, _INITIAL_RATE, *_STUB_RATES.values(), *_STEPS
 VARYING = tuple(dict.fromkeys(path.rpartition("/")[2] for path in _PATHS))  # the names of the leaves
 
-# What these mean lies outside the stream, or follows from the values that vary.
+# A stream with one of these is not cached: they refer outside the stream, or depend on the values that vary.
 _DEPENDENT = "{*}dateAdjustmentsReference", "{*}notionalStepParameters"
 
 _Places = dict[str, list[int]]  # of the varying leaves among them all, by their path from the stream
@@ -56,7 +56,7 @@ class _StepsPattern:
         by_day = {day_of(texts[day]): self._number_of(texts[number]) for day, number in self._steps}
         if len(by_day) < len(self._steps):
             raise BadValueError("two steps on one day")
-        return Steps(initial, tuple(sorted(by_day.items())))
+        return Steps.as_stated(initial, by_day)
 
 
 class LegPattern:
@@ -74,7 +74,7 @@ class LegPattern:
 
     @classmethod
     def of(cls, leg: Leg, stream: Element, leaves: Sequence[Element]) -> Self | None:
-        """`leaves` are all of the stream's that are named in VARYING. None if one has a part in any other term."""
+        """`leaves` are the stream's leaves named in VARYING. None if one affects a term that is not filled in."""
         if leg.odd_terms or leg.notional is None or next(stream.iter(*_DEPENDENT), None) is not None:
             return None
         places: _Places = defaultdict(list)

@@ -7,7 +7,7 @@ from fpml.reading import values
 from fpml.reading.coupon import amount_steps
 from fpml.reading.dates import Targets, period
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.dates.days import DAY_OF_MONTH, EARLIEST, LATEST, day_number, month_of, tenor_length, to_date
 from pricing.dates.rolls import ROLL_LISTS, roll_number
 from pricing.rounding import round_decimal

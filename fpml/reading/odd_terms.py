@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 from fpml.reading import values
 from fpml.reading.dates import Targets, adjustment
 from fpml.reading.elements import UnsupportedError, name_of
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.terms import OddTerm
 
 _MAX_ELEMENTS = 200
@@ -17,7 +17,7 @@ _REACH_FURTHER = ("relativeDate", "relativeDateSequence")  # dates that hang on 
 
 
 class OddTerms:
-    """Those of one stream, each kept whole so that a termination can restate it."""
+    """One stream's terms that cannot be priced. Each is kept as XML, so that a termination can restate it."""
 
     def __init__(self, targets: Targets) -> None:
         self._targets = targets
@@ -37,7 +37,7 @@ class OddTerms:
             self.keep(element)
 
     def _text(self, element: Element, name: str) -> str:
-        """With no namespace, and with what it refers to put in place."""
+        """The element as XML, with no namespace, and with its references resolved."""
         if name == "dateRelativeTo":
             return '<dateRelativeTo href=""/>'
         if name == "dateAdjustmentsReference":

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from fpml.reading import values
 from fpml.reading.elements import Shape, UnreadableError, shown
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 
 CLEARING_FIRM = "clearing_firm"  # the id of the position account's party in CME's messages
 
@@ -58,7 +58,7 @@ class Parties:
         return keys
 
     def choose_account(self, key: str, references: list[Element], wanted: str | None) -> str | None:
-        """Among the accounts that a trade refers to for the party, or else among the party's own."""
+        """Choose among the accounts that the trade gives for the party, or else among the party's own."""
         if len(references) == 1:
             return _account_id(self._account(references[0]))
         accounts = list(map(self._account, references)) or self._accounts_by_owner.get(key, [])
@@ -106,7 +106,7 @@ def _account_id(account: Element) -> str:
 
 
 def _owners(account: Element) -> list[str]:
-    """Its beneficiary and its servicing party, as far as they are given."""
+    """The account's beneficiary and servicing party, as far as they are given."""
     return [values.href(party) for party in _ACCOUNT.split(account)[1:] if party is not None]
 
 

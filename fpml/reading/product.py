@@ -3,14 +3,13 @@
 from datetime import date
 from typing import Literal
 
-from conversion.trade import Unsupported
 from fpml.reading import values
 from fpml.reading.dates import Targets, adjustable_date, fixing_offset, period
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, local_name, name_of
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from fpml.reading.parties import Sides
 from fpml.reading.swap import PRODUCT_LABELS, read_fees, read_money, read_swap
-from pricing.terms import Fra, Swap, Swaption
+from pricing.terms import AnyProduct, Fra, Swaption, Unsupported
 
 MISSING_TERMS = "missingTerms"  # ours, in place of the terms of a register's row that lacks some
 
@@ -31,7 +30,7 @@ _EXERCISE = Shape("expirationDate", ignore="earliestExerciseTime expirationTime"
 _EXPIRY = Shape("adjustableDate")
 
 
-def read_product(element: Element, sides: Sides, targets: Targets) -> Swap | Fra | Swaption | Unsupported:
+def read_product(element: Element, sides: Sides, targets: Targets) -> AnyProduct:
     name = name_of(element.tag)
     if len(element) == 1 and name_of(element[0].tag) == MISSING_TERMS:
         return summarise(element, element[0].get("reason", MISSING_TERMS))

@@ -16,7 +16,7 @@ from fpml.reading.dates import (
 )
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, shown
 from fpml.reading.odd_terms import OddTerms
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from pricing.terms import Reset, Schedule, StubType
 
 _STUB_TYPES: dict[str, StubType] = {name: name for name in get_args(StubType)}

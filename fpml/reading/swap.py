@@ -11,10 +11,10 @@ from fpml.reading.dates import Targets, adjustable_date
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError
 from fpml.reading.notionals import read_notional
 from fpml.reading.odd_terms import OddTerms
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 from fpml.reading.parties import Sides
-from fpml.reading.repeats import StreamKind
 from fpml.reading.schedule import read_reset, read_schedule
+from fpml.reading.stream_cache import StreamKey
 from pricing.terms import (
     UNADJUSTED,
     Compounding,
@@ -98,8 +98,8 @@ def _leg(stream: Element, sides: Sides, targets: Targets) -> Leg:
     if cashflows is not None and len(cashflows) > 2:  # no other stream will be like it
         leg = _read_leg(pays, stubs, terms, targets)
     else:
-        kind = StreamKind(stream, targets)
-        leg = kind.recall(pays) or kind.remember(_read_leg(pays, stubs, terms, targets))
+        key = StreamKey(stream, targets)
+        leg = key.lookup(pays) or key.store(_read_leg(pays, stubs, terms, targets))
     if cashflows is not None:
         _check_cashflows(cashflows)
     return leg

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from fpml.reading.elements import UnreadableError, shown
-from fpml.reading.parsing import Element
+from fpml.reading.parser import Element
 
 T = TypeVar("T")
 
@@ -26,7 +26,7 @@ _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
 class BadValueError(Exception):
-    """Raised where the element is not at hand."""
+    """A bad value whose element is not known. The caller adds the element's path."""
 
 
 def text(element: Element) -> str:
@@ -76,9 +76,13 @@ def day_of(value: str) -> date:
 
 
 def moment(element: Element) -> datetime | None:
-    """In UTC. It bears on no money, so one that is unreadable or has no time zone is only unknown."""
+    return moment_of(element.text or "")
+
+
+def moment_of(value: str) -> datetime | None:
+    """In UTC. One that is unreadable or has no time zone is only unknown."""
     try:
-        result = datetime.fromisoformat((element.text or "").strip())
+        result = datetime.fromisoformat(value.strip())
     except ValueError:
         return None
     return result.astimezone(UTC) if result.tzinfo and FIRST_YEAR <= result.year <= LAST_YEAR else None

@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fpml.writing.text import Remembered, number
+from fpml.writing.text import TextCache
+from pricing.amounts import decimal_text
 from pricing.dates.days import ALL_DAYS, Days, to_date
 from pricing.periods import Periods
 from pricing.plans import LegPlan
@@ -65,7 +66,7 @@ def payments_text(flows: Flows, swaps: Sequence[int]) -> list[bytes | memoryview
 def _all_periods(
     flows: Flows, legs: Sequence[int], rows: Days, past_leg: list[int]
 ) -> tuple[memoryview, Days]:
-    """The text of these rows, and where each starts, and the last ends."""
+    """The text of these rows, and the offset at which each row starts, followed by the text's length."""
     periods, fixing = flows.periods, flows.rates.fixing[rows]
     opens_payment = periods.ends_payment[rows - 1]  # row 0 follows the last, which ends a payment too
     pieces, run_starts = _runs(flows, legs, past_leg)
@@ -112,11 +113,11 @@ def _runs(flows: Flows, legs: Sequence[int], past_leg: list[int]) -> tuple[list[
 
 def _amounts(notional: Decimal, margin: Decimal, floats: bool) -> tuple[bytes, bytes]:
     if not floats:
-        rate = f"</notionalAmount><fixedRate>{number(margin)}</fixedRate></calculationPeriod>"
-        return (number(notional) + rate).encode(), b""
-    spread = f"<spread>{number(margin)}</spread>" if margin else ""
+        rate = f"</notionalAmount><fixedRate>{decimal_text(margin)}</fixedRate></calculationPeriod>"
+        return (decimal_text(notional) + rate).encode(), b""
+    spread = f"<spread>{decimal_text(margin)}</spread>" if margin else ""
     return (
-        f"{number(notional)}{_TO_FIXING}{_PAST_FIXING}".encode(),
+        f"{decimal_text(notional)}{_TO_FIXING}{_PAST_FIXING}".encode(),
         f"</rateObservation>{spread}{_END_FLOATING}".encode(),
     )
 
@@ -130,9 +131,9 @@ def _observed_rates(flows: Flows, rows: Days, fixing: Days) -> tuple[Days, list[
     return known[is_there], list(map(_observed_rate.__getitem__, rates[is_there].tolist()))
 
 
-@Remembered
+@TextCache
 def _observed_rate(rate: float) -> bytes:
-    return f"<observedRate>{number(Decimal(repr(rate)))}</observedRate>".encode()
+    return f"<observedRate>{decimal_text(Decimal(repr(rate)))}</observedRate>".encode()
 
 
 @cache
@@ -147,14 +148,14 @@ def _known_amounts(plan: LegPlan, periods: Periods, leg: int) -> bytes:
         if periods.ends_payment[row]:
             text += (
                 f"{_PAYMENT}{to_date(periods.payment.item(row))}</adjustedPaymentDate>"
-                f"<fixedPaymentAmount>{number(amount)}</fixedPaymentAmount>{_END_PAYMENT}"
+                f"<fixedPaymentAmount>{decimal_text(amount)}</fixedPaymentAmount>{_END_PAYMENT}"
             )
             amount = Decimal(0)
     return text.encode()
 
 
 def _after_odd_terms(payments: bytes, plan: LegPlan, periods: Periods, leg: int) -> bytes:
-    """The payments that such a term concerns are past, and would be misstated."""
+    """Drop the payments that an odd term concerns. They are past, and we would misstate them."""
     last = max(periods.last_concerned(leg, term) for term in plan.leg.odd_terms)
     count = int(periods.ends_payment[periods.first_row[leg] : last].sum()) + 1
     return payments.split(_END_PAYMENT.encode(), count)[-1]

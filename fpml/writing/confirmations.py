@@ -4,19 +4,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from itertools import chain, islice
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 from conversion.programs.sections import Messages
 from conversion.swaps.results import FlowsByTrade
 from conversion.trade import INDEX_CONVERSION, Trade
 from fpml.writing.cashflows import CLOSE, OPEN, payments_text
 from fpml.writing.cme import envelope
-from fpml.writing.fra import fra_element
+from fpml.writing.other_products import fra_element
 from fpml.writing.parties import message_id
-from fpml.writing.restating.legs import restated
 from fpml.writing.standard import standard_envelope
 from fpml.writing.swap import swap_around_cashflows
-from pricing.terms import Fra, Swap
+from pricing.terms import Fra, Swap, Swaption, Unsupported
 from pricing.valuation import Flows
 
 _SWAPS_TOGETHER = 512  # enough to pay for numpy's overhead, few enough for their text to be about 10 MB
@@ -69,9 +68,7 @@ class ConfirmationWriter:
             if found is None or type(swap := trade.product) is not Swap:
                 yield self._without_cashflows(trade)
                 continue
-            (flows, number), (before, after) = found, self._envelope(trade, swap)
-            if trade.original_id and trade.status != "TERMINATED":
-                swap = restated(swap, flows, number)
+            (flows, _), (before, after) = found, self._envelope(trade, swap)
             opening, middle, closing = swap_around_cashflows(
                 swap, trade.terminating_event == INDEX_CONVERSION
             )
@@ -87,13 +84,15 @@ class ConfirmationWriter:
             )
 
     def _without_cashflows(self, trade: Trade) -> bytes:
-        product = trade.product
-        if type(product) is Swap:
-            terms = "".join(swap_around_cashflows(product, trade.terminating_event == INDEX_CONVERSION))
-        elif type(product) is Fra:
-            terms = fra_element(product)
-        else:
-            raise TypeError(f"trade {trade.trade_id} is neither a swap nor a FRA")
+        match product := trade.product:
+            case Swap():
+                terms = "".join(swap_around_cashflows(product, trade.terminating_event == INDEX_CONVERSION))
+            case Fra():
+                terms = fra_element(product)
+            case Swaption() | Unsupported():
+                raise TypeError(f"trade {trade.trade_id} is neither a swap nor a FRA")
+            case _:
+                assert_never(product)
         before, after = self._envelope(trade, product)
         return f"{before}{terms}{after}".encode()
 

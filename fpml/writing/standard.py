@@ -15,7 +15,8 @@ from fpml.writing.parties import (
     parties_and_account,
     trade_id_element,
 )
-from fpml.writing.text import escape, number, optional
+from fpml.writing.text import escape, optional
+from pricing.amounts import decimal_text
 from pricing.fras import as_swap
 from pricing.terms import Fra, KnownAmount, Leg, Swap
 
@@ -74,7 +75,9 @@ def _size_change(leg: Leg, day: date) -> str:
     if steps is None:
         raise RuntimeError("a leg with a rate has no notional")
     currency = f"<currency>{escape(leg.currency)}</currency>"
-    change = optional(f"changeIn{kind}Amount", f"{currency}<amount>{number(abs(steps.on(day)))}</amount>")
+    change = optional(
+        f"changeIn{kind}Amount", f"{currency}<amount>{decimal_text(abs(steps.on(day)))}</amount>"
+    )
     remainder = optional(f"outstanding{kind}Amount", f"{currency}<amount>0</amount>")
     return f"<sizeChange>{change}{remainder}</sizeChange>"
 

@@ -4,8 +4,8 @@ from datetime import date
 from functools import lru_cache
 
 from fpml.writing.dates import adjustable_date, around_dates, period, placed_payments, reset_dates, stub_dates
-from fpml.writing.odd_terms import with_odd_terms
-from fpml.writing.text import SLOT, day_text, escape, number, optional, optional_text
+from fpml.writing.text import SLOT, day_text, escape, optional, optional_text
+from pricing.amounts import decimal_text
 from pricing.terms import (
     Adjustment,
     Compounding,
@@ -14,6 +14,7 @@ from pricing.terms import (
     Floating,
     KnownAmount,
     Leg,
+    OddTerm,
     Reset,
     Steps,
     StubRate,
@@ -49,15 +50,18 @@ def swap_around_cashflows(swap: Swap, restates: bool = False) -> tuple[str, str,
 
 def _stream(leg_id: str, leg: Leg, restates: bool) -> str:
     coupon, dates, notional = leg.coupon, leg.schedule, leg.notional
-    reset, stubs = None, ""
+    reset, stubs, start = None, "", dates.first_regular or dates.effective
     if type(coupon) is KnownAmount:
         notional, rate = coupon.amount, ""
     elif notional is None or leg.day_count is None:
         raise RuntimeError("a leg with a rate has no notional or day count")
     elif type(coupon) is Fixed:
-        rate = f"<fixedRateSchedule>{_steps(coupon.rate)}</fixedRateSchedule>"
+        rate = f"<fixedRateSchedule>{_steps(coupon.rate, start)}</fixedRateSchedule>"
     else:
-        reset, rate = coupon.reset, _floating(coupon, coupon.tenor if restates else coupon.stated_tenor)
+        reset, rate = (
+            coupon.reset,
+            _floating(coupon, coupon.tenor if restates else coupon.stated_tenor, start),
+        )
         stubs = _stubs(leg_id, coupon) if coupon.initial_stub or coupon.final_stub else ""
     to_start, to_end, to_stubs, to_roll, to_payments, to_notional, to_rate, rest = _conventions(
         leg_id, leg.pays, leg.currency, leg.day_count if rate else None, leg.compounding, reset,
@@ -69,7 +73,7 @@ def _stream(leg_id: str, leg: Leg, restates: bool) -> str:
         f"{to_stubs}{stub_dates(dates) if dates.first_regular or dates.last_regular or dates.stub_type else ''}"
         f"{to_roll}{escape(dates.roll)}"
         f"{to_payments}{placed_payments(dates) if dates.first_payment or dates.last_regular_payment else ''}"
-        f"{to_notional}{_steps(notional)}{to_rate}{rate}{rest}{stubs}"
+        f"{to_notional}{_steps(notional, start)}{to_rate}{rate}{rest}{stubs}"
     )
     return with_odd_terms(stream, leg_id, leg.odd_terms) if leg.odd_terms else stream
 
@@ -98,16 +102,14 @@ def _conventions(
     return tuple(stream.split(SLOT))
 
 
-def _floating(coupon: Floating, tenor: str | None) -> str:
+def _floating(coupon: Floating, tenor: str | None, start: date) -> str:
     text = _index(coupon.index, tenor)
     if coupon.multiplier:
-        text += (
-            f"<floatingRateMultiplierSchedule>{_steps(coupon.multiplier)}</floatingRateMultiplierSchedule>"
-        )
+        text += f"<floatingRateMultiplierSchedule>{_steps(coupon.multiplier, start)}</floatingRateMultiplierSchedule>"
     if coupon.spread:
-        text += f"<spreadSchedule>{_steps(coupon.spread)}</spreadSchedule>"
+        text += f"<spreadSchedule>{_steps(coupon.spread, start)}</spreadSchedule>"
     if coupon.initial_rate is not None:
-        text += f"<initialRate>{number(coupon.initial_rate)}</initialRate>"
+        text += f"<initialRate>{decimal_text(coupon.initial_rate)}</initialRate>"
     if rounding := coupon.rounding:
         text += (
             f"<finalRateRounding><roundingDirection>{rounding.direction}</roundingDirection>"
@@ -123,10 +125,13 @@ def _index(index: str, tenor: str | None) -> str:
     return f"<floatingRateIndex>{escape(index)}</floatingRateIndex>{optional('indexTenor', tenor and period(tenor))}"
 
 
-def _steps(steps: Steps) -> str:
-    text = f"<initialValue>{number(steps.initial)}</initialValue>"
-    for day, value in steps.steps:
-        text += f"<step><stepDate>{day_text(day)}</stepDate><stepValue>{number(value)}</stepValue></step>"
+def _steps(steps: Steps, start: date) -> str:
+    """Rule ird-25 allows a zero only in a schedule with a step, so one is given a step to zero at `start`."""
+    text = f"<initialValue>{decimal_text(steps.initial)}</initialValue>"
+    for day, value in steps.steps if steps.steps or steps.initial else [(start, steps.initial)]:
+        text += (
+            f"<step><stepDate>{day_text(day)}</stepDate><stepValue>{decimal_text(value)}</stepValue></step>"
+        )
     return text
 
 
@@ -141,7 +146,7 @@ def _stubs(leg_id: str, coupon: Floating) -> str:
 
 def _stub(stub: StubRate, index: str) -> str:
     if stub.rate is not None:
-        return f"<stubRate>{number(stub.rate)}</stubRate>"
+        return f"<stubRate>{decimal_text(stub.rate)}</stubRate>"
     return "".join(
         [f"<floatingRate>{_index(index, tenor)}</floatingRate>" for tenor in stub.tenors or (None,)]
     )
@@ -149,7 +154,7 @@ def _stub(stub: StubRate, index: str) -> str:
 
 def fee_element(fee: Fee, currency: str) -> str:
     before, after = _around_fee(fee.amount < 0, currency, fee.day, fee.adjustment, fee.kind)
-    return f"{before}{number(abs(fee.amount))}{after}"
+    return f"{before}{decimal_text(abs(fee.amount))}{after}"
 
 
 @lru_cache(maxsize=1024)
@@ -161,3 +166,25 @@ def _around_fee(
         f"</amount></paymentAmount><paymentDate>{adjustable_date(day, adjustment)}</paymentDate>"
         f"{optional_text('paymentType', kind)}</additionalPayment>",
     )
+
+
+def with_odd_terms(stream: str, leg_id: str, terms: tuple[OddTerm, ...]) -> str:
+    stubs = f'<stubCalculationPeriodAmount><calculationPeriodDatesReference href="{leg_id}Periods"/>'
+    for term in terms:
+        text = term.text.replace('<dateRelativeTo href=""/>', f'<dateRelativeTo href="{leg_id}Resets"/>')
+        if term.name == "firstPeriodStartDate":
+            stream = _after(stream, "</calculationPeriodDatesAdjustments>", text)
+        elif term.name == "initialFixingDate":
+            stream = stream.replace("<fixingDates>", text + "<fixingDates>", 1)
+        elif term.name == "floatingRateMultiplierSchedule":
+            has_tenor = "</indexTenor>" in stream.partition("</calculationPeriodAmount>")[0]
+            stream = _after(stream, "</indexTenor>" if has_tenor else "</floatingRateIndex>", text)
+        elif stubs in stream:
+            stream = _after(stream, stubs, text)
+        else:
+            stream += f"{stubs}{text}</stubCalculationPeriodAmount>"
+    return stream
+
+
+def _after(stream: str, mark: str, text: str) -> str:
+    return stream.replace(mark, mark + text, 1)

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from decimal import Decimal
 from typing import TypeVar
 
-_MOST_REMEMBERED = 2**15
+_MOST_CACHED = 2**15
 _SPECIAL = re.compile(r'[&<>"\t\n\r]')
 _ENTITIES = {
     "&": "&amp;",
@@ -24,20 +23,20 @@ _Value = TypeVar("_Value")
 _Text = TypeVar("_Text")
 
 
-class Remembered(dict[_Value, _Text]):
+class TextCache(dict[_Value, _Text]):
     """Each value's text. Quicker than `lru_cache`, which keeps an order, and builds a key for every call."""
 
     def __init__(self, write: Callable[[_Value], _Text]) -> None:
         self._write = write
 
     def __missing__(self, value: _Value) -> _Text:
-        if len(self) >= _MOST_REMEMBERED:
+        if len(self) >= _MOST_CACHED:
             self.clear()
         text = self[value] = self._write(value)
         return text
 
 
-day_text = Remembered(date.isoformat).__getitem__
+day_text = TextCache(date.isoformat).__getitem__
 
 
 def escape(text: str) -> str:
@@ -45,11 +44,6 @@ def escape(text: str) -> str:
     if text.isalnum() or not _SPECIAL.search(text):
         return text
     return _SPECIAL.sub(lambda found: _ENTITIES[found[0]], text)
-
-
-def number(value: Decimal) -> str:
-    text = str(value)
-    return f"{value:f}" if "E" in text else text
 
 
 def optional(name: str, value: object) -> str:

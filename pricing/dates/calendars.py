@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,13 +24,26 @@ from pricing.terms import UNADJUSTED, Adjustment, Convention
 _USUAL_RULES = 32
 
 
+@lru_cache(maxsize=16)
+def _open_days(holidays: frozenset[date]) -> tuple[Flags, Days, Days, Days]:
+    """A correction or a proof makes calendars for each close that it goes through, and they seldom differ."""
+    is_open = WEEKDAY < 5
+    is_open[[day_number(day) for day in holidays]] = False
+    so_far = np.cumsum(is_open)
+    return is_open, np.flatnonzero(is_open), so_far - is_open, so_far - 1
+
+
 class Calendars:
     """The known business centres, with a user's further holidays and centres."""
 
     def __init__(
-        self, extra_holidays: Mapping[str, Iterable[date]] | None = None, whole: Iterable[str] = ()
+        self,
+        extra_holidays: Mapping[str, Iterable[date]] | None = None,
+        whole: Iterable[str] = (),
+        cancelled: Mapping[str, Iterable[date]] | None = None,
     ) -> None:
-        """For the centres in `whole`, the user's holidays stand in place of ours."""
+        """For the centres in `whole`, the user's holidays stand in place of ours. `cancelled` are struck out."""
+        self._cancelled = cancelled or {}
         self._known = KNOWN_CENTRES.difference(whole)
         self._extra = {centre: frozenset(days) for centre, days in (extra_holidays or {}).items()}
         self._rule_numbers: dict[tuple[Adjustment, int], int] = {(UNADJUSTED, 0): 0}
@@ -38,17 +52,19 @@ class Calendars:
         self._open_days: dict[tuple[str, ...], tuple[Days, Days, Days]] = {}
 
     def business_days(self, centres: Iterable[str]) -> Flags:
-        is_open = WEEKDAY < 5
+        return _open_days(self._holidays(centres))[0].copy()
+
+    def _holidays(self, centres: Iterable[str]) -> frozenset[date]:
+        closed = frozenset[date]()
         for centre in centres:
             if centre not in self._known and centre not in self._extra:
                 raise UnpriceableError(
                     f"businessCenter {centre} has no calendar: give its holidays in the program"
                 )
-            closed = self._extra.get(centre, frozenset())
+            closed |= self._extra.get(centre, frozenset())
             if centre in self._known:
-                closed |= holidays_of(centre)
-            is_open[[day_number(day) for day in closed]] = False
-        return is_open
+                closed |= holidays_of(centre).difference(self._cancelled.get(centre, ()))
+        return closed
 
     def rule(self, adjustment: Adjustment, offset: int = 0) -> int:
         """The number of the rule "move `offset` business days, or with no offset, adjust"."""
@@ -90,9 +106,7 @@ class Calendars:
     def _nearest_open_days(self, centres: tuple[str, ...]) -> tuple[Days, Days, Days]:
         """The business days, and for every day the place among them of the next and of the last."""
         if centres not in self._open_days:
-            is_open = self.business_days(centres)
-            so_far = np.cumsum(is_open)
-            self._open_days[centres] = np.flatnonzero(is_open), so_far - is_open, so_far - 1
+            self._open_days[centres] = _open_days(self._holidays(centres))[1:]
         return self._open_days[centres]
 
     def _build(self, adjustment: Adjustment, offset: int) -> Days:

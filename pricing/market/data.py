@@ -1,10 +1,12 @@
-"""Market data as it is supplied: curves' nodes, fixings and volatilities, for any number of days."""
+"""Market data as it is supplied, for any number of days, and the gaps that a valuation finds in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from pricing.errors import UnpriceableError
 
 OVERNIGHT = "1D"
 
@@ -54,3 +56,24 @@ class MarketData:
     listed: Mapping[date, ListedMarket] = field(default_factory=dict)
     # the files and sheets beside these that were not read, each with the reason
     passed_over: tuple[str, ...] = field(default=(), compare=False)
+
+
+class Gap(NamedTuple):
+    kind: Literal["fixing", "curve", "swaption volatility", "fallback spread"]
+    index_name: str
+    tenor: str  # of a fixing or a spread, else empty
+    day: date  # a fixing's own, else the business date
+
+    def __str__(self) -> str:
+        if self.kind == "fallback spread":
+            return f"the program has no fallback spread for {self.index_name} {self.tenor}"
+        tenor = "" if self.tenor in ("", OVERNIGHT) else f" {self.tenor}"
+        return f"no {self.index_name}{tenor} {self.kind} for {self.day}"
+
+
+class GapError(UnpriceableError):
+    """The market lacks these. The message names the first gap."""
+
+    def __init__(self, gaps: Sequence[Gap]) -> None:
+        super().__init__(str(gaps[0]))
+        self.gaps = gaps

@@ -41,6 +41,24 @@ class RateOption:
 
 
 @dataclass(frozen=True, slots=True)
+class DerivedCurve:
+    """The successor's curve as one tenor's curve of a term index, less that tenor's fallback spread."""
+
+    index: TermIndex
+    tenor: str
+
+    @property
+    def source(self) -> str:
+        return f"{self.index.name}-{self.tenor}"
+
+    def __str__(self) -> str:
+        return (
+            f"the market has no {self.index.successor.name} curve, so it is derived from {self.source} less the "
+            f"fallback spread of {self.index.fallback_spreads[self.tenor] * 100:g}%"
+        )
+
+
+@dataclass(frozen=True, slots=True)
 class Conventions:
     """What a currency's swaps are valued under."""
 
@@ -49,6 +67,7 @@ class Conventions:
     banking_centre: str  # where cash settles: its next business day defines the adjusted NPV
     discount_curve: str
     options: Mapping[str, RateOption]  # by every spelling, case-folded
+    derived_curve: DerivedCurve | None = None  # for a market that lacks the discount curve
 
     def option(self, spelling: str) -> RateOption | None:
         return self.options.get(spelling.casefold())

@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from conversion.swaps.explain import Explanation, Flow, Statement
 from conversion.swaps.risk import Risk
+from pricing.amounts import grouped_text
 
 _COLUMNS = (
     "Start", "End", "Paid", "Basis", "Fixing", "Window",
@@ -24,6 +25,7 @@ def explanation_lines(explanation: Explanation, with_paid: bool = False) -> Iter
         yield f"note: {note}"
     for statement in explanation.statements:
         yield from _statement(statement, with_paid)
+    yield from _bridge(explanation)
     if explanation.compensation is not None:
         title = "Compensation" if explanation.outcome == "converted" else "Indicative compensation"
         yield f"\n{title} {explanation.compensation:,} (positive is paid to the account), caused by:"
@@ -34,6 +36,21 @@ def explanation_lines(explanation: Explanation, with_paid: bool = False) -> Iter
     for part in explanation.parts:
         yield ""
         yield from explanation_lines(part, with_paid)
+
+
+def _bridge(explanation: Explanation) -> Iterator[str]:
+    if explanation.coupons_before is None:
+        return
+    before, *after = (each.mark.adjusted_npv for each in explanation.statements if each.mark)
+    lines = {
+        "the original's adjusted NPV": before,
+        "plus its change at the announcement, as later fixings take the fallback": explanation.announcement_change,
+        "less coupons paid before the conversion": explanation.coupons_before,
+        "less the replacements' adjusted NPV": sum(after),
+        "is the cash on the night": explanation.compensation,
+    }
+    yield "\nFrom today's value to the compensation, on today's market:"
+    yield from (f"  {amount:>18,}  {label}" for label, amount in lines.items() if amount is not None)
 
 
 def _dv01(risk: Risk, is_replaced: bool) -> str:
@@ -77,7 +94,7 @@ def _cells(flow: Flow) -> list[str]:
 
 
 def _number(value: float | Decimal | None, places: int) -> str:
-    return "" if value is None else f"{value:z,.{places}f}"
+    return "" if value is None else grouped_text(value, places)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -12,9 +12,10 @@ from functools import cache
 from hashlib import sha256
 from html import escape
 
-from conversion.listed.contracts import Contract, plain
+from conversion.listed.contracts import Contract
 from conversion.listed.program import ListedProgram
 from conversion.listed.results import Transfer
+from pricing.amounts import padded_text
 from reports.firms.listed import PRICE_PLACES, cash
 
 _OPEN = '<?xml version="1.0" encoding="UTF-8"?>\n<FIXML v="5.0 SP2" xv="109" s="20090815" cv="CME.0001">\n'
@@ -80,7 +81,7 @@ class TradeCaptureWriter:
         return (
             f'<TrdCaptRpt RptID="{report_id}" TrdID="{report_id}" TransTyp="0" RptTyp="0" TrdRptStat="0" '
             f'TrdTyp="3" OfstInst="{_OFFSET_INSTRUCTION[transfer.kind]}" LastQty="{quantity}" '
-            f'LastPx="{plain(transfer.price, PRICE_PLACES)}" {self._days} '
+            f'LastPx="{padded_text(transfer.price, PRICE_PLACES)}" {self._days} '
             f'MLegRptTyp="1" TxnTm="{self._time}">'
             f'<Hdr SID="{self._program.clearing.house}" TID="{transfer.key.firm}" Snt="{self._time}"/>'
             f"{self._instrument(transfer.contract, transfer.underlying)}"

@@ -1,132 +1,139 @@
 """The indicative analysis report: CME's columns in CME's order, a row for each replacement."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from conversion.swaps.margin import ZERO
+from conversion.ledger.postings import ZERO
 from conversion.swaps.results import Conversion, Replacement, TradeResult
+from conversion.swaps.value_bridge import ValueBridge, value_bridge
 from conversion.trade import Trade
-from pricing.terms import Fixed, Floating, Fra, Leg, Swap
+from pricing.terms import Fee, Fixed, Floating, Fra, Leg, Swap
 from pricing.valuation import Mark
-from reports.csv_out import Cell, us_date
-from reports.files_out import eod_file_name
-from reports.firms.products import first_leg, is_zero_coupon
+from reports.columns import CASH, CENTRES, DATE, DAYS, ID, NUMBER, TENOR, TEXT, Column, Columns, group
+from reports.firms.products import TRADE_IDS, TradeRow, first_leg, is_zero_coupon
 
-_LEG = ("TYPE", "START_DATE_ADJ_BUS_DAY_CONV", "START_DATE_ADJ_CAL", "PAY_FREQ", "DAYCOUNT", "CALC_FREQ")
-HEADER = (
-    "Value Date", "Position Account ID", "Cleared Trade ID", "Platform ID", "Client ID", "REG_TRADE_ID", "Firm ID",
-    "ORIGIN", "PRODUCT_TYPE", "Currency", "NPV_NEW_INDEX", "NPV_PRIOR_INDEX", "NPV_ADJ_NEW_INDEX",
-    "NPV_ADJ_PRIOR_INDEX", "NPV_ADJ_DIFF", "OFFSET_ADJ_AMT", "UTI",
-    "Effective Date", "Maturity Date", "Notional", "Direction", "Fixed Rate",
-    *(f"LEG1_{name}" for name in _LEG),
-    "LEG1_ROLL_CONV", "LEG1_STUB_TYPE", "LEG1_PAYMENT_DAYS_OFFSET", "LEG1_NEXT_ACCRUED",
-    *(f"LEG2_{name}" for name in _LEG),
-    "LEG2_INDEX", "LEG2_FIXING_DATE_BUS_DAY_CONV", "LEG2_FIXING_DATE_CAL", "LEG2_ROLL_CONV", "LEG2_SPREAD",
-    "LEG2_STUB_TYPE", "LEG2_PAYMENT_DAYS_OFFSET", "FEE_AMOUNT", "FEE_PAYMENT_DATE", "LEG2_NEXT_ACCRUED",
-)  # fmt: skip
-HELD_HEADER = (*HEADER[:9], "OUTCOME", "REASON")
+ANNOUNCEMENT = "ANNOUNCEMENT_CHANGE"
+_NO_BRIDGE = ValueBridge()
 
 
-def file_name(firm: str, day: date) -> str:
-    return eod_file_name("IRS_IBORCONV", firm, day)
+@dataclass(slots=True)
+class HeldRow(TradeRow):
+    result: TradeResult
 
 
-def held_file_name(firm: str, day: date) -> str:
-    """Its rows are apart from the report's, whose readers expect a figure in every one."""
-    return eod_file_name("IRSHELD", firm, day)
+@dataclass(slots=True)
+class IndicativeRow(TradeRow):
+    prior: Mark
+    conversion: Conversion
+    replacement: Replacement
+    currency: str
+    side: int  # the position of leg 1 in the swap
+    first: Leg
+    second: Leg
+    floating: Floating  # leg 2's coupon
+    notional: Decimal
+    fees: tuple[Fee, ...]
+    bridge: ValueBridge  # It is empty on every row but the successor's.
 
 
-def held_row(result: TradeResult, day: date) -> list[Cell]:
-    return [*_identity(result.trade, day), result.outcome, result.reason]
-
-
-def rows(result: TradeResult, day: date, reported_as: Trade | None = None) -> Iterator[list[Cell]]:
+def rows(result: TradeResult, day: date, reported_as: Trade | None = None) -> Iterator[IndicativeRow]:
     """A basis swap has the rows of its two halves, under its own ids until they are booked."""
     for part in result.parts:
         yield from rows(part, day, None if result.is_booked else result.trade)
     conversion, mark = result.conversion, result.mark
-    if conversion and mark and not result.parts:
-        identity = _identity(reported_as or result.trade, day)
-        uti = (reported_as or result.trade).uti
-        for replacement in conversion.replacements:
-            swap = replacement.trade.product
-            if isinstance(swap, Swap):
-                values = _values(mark, conversion, replacement)
-                yield [*identity, swap.legs[0].currency, *values, uti, *_terms(swap, conversion, replacement)]
+    if not conversion or not mark or result.parts:
+        return
+    for new in conversion.replacements:
+        if isinstance(swap := new.trade.product, Swap):
+            side = first_leg(swap)
+            first, second = swap.legs[side], swap.legs[1 - side]
+            if not isinstance(second.coupon, Floating) or second.notional is None:
+                raise RuntimeError(f"replacement {new.trade.trade_id} has no floating leg")
+            yield IndicativeRow(
+                day, reported_as or result.trade, mark, conversion, new, swap.legs[0].currency, side, first,
+                second, second.coupon, second.notional.initial,
+                conversion.coupon_fees if new.role == "successor" else (),
+                value_bridge(result) if new.role == "successor" else _NO_BRIDGE,
+            )  # fmt: skip
 
 
-def _identity(trade: Trade, day: date) -> list[Cell]:
-    return [
-        us_date(day),
-        trade.account,
-        trade.trade_id,
-        trade.other_id("platform_trade_id"),
-        trade.other_id("client_trade_id"),
-        trade.usi.value if trade.usi else None,
-        trade.firm,
-        trade.origin,
-        "FRA" if type(trade.product) is Fra else "ZCS" if is_zero_coupon(trade) else "SWAP",
-    ]
+def _product_type(row: TradeRow) -> str:
+    return "FRA" if type(row.trade.product) is Fra else "ZCS" if is_zero_coupon(row.trade) else "SWAP"
 
 
-def _values(prior: Mark, conversion: Conversion, replacement: Replacement) -> list[Cell]:
-    """The difference and the offset stand on the successor's row alone, so that their columns sum."""
-    difference, offset = ZERO, conversion.compensation
-    if replacement.role == "successor":
-        difference = sum(each.mark.adjusted_npv for each in conversion.replacements) - prior.adjusted_npv
-    else:
-        offset = ZERO
-    return [
-        replacement.mark.npv,
-        prior.npv,
-        replacement.mark.adjusted_npv,
-        prior.adjusted_npv,
-        difference,
-        offset,
-    ]
+# The difference and the offset stand on the successor's row alone, so that their columns sum.
+def _difference(row: IndicativeRow) -> Decimal:
+    if row.replacement.role != "successor":
+        return ZERO
+    return sum(each.mark.adjusted_npv for each in row.conversion.replacements) - row.prior.adjusted_npv
 
 
-def _terms(swap: Swap, conversion: Conversion, replacement: Replacement) -> list[Cell]:
-    side = first_leg(swap)
-    first, second = swap.legs[side], swap.legs[1 - side]
-    floating, accrued = second.coupon, replacement.mark.accrued
-    if not isinstance(floating, Floating) or second.notional is None:
-        raise RuntimeError(f"replacement {replacement.trade.trade_id} has no floating leg")
-    fixing = floating.reset.fixing_adjustment
-    fees = conversion.coupon_fees if replacement.role == "successor" else ()
-    return [
-        us_date(min(first.schedule.effective, second.schedule.effective)),
-        us_date(max(first.schedule.termination, second.schedule.termination)),
-        second.notional.initial + ZERO,
-        "P" if first.pays else "R",
-        first.coupon.rate.initial.normalize() if type(first.coupon) is Fixed else None,
-        *_leg(first),
-        first.schedule.roll,
-        first.schedule.stub_type or "None",
-        f"{first.schedule.payment_lag}D",
-        accrued[side],
-        *_leg(second),
-        floating.index,
-        fixing.convention,
-        " ".join(fixing.centres),
-        second.schedule.roll,
-        (floating.spread.initial * 100).normalize() if floating.spread else Decimal(0),
-        second.schedule.stub_type or "None",
-        f"{second.schedule.payment_lag}D",
-        sum(fee.amount for fee in fees) if fees else None,
-        us_date(fees[-1].day) if fees else None,
-        accrued[1 - side],
-    ]
+def _offset(row: IndicativeRow) -> Decimal | None:
+    return row.conversion.compensation if row.replacement.role == "successor" else ZERO
 
 
-def _leg(leg: Leg) -> list[Cell]:
-    schedule = leg.schedule
-    return [
-        "FLOAT" if type(leg.coupon) is Floating else "FIXED",
-        schedule.effective_adjustment.convention,
-        " ".join(schedule.effective_adjustment.centres),
-        schedule.payment_frequency,
-        leg.day_count,
-        schedule.frequency,
-    ]
+def _fixed_rate(row: IndicativeRow) -> Decimal | None:
+    return row.first.coupon.rate.initial.normalize() if type(row.first.coupon) is Fixed else None
+
+
+def _spread_percent(row: IndicativeRow) -> Decimal:
+    return (row.floating.spread.initial * 100).normalize() if row.floating.spread else Decimal(0)
+
+
+_IDENTITY = (
+    *TRADE_IDS,
+    Column[TradeRow]("REG_TRADE_ID", ID, lambda row: row.trade.usi.value if row.trade.usi else None),
+    Column[TradeRow]("Firm ID", ID, lambda row: row.trade.firm),
+    Column[TradeRow]("ORIGIN", TEXT, lambda row: row.trade.origin),
+    Column[TradeRow]("PRODUCT_TYPE", TEXT, _product_type),
+)
+_LEG = Columns[Leg](
+    Column("TYPE", TEXT, lambda leg: "FLOAT" if type(leg.coupon) is Floating else "FIXED"),
+    Column("START_DATE_ADJ_BUS_DAY_CONV", TEXT, lambda leg: leg.schedule.effective_adjustment.convention),
+    Column("START_DATE_ADJ_CAL", CENTRES, lambda leg: " ".join(leg.schedule.effective_adjustment.centres)),
+    Column("PAY_FREQ", TENOR, lambda leg: leg.schedule.payment_frequency),
+    Column("DAYCOUNT", TEXT, lambda leg: leg.day_count),
+    Column("CALC_FREQ", TENOR, lambda leg: leg.schedule.frequency),
+)
+COLUMNS = Columns[IndicativeRow](
+    *_IDENTITY,
+    Column("Currency", TEXT, lambda row: row.currency),
+    Column("NPV_NEW_INDEX", CASH, lambda row: row.replacement.mark.npv),
+    Column("NPV_PRIOR_INDEX", CASH, lambda row: row.prior.npv),
+    Column("NPV_ADJ_NEW_INDEX", CASH, lambda row: row.replacement.mark.adjusted_npv),
+    Column("NPV_ADJ_PRIOR_INDEX", CASH, lambda row: row.prior.adjusted_npv),
+    Column("NPV_ADJ_DIFF", CASH, _difference),
+    Column("OFFSET_ADJ_AMT", CASH, _offset),
+    Column("UTI", ID, lambda row: row.trade.uti),
+    Column("Effective Date", DATE, lambda r: min(r.first.schedule.effective, r.second.schedule.effective)),
+    Column("Maturity Date", DATE, lambda r: max(r.first.schedule.termination, r.second.schedule.termination)),
+    Column("Notional", NUMBER, lambda row: row.notional + ZERO),
+    Column("Direction", TEXT, lambda row: "P" if row.first.pays else "R"),
+    Column("Fixed Rate", NUMBER, _fixed_rate),
+    group(lambda row: row.first, _LEG, prefix="LEG1_"),
+    Column("LEG1_ROLL_CONV", TEXT, lambda row: row.first.schedule.roll),
+    Column("LEG1_STUB_TYPE", TEXT, lambda row: row.first.schedule.stub_type or "None"),
+    Column("LEG1_PAYMENT_DAYS_OFFSET", DAYS, lambda row: f"{row.first.schedule.payment_lag}D"),
+    Column("LEG1_NEXT_ACCRUED", CASH, lambda row: row.replacement.mark.accrued[row.side]),
+    group(lambda row: row.second, _LEG, prefix="LEG2_"),
+    Column("LEG2_INDEX", TEXT, lambda row: row.floating.index),
+    Column("LEG2_FIXING_DATE_BUS_DAY_CONV", TEXT, lambda r: r.floating.reset.fixing_adjustment.convention),
+    Column("LEG2_FIXING_DATE_CAL", CENTRES, lambda r: " ".join(r.floating.reset.fixing_adjustment.centres)),
+    Column("LEG2_ROLL_CONV", TEXT, lambda row: row.second.schedule.roll),
+    Column("LEG2_SPREAD", NUMBER, _spread_percent),
+    Column("LEG2_STUB_TYPE", TEXT, lambda row: row.second.schedule.stub_type or "None"),
+    Column("LEG2_PAYMENT_DAYS_OFFSET", DAYS, lambda row: f"{row.second.schedule.payment_lag}D"),
+    Column("FEE_AMOUNT", CASH, lambda row: sum(fee.amount for fee in row.fees) if row.fees else None),
+    Column("FEE_PAYMENT_DATE", DATE, lambda row: row.fees[-1].day if row.fees else None),
+    Column("LEG2_NEXT_ACCRUED", CASH, lambda row: row.replacement.mark.accrued[1 - row.side]),
+    Column(ANNOUNCEMENT, CASH, lambda row: row.bridge.announcement_change),
+    Column("COUPONS_BEFORE_CONVERSION", CASH, lambda row: row.bridge.coupons),
+)
+# Held trades have a report of their own, because readers of the other expect a figure in every row.
+HELD_COLUMNS = Columns[HeldRow](
+    *_IDENTITY,
+    Column("OUTCOME", TEXT, lambda row: row.result.outcome),
+    Column("REASON", TEXT, lambda row: row.result.reason),
+)

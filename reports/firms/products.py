@@ -1,9 +1,29 @@
-"""How the reports describe a product: its type, and which leg is which."""
+"""How the reports describe a trade: its ids, its product type, and which leg is which."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import assert_never
 
 from conversion.swaps.results import is_half_of_a_split
-from conversion.trade import INDEX_CONVERSION, Trade
+from conversion.trade import CLIENT_ID, INDEX_CONVERSION, PLATFORM_ID, Trade
 from pricing.market.data import OVERNIGHT
-from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption
+from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption, Unsupported
+from reports.columns import ACCOUNT, DATE, ID, Column
+
+
+@dataclass(slots=True)
+class TradeRow:
+    day: date
+    trade: Trade
+
+
+TRADE_IDS: tuple[Column[TradeRow], ...] = (
+    Column("Value Date", DATE, lambda row: row.day),
+    Column("Position Account ID", ACCOUNT, lambda row: row.trade.account),
+    Column("Cleared Trade ID", ID, lambda row: row.trade.trade_id),
+    Column("Platform ID", ID, lambda row: row.trade.other_id(PLATFORM_ID)),
+    Column("Client ID", ID, lambda row: row.trade.other_id(CLIENT_ID)),
+)
 
 
 def _is_term_rate(leg: Leg) -> bool:
@@ -36,15 +56,17 @@ def is_zero_coupon(trade: Trade) -> bool:
 
 def describe(trade: Trade) -> tuple[str, str, str]:
     """The product type, the currency, and leg 2's index."""
-    product = trade.product
-    if isinstance(product, Swap):
-        swap = product
-    elif isinstance(product, Swaption):
-        swap = product.swap
-    elif isinstance(product, Fra):
-        return "FRA", product.currency, product.index
-    else:
-        return product.product.upper(), " ".join(product.currencies), " ".join(product.indexes)
+    match product := trade.product:
+        case Swap():
+            swap = product
+        case Swaption():
+            swap = product.swap
+        case Fra():
+            return "FRA", product.currency, product.index
+        case Unsupported():
+            return product.product.upper(), " ".join(product.currencies), " ".join(product.indexes)
+        case _:
+            assert_never(product)
     side = first_leg(swap)
     first, second = swap.legs[side], swap.legs[1 - side]
     index = second.coupon.index if isinstance(second.coupon, Floating) else ""

@@ -1,106 +1,41 @@
 """The trade register, and the conversion fees billed with it."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
-from pathlib import Path
-from typing import NamedTuple
 
-from conversion.swaps.margin import ZERO, Position
+import msgspec
+
+from conversion.ledger.postings import LedgerItem
+from conversion.swaps.margin import MarginLine
 from conversion.swaps.results import UPFRONT_FEE
-from conversion.trade import INDEX_CONVERSION, Unsupported
-from pricing.errors import InputError
-from pricing.terms import Fee
-from reports.csv_out import Cell, as_it_was, as_texts, joined, us_date
-from reports.files_out import eod_file_name
+from conversion.trade import INDEX_CONVERSION
+from pricing.terms import Fee, Unsupported
+from reports.columns import CASH, DATE, ID, TEXT, Column, Columns
 from reports.firms import register_terms
-from reports.firms.products import describe
-from reports.tables.reader import streamed_table
+from reports.firms.products import TRADE_IDS, TradeRow, describe
 
-_DUE, _BANKED_TO = "Cash Adjustment Due", "Banked To"
-HEADER = (
-    "Value Date", "Position Account ID", "Cleared Trade ID", "Platform ID", "Client ID", "CONVERTED_TRADE_ID",
-    "LEG2_INDEX", "Floating Rate Index", "PRODUCT_TYPE", "Currency", "Status", "NPV", "NPV Adj.",
-    "Previous NPV Adj.", "Variation", "Price Alignment", "Banking Next Day", "Upfront Payment", "FEE_TYPE",
-    "Payment Date", "Net Cash Flow", "ORIGINATING_EVENT", "TERMINATING_EVENT", "Cash Adjustment",
-    _DUE, "Caught Up", _BANKED_TO, *register_terms.HEADER,
-)  # fmt: skip
-FEES_HEADER = (
-    "Value Date", "Position Account ID", "Cleared Trade ID", "CONVERTED_TRADE_ID", "ORIGIN", "Conversion Fee",
-)  # fmt: skip
+DUE, BANKED_TO = "Cash Adjustment Due", "Banked To"
+START, COUPONS, FEES, ITEMS = "Ledger Start", "Coupons To Date", "Fees To Date", "Ledger Items"
+ALIGNED = "Price Alignment To Date"
 
 
-def file_name(firm: str, day: date) -> str:
-    return eod_file_name("IRSTR", firm, day)
+@dataclass(slots=True, init=False)
+class PositionRow(TradeRow):
+    position: MarginLine
+    product_type: str
+    currency: str
+    index: str
+    fee: Fee | None
+
+    def __init__(self, position: MarginLine, day: date) -> None:
+        self.day, self.trade, self.position = day, position.trade, position
+        self.product_type, self.currency, self.index = describe(position.trade)
+        self.fee = _upfront_fee(position, day)
 
 
-def fees_file_name(firm: str, day: date) -> str:
-    return eod_file_name("IRSFEE", firm, day)
-
-
-def row(position: Position, day: date) -> list[Cell]:
-    own, first, second = register_terms.term_cells(position.trade)
-    return [*_margin_cells(position, day), *own, *first.cells, *second.cells]
-
-
-def line(position: Position, day: date) -> str:
-    """The row as CSV."""
-    own, first, second = register_terms.term_cells(position.trade)
-    return f"{joined(as_texts(_margin_cells(position, day)) + own)},{first.text},{second.text}\n"
-
-
-def _margin_cells(position: Position, day: date) -> list[Cell]:
-    trade, mark = position.trade, position.mark
-    product_type, currency, index = describe(trade)
-    fee = _upfront_fee(position, day)
-    return [
-        us_date(day),
-        trade.account,
-        trade.trade_id,
-        trade.other_id("platform_trade_id"),
-        trade.other_id("client_trade_id"),
-        trade.original_id
-        if trade.originating_event == INDEX_CONVERSION and trade.original_id != trade.trade_id
-        else None,
-        index,
-        index,
-        product_type,
-        currency,
-        position.status,
-        mark.npv if mark else None,
-        mark.adjusted_npv if mark else None,
-        position.previous_adjusted_npv,
-        position.variation,
-        position.price_alignment,
-        mark.banking if mark else None,
-        fee.amount if fee else None,
-        fee.kind if fee else None,
-        us_date(fee.day) if fee else None,
-        position.net_cash_flow,
-        trade.originating_event,
-        INDEX_CONVERSION if position.replaced else trade.terminating_event,
-        position.cash_adjustment,
-        position.adjustment_due,
-        position.caught_up,
-        position.banked_to and us_date(position.banked_to),
-    ]
-
-
-def fees_row(position: Position, day: date) -> list[Cell]:
-    trade = position.trade
-    return [
-        us_date(day),
-        trade.account,
-        trade.trade_id,
-        trade.original_id,
-        trade.origin,
-        position.conversion_fee,
-    ]
-
-
-def _upfront_fee(position: Position, day: date) -> Fee | None:
-    """The last that is unpaid, which on a new successor is the compensation."""
+def _upfront_fee(position: MarginLine, day: date) -> Fee | None:
+    """The last unpaid upfront fee. On a new successor that is the compensation."""
     product = position.trade.product
     if position.status == "CLEARED" and not isinstance(product, Unsupported):
         for fee in reversed(product.fees):
@@ -109,52 +44,63 @@ def _upfront_fee(position: Position, day: date) -> Fee | None:
     return None
 
 
-class Carried(NamedTuple):
-    """What the next close takes from a row of the register."""
-
-    trade_id: str
-    status: str
-    currency: str
-    terminating_event: str
-    adjusted_npv: Decimal  # at the last close that valued the trade
-    is_valued: bool  # at this one
-    adjustment_due: Decimal | None
-    banked_to: date | None
+def _converted_id(row: TradeRow) -> str | None:
+    trade = row.trade
+    is_replacement = trade.originating_event == INDEX_CONVERSION and trade.original_id != trade.trade_id
+    return trade.original_id if is_replacement else None
 
 
-def registers_before(folder: Path, before: date) -> dict[date, list[Path]]:
-    """The folder's registers by day, the latest first."""
-    found: dict[date, list[Path]] = {}
-    for file in sorted(folder.glob("IRSTR_*_????????_EOD.csv")):
-        with suppress(ValueError):  # no date, so no register
-            if (day := date.fromisoformat(file.stem.split("_")[-2])) < before:
-                found.setdefault(day, []).append(file)
-    if not found:
-        raise InputError(f"{folder}: holds no trade register (IRSTR_*) from before {before}")
-    return dict(sorted(found.items(), reverse=True))
+def _terminating_event(row: PositionRow) -> str | None:
+    return INDEX_CONVERSION if row.position.replaced else row.trade.terminating_event
 
 
-def read_carried(file: Path) -> Iterator[Carried]:
-    needed = "Cleared Trade ID", "Status", "NPV Adj.", "Previous NPV Adj."
-    optional = [_DUE, _BANKED_TO, "Currency", "TERMINATING_EVENT"]
-    with streamed_table(file, *needed, optional=optional) as table:
-        unstated = None if table.has_column(_DUE) else ZERO
-        for each in table:
-            yield Carried(
-                as_it_was(each.text("Cleared Trade ID")),
-                each.text("Status"),
-                each.text("Currency") if each.has("Currency") else "",
-                each.text("TERMINATING_EVENT") if each.has("TERMINATING_EVENT") else "",
-                each.decimal("NPV Adj." if each.has("NPV Adj.") else "Previous NPV Adj."),
-                each.has("NPV Adj."),
-                each.decimal(_DUE) if each.has(_DUE) else unstated,
-                _day_in(file, each.text(_BANKED_TO)) if each.has(_BANKED_TO) else None,
-            )
+def items_text(items: Sequence[LedgerItem]) -> str | None:
+    return "; ".join([f"{e.kind} {e.day} {e.status} {e.amount:f} {e.index}".rstrip() for e in items]) or None
 
 
-def _day_in(file: Path, text: str) -> date:
-    try:
-        month, day, year = map(int, text.split("/"))
-        return date(year, month, day)
-    except ValueError:
-        raise InputError(f"{file}: {_BANKED_TO} {text!r} is not a date written MM/DD/YYYY") from None
+def items_in(text: str) -> tuple[LedgerItem, ...]:
+    """Raises ValueError unless `items_text` could have written the text."""
+    parts = (each.split(" ", 4) for each in text.split("; ") if each)
+    return msgspec.convert(
+        [dict(zip(LedgerItem.__struct_fields__, each, strict=False)) for each in parts],
+        tuple[LedgerItem, ...],
+    )
+
+
+COLUMNS = Columns[PositionRow](
+    *TRADE_IDS,
+    Column("CONVERTED_TRADE_ID", ID, _converted_id),
+    Column("LEG2_INDEX", TEXT, lambda row: row.index),
+    Column("Floating Rate Index", TEXT, lambda row: row.index),
+    Column("PRODUCT_TYPE", TEXT, lambda row: row.product_type),
+    Column("Currency", TEXT, lambda row: row.currency),
+    Column("Status", TEXT, lambda row: row.position.status),
+    Column("NPV", CASH, lambda row: mark.npv if (mark := row.position.mark) else None),
+    Column("NPV Adj.", CASH, lambda row: mark.adjusted_npv if (mark := row.position.mark) else None),
+    Column("Previous NPV Adj.", CASH, lambda row: row.position.previous_adjusted_npv),
+    Column("Variation", CASH, lambda row: row.position.variation),
+    Column("Price Alignment", CASH, lambda row: row.position.price_alignment),
+    Column("Banking Next Day", CASH, lambda row: row.position.banking),
+    Column("Upfront Payment", CASH, lambda row: row.fee.amount if row.fee else None),
+    Column("FEE_TYPE", TEXT, lambda row: row.fee.kind if row.fee else None),
+    Column("Payment Date", DATE, lambda row: row.fee.day if row.fee else None),
+    Column("Net Cash Flow", CASH, lambda row: row.position.net_cash_flow),
+    Column("ORIGINATING_EVENT", TEXT, lambda row: row.trade.originating_event),
+    Column("TERMINATING_EVENT", TEXT, _terminating_event),
+    Column("Cash Adjustment", CASH, lambda row: row.position.cash_adjustment),
+    Column(DUE, CASH, lambda row: row.position.adjustment_due),
+    Column("Caught Up", CASH, lambda row: row.position.caught_up),
+    Column(BANKED_TO, DATE, lambda row: row.position.banked_to),
+    *register_terms.COLUMNS.entries,
+    Column(START, DATE, lambda row: balance.start if (balance := row.position.balance) else None),
+    Column(COUPONS, CASH, lambda row: balance.coupons if (balance := row.position.balance) else None),
+    Column(FEES, CASH, lambda row: balance.fees if (balance := row.position.balance) else None),
+    Column(ALIGNED, CASH, lambda row: balance.aligned if (balance := row.position.balance) else None),
+    Column(ITEMS, TEXT, lambda row: items_text(balance.items) if (balance := row.position.balance) else None),
+)
+FEE_COLUMNS = Columns[PositionRow](
+    *TRADE_IDS[:3],
+    Column("CONVERTED_TRADE_ID", ID, lambda row: row.trade.original_id),
+    Column("ORIGIN", TEXT, lambda row: row.trade.origin),
+    Column("Conversion Fee", CASH, lambda row: row.position.conversion_fee),
+)

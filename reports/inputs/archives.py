@@ -28,7 +28,7 @@ _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
 _STORED, _DEFLATED = 0, 8
 
 
-class Member(NamedTuple):
+class ArchiveMember(NamedTuple):
     name: str
     offset: int
     packed: int
@@ -38,7 +38,7 @@ class Member(NamedTuple):
     encrypted: bool
 
 
-def list_members(path: Path) -> Iterator[Member]:
+def list_members(path: Path) -> Iterator[ArchiveMember]:
     with path.open("rb") as file:
         limit = min(MAX_UNPACKED_BYTES, MAX_UNPACKED_RATIO * path.stat().st_size)
         start, end, shift, expected = _find_directory(file)
@@ -74,7 +74,7 @@ def _find_directory(file: BinaryIO) -> tuple[int, int, int, int]:
     return start, base + end, start - offset, count
 
 
-def _read_entry(file: BinaryIO, shift: int) -> Member:
+def _read_entry(file: BinaryIO, shift: int) -> ArchiveMember:
     mark, flags, method, crc, packed, size, name_bytes, extra_bytes, comment_bytes, offset = _ENTRY.unpack(
         file.read(_ENTRY.size)
     )
@@ -84,7 +84,7 @@ def _read_entry(file: BinaryIO, shift: int) -> Member:
     name = rest[:name_bytes].decode("utf-8" if flags & _UTF8_NAME else "cp437", "replace")
     if _IN_ZIP64 in (size, packed, offset):
         size, packed, offset = _widen([size, packed, offset], rest[name_bytes : name_bytes + extra_bytes])
-    return Member(name, offset + shift, packed, size, crc, method, bool(flags & _ENCRYPTED))
+    return ArchiveMember(name, offset + shift, packed, size, crc, method, bool(flags & _ENCRYPTED))
 
 
 def _widen(fields: list[int], extra: bytes) -> list[int]:
@@ -96,7 +96,7 @@ def _widen(fields: list[int], extra: bytes) -> list[int]:
     return [next(wide) if field == _IN_ZIP64 else field for field in fields]
 
 
-def read_member(file: BinaryIO, member: Member, limit: int) -> bytes:
+def read_member(file: BinaryIO, member: ArchiveMember, limit: int) -> bytes:
     """The member's bytes, refused unread if there would be more than `limit`."""
     if member.encrypted:
         raise InputError("is encrypted")

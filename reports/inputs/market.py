@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
-from decimal import Decimal
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +10,19 @@ from pricing.errors import InputError
 from pricing.market.data import MarketData, Quote
 from reports.csv_out import Cell, write_table
 from reports.inputs.market_tables.curves import curve_columns, curves_side_by_side
-from reports.inputs.market_tables.entries import Entry, Kind
+from reports.inputs.market_tables.fixing_checks import check_levels, check_moves
 from reports.inputs.market_tables.layouts import COLUMNS, MARKET_TABLES, SIDE_BY_SIDE
+from reports.inputs.market_tables.points import Kind, MarketPoint, Series
 from reports.tables.files import Sheet, read_sheets, tables_in
 from reports.tables.headers import MissingColumnsError, find_header
 from reports.tables.reader import Table
 
-# A percentage under 0.25 passes for a decimal, but gives itself away by how it moves
-MAX_FIXING_MOVE = Decimal("0.05")
-MAX_DAYS_APART = 5
-
 _REFERENCE_TABLES = ("parties", "upis")  # which are read for the SDR
+_NO_DATA = "holds no market data. The tables and their columns are: " + "; ".join(
+    f"{kind} ({', '.join(columns)})" for kind, columns in COLUMNS.items()
+)
 
-_Found = tuple[Kind, Iterator[Entry]]
-_Series = dict[tuple[Any, str], dict[Any, Entry]]
+_Found = tuple[Kind, Iterator[MarketPoint]]
 
 
 def read_market(folder: Path) -> MarketData:
@@ -33,18 +30,21 @@ def read_market(folder: Path) -> MarketData:
     return read_market_files([folder])
 
 
-def read_market_files(paths: Iterable[Path]) -> MarketData:
-    """All the market data in these files and folders. Two values for one point are refused."""
-    found: dict[Kind, _Series] = {kind: {} for kind in COLUMNS}
+def read_market_files(paths: Iterable[Path | Sheet]) -> MarketData:
+    """All the market data in these files, folders and sheets. Two values for one point are refused."""
+    found: dict[Kind, Series] = {kind: {} for kind in COLUMNS}
     passed_over: list[str] = []
     for path in paths:
-        for kind, table_entries in _tables_at(path, passed_over):
+        for kind, table_entries in (
+            _tables_at(path, passed_over) if isinstance(path, Path) else [_only_table(path)]
+        ):
             for entry in table_entries:
                 first = found[kind].setdefault(entry.series, {}).setdefault(entry.point, entry)
                 if first.value != entry.value:
                     raise _conflict(first, entry)
-    _check_curves(found["curves"])
-    _check_fixings(found["fixings"])
+    check_curves(found["curves"])
+    check_moves(found["fixings"])
+    check_levels(found["fixings"], found["curves"], found["quotes"])
     return MarketData(
         curves=_values(found["curves"]),
         fixings=_values(found["fixings"]),
@@ -66,17 +66,25 @@ def _tables_at(path: Path, passed_over: list[str]) -> list[_Found]:
             )
     tables = [table for file in files for table in _tables_in_file(file, passed_over)]
     if not tables:
-        wanted = "; ".join(f"{kind} ({', '.join(columns)})" for kind, columns in COLUMNS.items())
         skipped = "".join(f". Passed over {each}" for each in passed_over)
-        raise InputError(f"{path}: holds no market data. The tables and their columns are: {wanted}{skipped}")
+        raise InputError(f"{path}: {_NO_DATA}{skipped}")
     return tables
+
+
+def _only_table(sheet: Sheet) -> _Found:
+    if (table := _table_in(sheet.source, [sheet])) is None:
+        raise InputError(f"{sheet.source}: {_NO_DATA}")
+    return table
 
 
 def _tables_in_file(path: Path, passed_over: list[str]) -> list[_Found]:
     """A file with other columns is passed over, unless its name says that it is one of our tables."""
     views: dict[str, list[Sheet]] = {}  # a text file has one for each separator
     for sheet in read_sheets(path):
-        views.setdefault(sheet.source, []).append(sheet)
+        if sheet.is_hidden:
+            passed_over.append(f"{sheet.source}: unhide it to have it read")
+        else:
+            views.setdefault(sheet.source, []).append(sheet)
     found = {source: _table_in(path, sheets) for source, sheets in views.items()}
     if not any(found.values()):
         for each in MARKET_TABLES:
@@ -88,7 +96,7 @@ def _tables_in_file(path: Path, passed_over: list[str]) -> list[_Found]:
     return list(filter(None, found.values()))
 
 
-def _table_in(path: Path, sheets: list[Sheet]) -> _Found | None:
+def _table_in(path: Path | str, sheets: list[Sheet]) -> _Found | None:
     for each in MARKET_TABLES:
         with suppress(MissingColumnsError):
             return each.kind, each.entries(Table(find_header(path, sheets, each.layout), each.month_first))
@@ -99,30 +107,19 @@ def _table_in(path: Path, sheets: list[Sheet]) -> _Found | None:
     return None
 
 
-def _conflict(first: Entry, second: Entry) -> InputError:
+def _conflict(first: MarketPoint, second: MarketPoint) -> InputError:
     point = second.point if isinstance(second.point, tuple) else (second.point,)
     name = " ".join(map(str, (*second.series, *point)))
     return second.row.error(f"{name} is {second.value:f} here, but {first.value:f} in {first.row.place}")
 
 
-def _check_curves(curves: _Series) -> None:
+def check_curves(curves: Series) -> None:
     for (value_date, name), nodes in curves.items():
         if max(nodes) == value_date:
             raise nodes[value_date].row.error(f"curve {name} has no node after its value date, {value_date}")
 
 
-def _check_fixings(fixings: _Series) -> None:
-    for (index, tenor), entries in fixings.items():
-        for before, after in pairwise(entries[day] for day in sorted(entries)):
-            soon = (after.point - before.point).days <= MAX_DAYS_APART
-            if soon and abs(after.value - before.value) > MAX_FIXING_MOVE:
-                raise after.row.error(
-                    f"{index} {tenor} moves from {before.value:f} on {before.point} to {after.value:f} on "
-                    f"{after.point}, over {MAX_FIXING_MOVE:%}: are some rates in percent and not marked so?"
-                )
-
-
-def _values(found: _Series) -> dict[tuple[Any, str], dict[Any, float]]:
+def _values(found: Series) -> dict[tuple[Any, str], dict[Any, float]]:
     """In sorted order, so that the order of files and rows leaves no trace."""
     return {
         series: {point: float(points[point].value) for point in sorted(points)}

@@ -20,6 +20,7 @@ from reports.tables.reader import Row, read_table
 FIXED = "FIXED"
 FRA = "fra"  # in place of a notional schedule
 NOTIONAL_SCHEDULES = ("constant", "amortizing", "accreting", "custom")
+CASH_DELIVERY, *_ = DELIVERY_TYPES = ("CASH", "PHYS", "OPTL")
 
 _LEI = re.compile(r"[A-Z0-9]{18}[0-9]{2}")
 UPI_ALPHABET = "0123456789BCDFGHJKLMNPQRSTVWXZ"
@@ -57,6 +58,7 @@ class Reference:
     firms: Mapping[str, Party] = field(default_factory=dict)
     accounts: Mapping[tuple[str, str], Party] = field(default_factory=dict)  # by firm and account
     upis: Mapping[Product, str] = field(default_factory=dict)
+    delivery_types: Mapping[str, str] = field(default_factory=dict)  # by UPI, where the table gives one
 
 
 @lru_cache(maxsize=256)
@@ -78,11 +80,13 @@ def read_reference(path: Path | None) -> Reference:
         raise InputError(f"{path}: holds no parties.csv or parties.xlsx")
     parties = _read_parties(parties_file)
     upis_file = _table_named("upis", parties_file.parent)
+    upis, delivery_types = _read_upis(upis_file) if upis_file else ({}, {})
     return Reference(
         clearing_house=parties.get(("", "")),
         firms={firm: party for (firm, account), party in parties.items() if firm and not account},
         accounts={(firm, account): party for (firm, account), party in parties.items() if account},
-        upis=_read_upis(upis_file) if upis_file else {},
+        upis=upis,
+        delivery_types=delivery_types,
     )
 
 
@@ -134,9 +138,10 @@ def _lei(row: Row) -> str:
     return code
 
 
-def _read_upis(path: Path) -> dict[Product, str]:
+def _read_upis(path: Path) -> tuple[dict[Product, str], dict[str, str]]:
     upis: dict[Product, str] = {}
-    optional = ("tenor", "other_index", "other_tenor", "notional_schedule", "zero_coupon")
+    delivery_types: dict[str, str] = {}
+    optional = ("tenor", "other_index", "other_tenor", "notional_schedule", "zero_coupon", "delivery_type")
     for row in read_table(path, "currency", "index", "upi", optional=optional):
         schedule = row.text("notional_schedule", "constant").lower().replace("ising", "izing")
         if schedule not in (*NOTIONAL_SCHEDULES, FRA):
@@ -150,7 +155,11 @@ def _read_upis(path: Path) -> dict[Product, str]:
         zero_coupon = bool(_answer(row, "zero_coupon"))
         product = Product(row.name("currency").upper(), tuple(sorted(legs)), schedule, zero_coupon)
         _add(upis, product, _upi(row), row, "product")
-    return upis
+        if delivery := row.text("delivery_type", "").upper():
+            if delivery not in DELIVERY_TYPES:
+                raise row.error(f"delivery_type {delivery!r} is none of {', '.join(DELIVERY_TYPES)}")
+            _add(delivery_types, upis[product], delivery, row, "UPI")
+    return upis, delivery_types
 
 
 def _tenor(row: Row, column: str) -> str | None:

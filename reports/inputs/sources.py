@@ -14,7 +14,7 @@ from zipfile import BadZipFile, ZipFile
 
 from conversion.trade import MAX_MESSAGE_BYTES
 from pricing.errors import InputError
-from reports.inputs.archives import Member, list_members, read_member
+from reports.inputs.archives import ArchiveMember, list_members, read_member
 from reports.tables.limits import MAX_STREAMED_BYTES
 
 _GZIP = b"\x1f\x8b"
@@ -26,7 +26,7 @@ class Source:
     """Where one message lies. Small enough to send to a worker process."""
 
     path: str
-    member: Member | None = None  # within a zip archive
+    member: ArchiveMember | None = None  # within a zip archive
     fault: str | None = None  # why it cannot be read, when listing already showed that
     piece: tuple[str, bytes] | None = None  # of a report that holds many messages: its name and its bytes
 

@@ -7,6 +7,8 @@ from pricing.errors import InputError
 NEW, MODIFY, TERMINATE = "NEWT", "MODI", "TERM"
 CORRECT, ERROR, REVIVE, VALUATION = "CORR", "EROR", "REVI", "VALU"
 TRADE, COMPRESSION = "TRAD", "COMP"
+JURISDICTION = "CFTC"
+NEED_A_PRIOR = ("NOVA", "CLRG", "EXER", "ALOC", "CLAL")  # the events of a new trade that names its prior
 
 EVENT_TYPES = {
     NEW: ("TRAD", "NOVA", "COMP", "CLRG", "EXER", "ALOC", "CLAL", "PTNG", "CORP"),
@@ -23,6 +25,11 @@ class EventTypes:
 
     termination: str = "ETRM"
     new_trade: str = TRADE
+    is_strict: bool = False  # a new trade names its prior only where its event requires that
+
+    @property
+    def names_prior(self) -> bool:
+        return not self.is_strict or self.new_trade in NEED_A_PRIOR
 
     def __post_init__(self) -> None:
         for what, action, code in (

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
 from functools import lru_cache
 from html import escape
 from pathlib import Path
@@ -26,13 +25,10 @@ _ACTIONS = {
     codes.VALUATION: "ValtnUpd",
 }
 _MAX_ID_LENGTH = 72
+_NOT_APPLICABLE = "NOAP"
+_CLEARING_HOUSE = "<Ntr><CntrlCntrPty>NORE</CntrlCntrPty></Ntr>"
 _CACHED = 4096
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-@lru_cache(_CACHED)
-def auth030_name(day: date) -> str:
-    return f"SDR_{day:%Y%m%d}.xml"
 
 
 def write_reports(path: Path, count: int, reports: Iterable[bytes]) -> None:
@@ -46,7 +42,7 @@ def write_reports(path: Path, count: int, reports: Iterable[bytes]) -> None:
 def _opening(count: int) -> str:
     return (
         f'<?xml version="1.0" encoding="UTF-8"?>\n<Document xmlns="{NAMESPACE}"><DerivsTradRpt>'
-        f"<RptHdr><NbRcrds>{count}</NbRcrds></RptHdr><TradData>\n"
+        f"<RptHdr><NbRcrds>{count}</NbRcrds><CmptntAuthrty>{codes.JURISDICTION}</CmptntAuthrty></RptHdr><TradData>\n"
         + ("" if count else "<DataSetActn>NOTX</DataSetActn>")
     )
 
@@ -83,10 +79,14 @@ def auth030_report(record: SdrRecord) -> bytes | None:
         record.clearing_member,
         first.direction,
         second.direction,
+        _nature(record.counterparty_2_financial, record.counterparty_2_federal),
     )
-    note = record.missing and _path(
-        "SplmtryData/Envlp", f'<Missing xmlns="{NOTES_NAMESPACE}">{_text(record.missing)}</Missing>'
-    )
+    # The schema has a federal indicator only for a non-financial party, and takes its absence for false.
+    note = _note("Missing", record.missing)
+    if record.counterparty_1_federal == "True":
+        note += _note("Counterparty1FederalEntityIndicator", "true")
+    if record.counterparty_2_federal == "True" and record.counterparty_2_financial != "False":
+        note += _note("Counterparty2FederalEntityIndicator", "true")
     return (
         f"<Rpt><{action}><CtrPtySpcfcData><CtrPty>{parties}</CtrPty>{_valuation(record)}"
         f"<RptgTmStmp>{record.reporting_timestamp}</RptgTmStmp></CtrPtySpcfcData><CmonTradData>"
@@ -96,12 +96,31 @@ def auth030_report(record: SdrRecord) -> bytes | None:
     ).encode()
 
 
+def _note(name: str, text: str) -> str:
+    return text and _path("SplmtryData/Envlp", f'<{name} xmlns="{NOTES_NAMESPACE}">{_text(text)}</{name}>')
+
+
 @lru_cache(_CACHED)
-def _parties(reporter: str, other: str, submitter: str, member: str, first_leg: str, second_leg: str) -> str:
+def _nature(is_financial: str, is_federal: str) -> str:
+    """The schema demands a sector, which the CFTC does not ask for, so it is given as not applicable."""
+    if is_financial == "True":
+        return _path("Ntr/FI/Sctr/Prtry/Id", _NOT_APPLICABLE)
+    return is_financial and _path(
+        "Ntr/NFI", _path("Sctr/Id", _NOT_APPLICABLE) + _at("FdrlInstn", is_federal.lower())
+    )
+
+
+@lru_cache(_CACHED)
+def _parties(
+    reporter: str, other: str, submitter: str, member: str, first_leg: str, second_leg: str, nature: str
+) -> str:
     directions = _at("DrctnOfTheFrstLeg", first_leg) + _at("DrctnOfTheScndLeg", second_leg)
     return (
-        _at("RptgCtrPty", _path("Id/Lgl/Id/LEI", reporter) + _path("DrctnOrSd/Drctn", directions))
-        + (_path("OthrCtrPty/IdTp/Lgl/Id/LEI", other) or "<OthrCtrPty/>")
+        _at(
+            "RptgCtrPty",
+            _path("Id/Lgl/Id/LEI", reporter) + _CLEARING_HOUSE + _path("DrctnOrSd/Drctn", directions),
+        )
+        + (_at("OthrCtrPty", _path("IdTp/Lgl/Id/LEI", other) + nature) or "<OthrCtrPty/>")
         + _path("SubmitgAgt/LEI", submitter)
         + _path("ClrMmb/Lgl/Id/LEI", member)
     )
@@ -148,7 +167,7 @@ def _clearing(house: str, origin: str) -> str:
 
 
 def _transaction_id(usi: str, uti: str) -> str:
-    """The schema has room for one: the UTI if it is well formed, else the USI."""
+    """The schema has room for one id: the UTI if it is well formed, else the USI."""
     if uti and is_uti(uti):
         return f"<UnqTxIdr>{uti}</UnqTxIdr>"
     if 0 < len(usi) <= _MAX_ID_LENGTH:

@@ -1,14 +1,16 @@
-"""A swap's terms in the codes and formats of swap reporting."""
+"""A swap's legs and fees in the codes and formats of swap reporting."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache, lru_cache
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 from msgspec.structs import replace
 
+from pricing.amounts import decimal_text
 from pricing.rounding import round_decimal
-from pricing.terms import TERM, Fixed, Floating, KnownAmount, Leg, Steps, Swap
+from pricing.terms import TERM, Fee, Fixed, Floating, KnownAmount, Leg, Steps, Swap
 from reports.inputs.parties import FIXED, Product, underlier
 from reports.sdr.record import DELIMITER, SdrLeg, SdrRecord
 
@@ -41,11 +43,11 @@ _SCHEDULES = {  # by whether the notional ever rises, and ever falls
 _PERIODS = {"D": "DAIL", "W": "WEEK", "M": "MNTH", "Y": "YEAR", "T": "EXPI"}
 
 date_text = lru_cache(maxsize=2**15)(date.isoformat)
+COMPENSATION, OTHER_FEE = "compensation", "fee"
 
 
 def number_text(value: Decimal, max_places: int) -> str:
-    if "E" in (text := str(value)):  # which is quicker than a format
-        text = f"{value:f}"
+    text = decimal_text(value)
     return text if len(text.partition(".")[2]) <= max_places else f"{round_decimal(value, max_places):f}"
 
 
@@ -143,7 +145,7 @@ def _product(currency: str, first: str, second: str, notional_schedule: str, zer
 
 
 def reported_product(record: SdrRecord) -> Product:
-    """The same, as a record tells it."""
+    """The swap's product, as far as a record shows it."""
     legs = record.legs
     schedules = (map(Decimal, leg.step_notionals.split(DELIMITER)) for leg in legs if leg.step_notionals)
     rises = {b > a for notionals in schedules for a, b in pairwise(notionals)}
@@ -157,3 +159,40 @@ def reported_product(record: SdrRecord) -> Product:
 
 def _underlier_of(leg: Leg) -> str:
     return underlier(leg.coupon.index, leg.coupon.tenor) if type(leg.coupon) is Floating else FIXED
+
+
+def other_payments(
+    compensation: Fee | None, fees: Sequence[Fee], *, currency: str, house: str, holder: str
+) -> dict[str, str]:
+    """The fees as elements 57 to 62, with the compensation first. It may be among `fees` too, and counts once."""
+    if compensation is None and not fees:
+        return {}
+    others = list(fees)
+    if compensation in others:
+        others.remove(compensation)
+    listed = [(COMPENSATION, compensation), *zip(repeat(OTHER_FEE), others)]
+    payments = [
+        {
+            "payment_type": "UFRO",  # the other two types are for unwinds and exchanges of principal
+            "payment_amount": number_text(abs(fee.amount), AMOUNT_PLACES),
+            "payment_currency": currency,
+            "payment_date": date_text(fee.day),
+            "payment_payer": house if fee.amount > 0 else holder,
+            "payment_receiver": holder if fee.amount > 0 else house,
+            "payment_direction": PAYS if fee.amount > 0 else RECEIVES,
+            "payment_purpose": purpose,
+        }
+        for purpose, fee in listed
+        if fee and fee.amount
+    ]
+    if len(payments) < 2:
+        return payments[0] if payments else {}
+    return {name: DELIMITER.join(each[name] for each in payments) for name in payments[0]}
+
+
+def compensations_in(record: SdrRecord) -> Iterator[Decimal]:
+    """Positive when paid to the account. The first release reported nothing else, and named no purpose."""
+    columns = record.payment_amount, record.payment_direction, record.payment_purpose or COMPENSATION
+    for amount, direction, purpose in zip(*(each.split(DELIMITER) for each in columns), strict=False):
+        if amount and purpose == COMPENSATION:
+            yield Decimal(amount) if direction == PAYS else -Decimal(amount)

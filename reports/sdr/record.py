@@ -5,17 +5,24 @@ formats that it gives. An empty one is not reported.
 """
 
 import hashlib
+from typing import Annotated
 
 import msgspec
 from msgspec import Struct, field
 from msgspec.structs import astuple, fields
 
 from pricing.errors import InputError
+from reports.columns import CASH, DATE, NUMBER, TEXT, ColumnGroup, Columns
+from reports.csv_out import joined
 from reports.sdr.codes import NEW, TERMINATE
 
 FORMAT_VERSION = 2
 MAX_RECORD_ID_LENGTH = 140  # ISO 20022's limit
 DELIMITER = ";"  # between the values of an element that has several
+
+Number = Annotated[str, NUMBER]
+Cash = Annotated[str, CASH]
+Date = Annotated[str, DATE]
 
 
 class NewerRecordError(InputError):
@@ -25,24 +32,24 @@ class NewerRecordError(InputError):
 class SdrLeg(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
     payer: str = field(default="", name="Payer identifier")
     receiver: str = field(default="", name="Receiver identifier")
-    notional: str = field(default="", name="Notional amount")
+    notional: Number = field(default="", name="Notional amount")
     currency: str = field(name="Notional currency")
-    step_notionals: str = field(default="", name="Notional amount in effect on associated effective date")
-    step_dates: str = field(default="", name="Effective date of the notional amount")
-    fixed_rate: str = field(default="", name="Fixed rate")
-    spread: str = field(default="", name="Spread")
+    step_notionals: Number = field(default="", name="Notional amount in effect on associated effective date")
+    step_dates: Date = field(default="", name="Effective date of the notional amount")
+    fixed_rate: Number = field(default="", name="Fixed rate")
+    spread: Number = field(default="", name="Spread")
     spread_notation: str = field(default="", name="Spread notation")
     day_count: str = field(default="", name="Day count convention")
     payment_period: str = field(name="Payment frequency period")
-    payment_multiplier: str = field(name="Payment frequency period multiplier")
+    payment_multiplier: Number = field(name="Payment frequency period multiplier")
     reset_period: str = field(default="", name="Floating rate reset frequency period")
-    reset_multiplier: str = field(default="", name="Floating rate reset frequency period multiplier")
+    reset_multiplier: Number = field(default="", name="Floating rate reset frequency period multiplier")
     settlement_currency: str = field(name="Settlement currency")
     # Ours: they keep a record readable when it lacks its LEIs or its UPI
     direction: str = field(name="Direction of counterparty 1")  # MAKE pays the leg, and TAKE receives it
     index: str = field(default="", name="Floating rate index")
     index_tenor: str = field(default="", name="Floating rate index tenor")
-    known_amount: str = field(default="", name="Known amount")
+    known_amount: Cash = field(default="", name="Known amount")
 
 
 class SdrRecord(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
@@ -69,13 +76,13 @@ class SdrRecord(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False)
     submitter: str = field(default="", name="Submitter identifier")
     execution_timestamp: str = field(default="", name="Execution timestamp")
     reporting_timestamp: str = field(name="Reporting timestamp")
-    effective_date: str = field(name="Effective date")
-    expiration_date: str = field(name="Expiration date")
-    final_settlement_date: str = field(name="Final contractual settlement date")
+    effective_date: Date = field(name="Effective date")
+    expiration_date: Date = field(name="Expiration date")
+    final_settlement_date: Date = field(name="Final contractual settlement date")
     payment_type: str = field(default="", name="Other payment type")
-    payment_amount: str = field(default="", name="Other payment amount")
+    payment_amount: Cash = field(default="", name="Other payment amount")
     payment_currency: str = field(default="", name="Other payment currency")
-    payment_date: str = field(default="", name="Other payment date")
+    payment_date: Date = field(default="", name="Other payment date")
     payment_payer: str = field(default="", name="Other payment payer")
     payment_receiver: str = field(default="", name="Other payment receiver")
     allocation: str = field(name="Allocation indicator")
@@ -94,7 +101,7 @@ class SdrRecord(Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False)
     legs: tuple[SdrLeg, SdrLeg] = field(name="Legs")  # CSV spreads it over many columns
     amendment: str = field(default="", name="Amendment indicator")
     event_id: str = field(default="", name="Event identifier")
-    valuation_amount: str = field(default="", name="Valuation amount")
+    valuation_amount: Cash = field(default="", name="Valuation amount")
     valuation_currency: str = field(default="", name="Valuation currency")
     valuation_method: str = field(default="", name="Valuation method")
     valuation_timestamp: str = field(default="", name="Valuation timestamp")
@@ -112,12 +119,19 @@ class _Versioned(Struct):
 
 
 _LEGS = SdrRecord.__struct_fields__.index("legs")
-CSV_HEADER = (
-    *(each.encode_name for each in fields(SdrRecord)[:_LEGS]),
-    *(f"{each.encode_name}-Leg {number}" for number in (1, 2) for each in fields(SdrLeg)),
-    *(each.encode_name for each in fields(SdrRecord)[_LEGS + 1 :]),
-)
 
+
+def _columns() -> Columns[SdrRecord]:
+    """The record's fields are its columns. They are all text already, so a row is written in one step."""
+    own = [(each.encode_name, each.type) for each in fields(SdrRecord)]
+    legs = [(f"{each.encode_name}-Leg {number}", each.type) for number in (1, 2) for each in fields(SdrLeg)]
+    ordered = *own[:_LEGS], *legs, *own[_LEGS + 1 :]
+    types = {heading: getattr(annotation, "__metadata__", [TEXT])[0] for heading, annotation in ordered}
+    return Columns(ColumnGroup(types, lambda record: [joined(csv_row(record))]))
+
+
+COLUMNS = _columns()
+CSV_HEADER = COLUMNS.header()
 _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(SdrRecord).decode
 
@@ -135,7 +149,7 @@ def record_id(prefix: str, subject: str) -> str:
 
 
 def csv_row(record: SdrRecord) -> tuple[str, ...]:
-    """The cells under CSV_HEADER."""
+    """The cells in the order of the columns."""
     cells, (first, second) = astuple(record), record.legs
     return (str(record.version), *cells[1:_LEGS], *astuple(first), *astuple(second), *cells[_LEGS + 1 :])
 

@@ -12,50 +12,30 @@ from msgspec.structs import replace
 from conversion.trade import Origin, Trade
 from pricing.fras import as_swap
 from pricing.terms import Fee, Fra, Swap
-from reports.inputs.parties import Party, Reference
-from reports.sdr.codes import COMPRESSION, MODIFY, NEW, TERMINATE, TRADE, VALUATION, EventTypes
-from reports.sdr.legs import AMOUNT_PLACES, date_text, number_text, product_of, sdr_legs
-from reports.sdr.payments import other_payments
-from reports.sdr.record import CSV_HEADER, SdrRecord, csv_row, format_of, from_json, record_id, to_json
+from reports.inputs.parties import CASH_DELIVERY, Party, Reference
+from reports.sdr.codes import (
+    COMPRESSION,
+    ERROR,
+    JURISDICTION,
+    MODIFY,
+    NEW,
+    REVIVE,
+    TERMINATE,
+    TRADE,
+    VALUATION,
+    EventTypes,
+)
+from reports.sdr.legs import AMOUNT_PLACES, date_text, number_text, other_payments, product_of, sdr_legs
+from reports.sdr.record import SdrRecord, format_of, record_id
 from reports.sdr.rules import is_usi, judged
-
-__all__ = [
-    "COMPRESSION",
-    "CSV_HEADER",
-    "MODIFY",
-    "NEW",
-    "TERMINATE",
-    "EventTypes",
-    "SdrRecord",
-    "amendment_record",
-    "compression_records",
-    "csv_name",
-    "csv_row",
-    "from_json",
-    "sdr_records",
-    "timestamp_text",
-    "to_json",
-    "valuation_record",
-]
 
 _ORIGINS = {"HOUS": "HOUS", "CUST": "CLIE", None: ""}
 _BOOLEANS = {True: "True", False: "False", None: ""}
 _UNKNOWN = Party(lei="")
 _USUAL_EVENT_TYPES = EventTypes()
 _EVENT_CODE_LENGTH = 32  # after the LEI
-_BLANK: dict[str, Any] = dict.fromkeys(
-    (
-        "record_id",
-        "effective_date",
-        "expiration_date",
-        "final_settlement_date",
-        "trade_id",
-        "firm",
-        "account",
-        "legs",
-    ),
-    "",
-)
+_OWN_DATES = "effective_date", "expiration_date", "final_settlement_date"
+_BLANK: dict[str, Any] = dict.fromkeys(("record_id", "trade_id", "firm", "account", "legs", *_OWN_DATES), "")
 
 
 class _Action(NamedTuple):
@@ -64,11 +44,6 @@ class _Action(NamedTuple):
     stamp: str
     event_name: str = ""  # the same for every record of one compression
     occasion: str = ""  # tells apart the records of an action that a trade may have many times
-
-
-@lru_cache(maxsize=16)
-def csv_name(day: date) -> str:
-    return f"SDR_{day:%Y%m%d}.csv"
 
 
 def sdr_records(
@@ -89,9 +64,10 @@ def sdr_records(
         ending = _Action(TERMINATE, event_types.termination, stamp, terminated.trade_id)
         records.append(_record(terminated, ending, reference))
         booking = _Action(NEW, event_types.new_trade, stamp, terminated.trade_id)
+    prior = terminated if event_types.names_prior else None
     for trade in replacements:
         compensation = compensations.get(trade.trade_id) if compensations else None
-        records.append(_record(trade, booking, reference, terminated, compensation))
+        records.append(_record(trade, booking, reference, prior, compensation))
     return list(map(judged, records))
 
 
@@ -115,6 +91,16 @@ def amendment_record(
     """A further payment agreed on a live trade. `number` tells it from the trade's other amendments."""
     action = _Action(MODIFY, TRADE, timestamp_text(timestamp), occasion=str(number))
     return judged(_record(trade, action, reference, compensation=fee))
+
+
+def reversal_records(
+    replacements: Sequence[Trade], restored: Trade, timestamp: datetime, reference: Reference
+) -> list[SdrRecord]:
+    """The replacements should never have been, and the original was terminated by mistake. It keeps its UTI."""
+    stamp = timestamp_text(timestamp)
+    records = [(_record(each, _Action(TERMINATE, TRADE, stamp), reference), ERROR) for each in replacements]
+    records.append((_record(restored, _Action(NEW, TRADE, stamp), reference), REVIVE))
+    return [as_action(record, action, record_id(action, record.trade_id)) for record, action in records]
 
 
 def valuation_record(
@@ -162,6 +148,10 @@ def _record(
     first, second = swap.legs[0].schedule, swap.legs[1].schedule
     expiration = max(first.termination, second.termination)
     settlement = max(expiration, *[fee.day for fee in swap.fees]) if swap.fees else expiration
+    upi = reference.upis.get(product if swap is trade.product else product.as_fra(), "")
+    legs = sdr_legs(swap, house.lei, holder.lei)
+    if reference.delivery_types.get(upi, CASH_DELIVERY) != CASH_DELIVERY:  # the element must then be blank
+        legs = replace(legs[0], settlement_currency=""), replace(legs[1], settlement_currency="")
     record = replace(
         _outline(action.type, action.event_type, action.stamp, trade.origin, house, member, holder),
         record_id=record_id(action.type + action.occasion, trade.trade_id),
@@ -169,7 +159,7 @@ def _record(
         uti=uti,
         prior_usi=prior_usi,
         prior_uti=prior_uti,
-        upi=reference.upis.get(product if swap is trade.product else product.as_fra(), ""),
+        upi=upi,
         execution_timestamp=action.stamp if is_new else _execution_stamp(trade),
         effective_date=date_text(min(first.effective, second.effective)),
         expiration_date=date_text(expiration),
@@ -177,7 +167,7 @@ def _record(
         trade_id=trade.trade_id,
         firm=trade.firm,
         account=trade.account,
-        legs=sdr_legs(swap, house.lei, holder.lei),
+        legs=legs,
     )
     if action.event_type == COMPRESSION:
         record = replace(record, event_id=_event_id(house.lei, action))
@@ -199,7 +189,7 @@ def _outline(
     member: Party,
     holder: Party,
 ) -> SdrRecord:
-    """What the records of one action share, for one account. Those of its fields that are the trade's are blank."""
+    """The fields that an account's records of one action share. The trade's own fields are blank."""
     return SdrRecord(
         version=format_of(action_type, ""),
         action_type=action_type,
@@ -222,7 +212,7 @@ def _outline(
         custom_basket="False",
         package="False",
         post_priced="False",
-        jurisdiction="CFTC",
+        jurisdiction=JURISDICTION,
         status="complete",
         amendment="True" if action_type == MODIFY else "",
         **_BLANK,
@@ -243,3 +233,17 @@ def _execution_stamp(trade: Trade) -> str:
 def _event_id(house: str, action: _Action) -> str:
     code = hashlib.sha256(f"{action.stamp} {action.event_name}".encode()).hexdigest()
     return house and house + code[:_EVENT_CODE_LENGTH].upper()
+
+
+def revision_id(first_id: str, revision: int) -> str:
+    """Each revision has its own id, so that a late answer to one is never taken for an answer to the next."""
+    return record_id(f"R{revision}", first_id) if revision else first_id
+
+
+def as_action(record: SdrRecord, action_type: str, own_id: str) -> SdrRecord:
+    if action_type != record.action_type:  # CORR, EROR and REVI have no event
+        version = format_of(action_type, record.payment_amount)
+        record = replace(
+            record, version=version, action_type=action_type, event_type="", event_id="", amendment=""
+        )
+    return judged(replace(record, record_id=own_id))

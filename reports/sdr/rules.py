@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from reports.sdr.codes import EVENT_TYPES, MODIFY, NEW, TERMINATE, VALUATION
+from reports.sdr.codes import EVENT_TYPES, MODIFY, NEED_A_PRIOR, NEW, TERMINATE, VALUATION
 from reports.sdr.legs import reported_product
 from reports.sdr.record import DELIMITER, SdrLeg, SdrRecord
 
 is_usi = re.compile(r"[A-Za-z0-9]{1,42}").fullmatch
 is_uti = re.compile(r"[A-Z0-9]{18}[0-9]{2}[A-Z0-9]{1,32}").fullmatch
 _are_amounts = re.compile(r"[0-9]{1,20}(?:\.[0-9]{1,5})?(?:;[0-9]{1,20}(?:\.[0-9]{1,5})?)*").fullmatch
-_NEED_A_PRIOR = ("NOVA", "CLRG", "EXER", "ALOC", "CLAL")
 
 
 class Rule(NamedTuple):
@@ -43,9 +42,20 @@ def _identifier_lack(usi: str, uti: str, prior: str = "") -> object:
 
 
 def _prior_lack(record: SdrRecord) -> object:
-    is_needed = record.action_type == NEW and record.event_type in _NEED_A_PRIOR
+    is_needed = record.action_type == NEW and record.event_type in NEED_A_PRIOR
     is_given = record.prior_usi or record.prior_uti
     return (is_needed or is_given) and _identifier_lack(record.prior_usi, record.prior_uti, "Prior ")
+
+
+def strict_fault(record: SdrRecord) -> str | None:
+    """ISDA reads the rule of elements 100 and 101 to forbid a prior that the event does not require."""
+    if (
+        record.action_type == NEW
+        and record.event_type not in NEED_A_PRIOR
+        and (record.prior_usi or record.prior_uti)
+    ):
+        return f"{NEW} by {record.event_type} with a prior id, which sdr.strict_priors would leave out"
+    return None
 
 
 def _has_price(leg: SdrLeg) -> bool:

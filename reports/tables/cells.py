@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
@@ -14,6 +15,7 @@ DateOrder = Literal["month first", "day first"]
 DecimalMark = Literal[".", ","]
 
 UNITS = {"%": -2, "percent": -2, "pct": -2, "bp": -4, "bps": -4, "decimal": 0}  # as powers of ten
+SPREADSHEET_DIGITS = 15
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 _MAX_LENGTH = 60  # of a date or a number
 _LAST_SHORT_YEAR = 79  # 21-Apr-79 is in 2079, and 21-Apr-80 in 1980
@@ -59,6 +61,20 @@ class StoredNumber(str):
     """A workbook's numeric cell. Its point is a decimal point, whatever the locale."""
 
     __slots__ = ()
+
+
+class MarkedCells(list[str]):
+    """A workbook's row in which some cells are not what their text suggests."""
+
+    def __init__(self, cells: Iterable[str], faults: dict[int, str]) -> None:
+        super().__init__(cells)
+        self.faults = faults  # by position, why a cell cannot be read
+        self.merged_down: set[int] = set()  # the positions of the cells that it shares with other rows
+
+
+def stored_number(text: str) -> Decimal:
+    """A binary number to a spreadsheet's precision. A whole one keeps its digits."""
+    return Decimal(text if text.isdigit() else f"{float(text):.{SPREADSHEET_DIGITS}g}")
 
 
 def date_readings(text: str) -> dict[DateOrder, date]:

@@ -45,7 +45,7 @@ day_count = spelt(
         "ACT/ACT.AFB": "actactafb",
         "ACT/365L": "act365l",
         "BUS/252": "bus252",
-        "30/360": "30360 360360 bondbasis",
+        "30/360": "30360 360360 bondbasis 30u360 30360bondbasis",
         "30E/360": "30e360 eurobondbasis",
         "30E/360.ISDA": "30e360isda",
         "1/1": "11",
@@ -54,7 +54,7 @@ day_count = spelt(
 _CONVENTIONS: dict[Convention, str] = {
     "NONE": "none unadjusted",
     "FOLLOWING": "following f",
-    "MODFOLLOWING": "modfollowing modifiedfollowing mf",
+    "MODFOLLOWING": "modfollowing modifiedfollowing mf modfol modfoll modfollow",
     "PRECEDING": "preceding p",
     "MODPRECEDING": "modpreceding modifiedpreceding mp",
 }
@@ -80,7 +80,7 @@ roll = spelt(
 _named_frequency = spelt(
     {
         "1M": "m monthly",
-        "3M": "q quarterly",
+        "3M": "q quarterly qtr qtrly",
         "6M": "s sa semi semiannual semiannually",
         "1Y": "a annual annually yearly",
         TERM: "1t t term zero atmaturity",
@@ -90,7 +90,7 @@ _named_frequency = spelt(
 
 @lru_cache(_KEPT)
 def frequency(text: str) -> str | None:
-    """Or a tenor. 12M stays 12M, as it would in FpML."""
+    """A frequency or a tenor. 12M stays 12M, as it would in FpML."""
     months = _MONTHS.fullmatch(text)
     return f"{months[1]}M" if months else plain_tenor(text) or _named_frequency(text)
 

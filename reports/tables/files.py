@@ -1,38 +1,34 @@
 """A file as rows of text, whatever its encoding or separator. It knows nothing of columns' meaning."""
 
-import codecs
 import csv
 import io
-import re
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, count, islice
 from pathlib import Path
 
 from pricing.errors import InputError
-from reports.tables.limits import MAX_TABLE_BYTES
+from reports.tables.encodings import (
+    NOT_TEXT,
+    SNIFFED_BYTES,
+    Opener,
+    decoded_lines,
+    encoding_of,
+    likely_encodings,
+)
+from reports.tables.limits import MAX_STREAMED_BYTES, MAX_TABLE_BYTES
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
 SEPARATORS = (",", ";", "\t", "|")
 
 NumberedCells = Iterator[tuple[int, list[str]]]
 
-_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_LATIN_IN_UTF8 = re.compile(rb"[\xc2\xc3][\x80-\xbf]")  # as Windows-1252 it would be garbled
-# Western words have no such run of accented letters, and other scripts' code pages have little else
-_OTHER_SCRIPT = re.compile(rb"[\xc0-\xff][\xa1-\xff]{3}")
 _END = "\0"  # no decoded text holds it
-NOT_TEXT = "a byte is not text in the file's encoding; save it as UTF-8"
-_SNIFFED_BYTES = 200
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ROWS_AT_ONCE = 500
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +38,7 @@ class Sheet:
     source: str  # what messages call it
     rows: Callable[[], NumberedCells]
     separator: str | None = None  # None in a workbook
+    is_hidden: bool = False
 
 
 def tables_in(folder: Path) -> list[Path]:
@@ -59,30 +56,35 @@ def tables_in(folder: Path) -> list[Path]:
 
 def read_sheets(path: Path) -> list[Sheet]:
     content = _read_bytes(path)
-    if is_workbook(path, content):
+    if _is_workbook(path, content):
         from reports.tables.workbooks import read_workbook
 
-        return [
-            Sheet(f"{path}, sheet {title}", partial(enumerate, rows, 1))
-            for title, rows in read_workbook(path, content)
-        ]
-    return text_sheets(path, partial(io.StringIO, _decode(path, content), newline=""))
+        return [_numbered(path, *each) for each in read_workbook(path, content)]
+    return _text_sheets(path, partial(io.BytesIO, content))
 
 
-def is_workbook(path: Path | str, start: bytes) -> bool:
+def _numbered(
+    name: Path | str, title: str, rows: Callable[[], Iterable[list[str]]], is_hidden: bool
+) -> Sheet:
+    source = f"{name}, {'hidden ' if is_hidden else ''}sheet {title}"
+    return Sheet(source, lambda: enumerate(rows(), 1), is_hidden=is_hidden)
+
+
+def _is_workbook(path: Path | str, start: bytes) -> bool:
     if start.startswith(_OLD_EXCEL):
         raise InputError(f"{path}: this is an .xls or password-protected workbook; save it as .xlsx or CSV")
     return start.startswith(_ZIP)
 
 
-def text_sheets(path: Path | str, lines: Callable[[], Iterable[str]]) -> list[Sheet]:
+def _text_sheets(path: Path | str, opener: Opener) -> list[Sheet]:
+    lines = partial(decoded_lines, opener, encoding_of(str(path), opener))
     return [Sheet(str(path), partial(_split, path, lines, each), each) for each in SEPARATORS]
 
 
 def streamed_rows(path: Path, separator: str = ",") -> NumberedCells:
     """The rows of a text file of any size. Only its start can show the encoding, so it must be Unicode."""
     with path.open("rb") as start:
-        encoding = likely_encodings(start.read(_SNIFFED_BYTES))[0]
+        encoding = likely_encodings(start.read(SNIFFED_BYTES))[0]
     with path.open(encoding=encoding, newline="") as file:
         reader = csv.reader(file, delimiter=separator, strict=True)
         try:
@@ -106,32 +108,6 @@ def _read_bytes(path: Path) -> bytes:
     return content
 
 
-def likely_encodings(content: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return (encoding,)
-    start = content[:_SNIFFED_BYTES]
-    if start.count(0) > len(start) / 4:  # in UTF-16, every other byte of Latin text is zero
-        return ("utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le",)
-    if content.isascii() or _LATIN_IN_UTF8.search(content) or _OTHER_SCRIPT.search(content):
-        return ("utf-8",)
-    return ("utf-8", "cp1252")
-
-
-def _decode(path: Path, content: bytes) -> str:
-    for encoding in likely_encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            good_text = content[: error.start].decode(encoding, "replace")
-            continue
-        good_text, nul, _ = text.partition("\0")
-        if not nul:
-            return text.replace("\ufeff", "").rstrip("\x1a")  # the marks of joined files, and DOS's last byte
-    row = good_text.count("\n") + 1
-    raise InputError(f"{path}, row {row}: {NOT_TEXT} or .xlsx")
-
-
 def _split(path: Path | str, lines: Callable[[], Iterable[str]], separator: str) -> NumberedCells:
     """Rows are numbered by the line on which they start."""
     # The extra last line is a row of its own, unless an open quote has swallowed it
@@ -147,3 +123,31 @@ def _split(path: Path | str, lines: Callable[[], Iterable[str]], separator: str)
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: a quote is never closed, or a cell is too long") from error
+
+
+def streamed_sheets(path: Path, name: str, scratch: Path) -> list[Sheet]:
+    """`name` is what messages call the file. A workbook is slow to parse, so its rows are kept in `scratch`."""
+    try:
+        with path.open("rb") as file:
+            if not _is_workbook(name, file.read(8)):
+                return _text_sheets(name, lambda: path.open("rb"))
+            from reports.tables.workbooks import each_sheet
+
+            files = (scratch / f"sheet-{number}" for number in count())
+            sheets = each_sheet(name, file, MAX_STREAMED_BYTES, lambda _, rows: _spooled(next(files), rows))
+            return [_numbered(name, *each) for each in sheets]
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read: {error.strerror}") from error
+
+
+def _spooled(path: Path, rows: Iterator[list[str]]) -> Callable[[], Iterator[list[str]]]:
+    with path.open("wb") as file:
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            pickle.dump(batch, file)
+    return partial(_unspooled, path)
+
+
+def _unspooled(path: Path) -> Iterator[list[str]]:
+    with path.open("rb") as file:
+        while file.peek(1):
+            yield from pickle.load(file)

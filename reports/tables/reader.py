@@ -26,10 +26,9 @@ from reports.tables.cells import (
     number_readings,
     split_unit,
 )
-from reports.tables.files import read_sheets
-from reports.tables.headers import Header, Layout, find_header
+from reports.tables.files import read_sheets, streamed_sheets
+from reports.tables.headers import Header, TableLayout, find_header
 from reports.tables.rows import Row
-from reports.tables.streaming import streamed_sheets
 
 __all__ = ["Row", "Table", "read_table", "streamed_table"]
 
@@ -49,15 +48,20 @@ def read_table(
 
     `month_first` declares that the format is known to write MM/DD/YYYY, as CME's reports do.
     """
-    return Table(find_header(path, read_sheets(path), Layout(columns, optional, aliases)), month_first)
+    return Table(find_header(path, read_sheets(path), TableLayout(columns, optional, aliases)), month_first)
 
 
 @contextmanager
-def streamed_table(path: Path, *columns: str, optional: Sequence[str] = ()) -> Iterator["Table"]:
+def streamed_table(
+    path: Path,
+    *columns: str,
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> Iterator["Table"]:
     """As `read_table`, for a file of any size."""
     with TemporaryDirectory(prefix="swapover-") as scratch:
         sheets = streamed_sheets(path, str(path), Path(scratch))
-        yield Table(find_header(path, sheets, Layout(columns, optional)))
+        yield Table(find_header(path, sheets, TableLayout(columns, optional, aliases)))
 
 
 class Table:

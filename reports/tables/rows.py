@@ -7,7 +7,15 @@ from decimal import Decimal
 from typing import Protocol
 
 from pricing.errors import InputError
-from reports.tables.cells import UNITS, StoredNumber, plain_letters, plain_tenor, split_unit
+from reports.tables.cells import (
+    SPREADSHEET_DIGITS,
+    UNITS,
+    MarkedCells,
+    StoredNumber,
+    plain_letters,
+    plain_tenor,
+    split_unit,
+)
 from reports.tables.headers import Header
 
 MAX_BARE_RATE = Decimal("0.25")  # a larger rate with no unit is more likely a percentage
@@ -15,6 +23,7 @@ MAX_BARE_RATE = Decimal("0.25")  # a larger rate with no unit is more likely a p
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _NAME = re.compile(r"[\w€ ./()-]*[\w)]", re.A).fullmatch
 _TOTAL = re.compile(r"(?:grand |sub[- ]?)?totals?:?|sum:?", re.I).fullmatch
+_THREE_DECIMALS = re.compile(r"-?\d{1,3}[.,]\d{3}", re.A).fullmatch
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0", re.A).fullmatch
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d", re.A | re.I).fullmatch
 # A failed formula in any language (#REF!, #NAME?, #¡VALOR!), a failed lookup, or a column too narrow.
@@ -22,7 +31,7 @@ _ERROR_VALUE = re.compile(r"#[^#]+[!?]|#N/[ABD](?: .*)?|#NV|#{3,}|Err:\d{3}").fu
 _FRAME_BLANKS = frozenset(("nan", "NaN", "<NA>"))
 
 
-class Columns(Protocol):
+class RowContext(Protocol):
     """What a row needs of its table, which settles the cells that could mean two things."""
 
     header: Header
@@ -38,11 +47,12 @@ class Columns(Protocol):
 class Row:
     """One row. Each reader refuses an empty cell: ask `has` first where one is allowed."""
 
-    __slots__ = ("_positions", "_table", "cell_count", "cells", "number")
+    __slots__ = ("_marked", "_positions", "_table", "cell_count", "cells", "number")
 
-    def __init__(self, table: Columns, number: int, cells: list[str]) -> None:
+    def __init__(self, table: RowContext, number: int, cells: list[str]) -> None:
         self._table = table
         self._positions = table.header.positions
+        self._marked = cells if type(cells) is MarkedCells else None
         self.cell_count = len(cells)
         self.cells = cells + [""] * (table.width - len(cells)) if len(cells) < table.width else cells
         self.number = number
@@ -63,6 +73,11 @@ class Row:
         return str(error).removeprefix(f"{self.place}: ")
 
     def check_width(self) -> None:
+        """Refuses a row whose cells do not stand one to a column, or whose text is not their value."""
+        if self._marked:
+            for column, position in self._positions.items():
+                if fault := self._marked.faults.get(position):
+                    raise self.error(f"{self.heading(column)} {fault}")
         width, separator = self._table.width, self._table.header.sheet.separator
         if len(self.cells) > width and separator and "".join(self.cells[width:]).strip():
             raise self.error(
@@ -96,6 +111,10 @@ class Row:
 
     def amount(self, column: str) -> Decimal:
         """Of cash or of contracts, so that 375,000 cannot be 375."""
+        if self._marked and self._positions.get(column) in self._marked.merged_down:
+            raise self.bad_cell(
+                column, "is merged over several rows, so it may be their sum: unmerge the cells"
+            )
         return self._number(column, self.text(column), is_count=True)
 
     def integer(self, column: str) -> int:
@@ -116,11 +135,21 @@ class Row:
         text = self.text(column, default)
         if text in _FRAME_BLANKS or _ERROR_VALUE(text):
             raise self.bad_cell(column, "is what a failed formula or lookup leaves, not an id")
+        if len(text) > SPREADSHEET_DIGITS and self._was_a_long_number(column, text):
+            raise self.bad_cell(
+                column,
+                f"is a number of over {SPREADSHEET_DIGITS} digits, which a spreadsheet has rounded: "
+                "format the column as text, and enter the ids again",
+            )
         if "." not in text and "+" not in text:
             return text
         if _ROUNDED_ID(text):
             raise self.bad_cell(column, "is an id that a spreadsheet has rounded: format the column as text")
         return found[1] if (found := _WHOLE_FLOAT(text)) else text
+
+    def _was_a_long_number(self, column: str, text: str) -> bool:
+        is_number = isinstance(self.cells[self._positions[column]], StoredNumber) or _WHOLE_FLOAT(text)
+        return bool(is_number) and len(text.removesuffix(".0").lstrip("0")) > SPREADSHEET_DIGITS
 
     def holder(self, column: str) -> str:
         """Whose row it is, in a table whose total row would otherwise pass for one more holder's."""
@@ -157,10 +186,15 @@ class Row:
             )
         return number
 
+    def has_own_unit(self, column: str) -> bool:
+        return split_unit(self.text(column))[1] is not None
+
     def number_and_unit(self, column: str) -> tuple[Decimal, int | None]:
         """The unit is a power of ten, if the cell or its heading gives one."""
         digits, exponent = split_unit(self.text(column))
         stated = self._table.header.exponents.get(column) if exponent is None else exponent
+        if stated == UNITS["%"] and _THREE_DECIMALS(digits):  # No rate is thousands of percent.
+            return Decimal(digits.replace(",", ".")), stated
         return self._number(column, digits), stated
 
     def _number(self, column: str, digits: str, is_count: bool = False) -> Decimal:
@@ -169,6 +203,10 @@ class Row:
             return self._table.parse_number(digits, stored, is_count)
         except ValueError as error:
             raise self.bad_cell(column, str(error)) from None
+
+    def heading_exponent(self, column: str) -> int:
+        """The power of ten that the heading states, as in "Notional (millions)"."""
+        return self._table.header.exponents.get(column, 0)
 
     def bad_cell(self, column: str, cause: str) -> InputError:
         return self.error(f"{self.heading(column)} {self.text(column)[:60]!r} {cause}")

@@ -5,7 +5,8 @@ no randomness.
 """
 
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -18,18 +19,18 @@ from conversion.holds import Holds
 from conversion.programs.sections import CloseTimes
 from conversion.remarks import Remark
 from pricing.market.data import MarketData
+from reports.catalogue import Line, Reports
 from reports.inputs.parties import Reference
 from reports.sdr.record import SdrRecord
-from services.closes.common.evidence import Evidence
-from services.closes.common.issuer import ISSUER
-from services.closes.common.items import Chart, Equation, EventReader
-from services.closes.common.stretches import Finder
-from services.closes.common.tables import Headers, Line
-from services.runtime.cycle_output import cycle_records
+from services.closes.display.items import Chart, Equation, EventReader
+from services.closes.issuer import ISSUER
+from services.closes.reconcile.evidence import Evidence
+from services.runtime.cycle_records import CycleRecords
 from services.runtime.cycles import Cycle
+from services.runtime.markets import Restatement
 from services.runtime.state import PartitionState
 from services.runtime.worker import Pace, Steps
-from topics.bus import Bus, Message, Place, Record
+from topics.bus import Bus, Message, Record
 from topics.catalogue import Catalogue, Topic
 from topics.events.base import Totals
 from topics.events.cycles import CycleProgressed, CycleStarted, DayClosed
@@ -51,7 +52,7 @@ Stager = Callable[[Record, int], Staged]  # of a record and its topic's partitio
 
 
 @dataclass(frozen=True, slots=True)
-class Kept:
+class StoredBook:
     """A partition's state as a worker finds it. An earlier release may have left it."""
 
     state: PartitionState
@@ -70,7 +71,7 @@ class Book:
     stager: Callable[[ProgramKeys], Stager]  # under the service's own program
     proof: Callable[[Evidence], None]  # counts what came in and what went out
     part: Callable[[ProgramKeys], str] = lambda program: ""  # that a program closes. Each has its own days
-    upgrade: Callable[[Kept], Iterable[Pace]] = lambda kept: ()  # makes it what a rebuild would give
+    upgrade: Callable[[StoredBook], Iterable[Pace]] = lambda kept: ()  # makes it what a rebuild would give
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,12 +117,12 @@ class Chunk:
     total: int
     cursor: dict[str, JsonValue]
     totals: Totals  # of this chunk alone
-    is_last: bool = False
+    is_last: bool = False  # of its stage; `Job` leaves it set only in the last stage
     remarks: Callable[[], Iterable[Remark]] = tuple  # asked for in a preview, besides what its events say
 
 
 @dataclass(frozen=True, slots=True)
-class Share:
+class CloseContext:
     """One partition's share of one cycle. Every input record before the cut-offs is staged."""
 
     started: CycleStarted
@@ -132,6 +133,7 @@ class Share:
     market: Callable[[], MarketData]  # up to the close's cut-off
     cycle: Callable[[], Cycle | None]  # every partition's latest progress
     firm_trouble: Callable[[str], str | None] | None = None  # why a firm's topic cannot take its messages
+    inherited: Mapping[str, str] = field(default_factory=dict)  # headers for what is sent outside a chunk
 
     @property
     def partition(self) -> int:
@@ -145,17 +147,22 @@ class Share:
     def issuer(self) -> object:
         return self.started.parameters.get(ISSUER)
 
-    @property
-    def booking_size(self) -> int:
-        return 10 * self.chunk_size  # booking a record costs far less than converting it
-
     def cutoff(self, topic: Topic) -> int:
         return self.started.cutoffs[topic.name][self.partition]
 
 
-class Job(Protocol):
-    def next_chunk(self, last: CycleProgressed | None) -> Chunk | None:
-        """Change the state, and say what to publish. None waits for other partitions, changing nothing."""
+class Stage(Protocol):
+    """One step of a close, such as booking, netting or converting."""
+
+    @property
+    def name(self) -> str:
+        """The `stage` of each of its chunks starts with this."""
+
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk | None]:
+        """Change the state, and yield what to publish. Yielding None waits for other partitions.
+
+        `last` is the partition's latest chunk. If that is this stage's own, the stage goes on after it.
+        """
 
     def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
         """Change the state as the chunk did that committed `progress` and these records on conversions."""
@@ -173,6 +180,7 @@ class Proposal:
     last_day: CycleStarted | None  # the last of those to end a day of its part of its book
     bus: Bus
     catalogue: Catalogue
+    restated: Callable[[int], list[Restatement]]  # what `market` has changed of that at an earlier cut-off
 
     def reaches(self, *days: date | None) -> bool:
         """Whether it is its program's first close on or after any of these days."""
@@ -186,7 +194,8 @@ class Jobs(Protocol):
     def accept(self, proposal: Proposal) -> Acceptance:
         """Raises InputError, saying what is wrong or missing, to refuse the close."""
 
-    def job(self, share: Share) -> Job: ...
+    def stages(self, context: CloseContext) -> Sequence[Stage]:
+        """In order. The last has at least one chunk."""
 
 
 @dataclass(slots=True)
@@ -199,26 +208,32 @@ class Exported:
 class Output:
     """Where complete cycles are read, and their files written."""
 
-    bus: Bus
-    catalogue: Catalogue
+    finder: CycleRecords
     folder: Path
     add: Callable[[Iterable[Line]], object]  # to the folder's tables. Of lines with one key, the last stands
-    offsets: dict[Place, int]  # on conversions, past the cycles that have been read
     exported: Exported = field(default_factory=Exported)
     advance: Callable[[int], None] = lambda count: None
     with_messages: bool = False  # those sent to firms, besides the tables
-    guide: Finder | None = None  # that knows the other cycles, and so need not read them
+    value_date: date | None = None  # of the cycle being read, for the events of a close that kept no ledger
+    watch: Callable[[list[Record]], object] = lambda batch: None  # is shown each batch of events
 
     @property
-    def finder(self) -> Finder:
-        return self.guide or Finder(self.bus, self.catalogue)
+    def bus(self) -> Bus:
+        return self.finder.bus
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.finder.catalogue
 
     def batches(self, cycle: Cycle) -> Generator[list[Record], None, None]:
-        return cycle_records(self.bus, self.catalogue, cycle, self.offsets)
+        with closing(self.finder.events(cycle)) as batches:
+            for batch in batches:
+                self.watch(batch)
+                yield batch
 
 
 class Files(Protocol):
-    headers: Headers
+    reports: Reports
 
     def report(self, output: Output, cycle: Cycle) -> Steps:
         """Write each firm's reports, a little between yields."""
@@ -252,6 +267,9 @@ class Kind:
     view: View
     sdr: Mapping[str, SdrReporter] = field(default_factory=dict)  # by the type of its events
     objection: Callable[[Proposal], None] = lambda proposal: None  # may refuse any kind's close of its book
+    parameters: tuple[str, ...] = ()  # that a close may state. Its verdict settles all others
+    # Raises InputError if inputs that have come since this preview must not wait for the next close.
+    check_preview: Callable[[Bus, Catalogue, CycleStarted], None] = lambda bus, catalogue, preview: None
     reuses_previews: bool = False  # its chunks depend on no cycle's number and on no other partition
     amends: bool = False  # a day that is closed, as often as need be, and only by approval
     ends_a_day: bool = True  # it goes through the whole book. Otherwise it runs between two that do

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from pricing.errors import InputError
-from services.closes.common.items import EventReader
 from services.closes.contract import Book, Kind, ProgramKeys, SdrReporter
 from services.closes.corrections.kind import CORRECTION
 from services.closes.discounting.kind import AUCTION, DISCOUNTING
+from services.closes.display.items import EventReader
 from services.closes.listed.kind import LISTED
 from services.closes.swaps.kind import SWAPS
 from services.runtime.cycles import Cycle

@@ -4,16 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
-from typing import Literal
 
 from conversion.controls import SHORT_CURVE, Control
 from conversion.outcomes import WOULD_BE_HELD, reason_pattern
 from conversion.programs import currency_of
 from conversion.remarks import Heading, Remark, house_cash, under
 from pricing.errors import InputError
-from services.closes.common.formatting import counted
+from reports.wording import counted
 from services.closes.kinds import kind_of
-from services.runtime.cycles import Cycle, notes_of
+from services.runtime.cycles import Cycle, CycleState, summary_of
 from services.runtime.previews import Preview, approved_by, last_run
 from topics import headers
 
@@ -26,7 +25,7 @@ class Readiness:
     format: int
     preview: int  # the offset of its request
     business_date: date | None
-    state: Literal["waiting", "running", "complete", "refused"]
+    state: CycleState
     by: str
     go: bool = False
     approvable: bool = False  # as far as it and the closes so far can tell
@@ -84,7 +83,7 @@ def readiness_of(cycle: Cycle, closes: Sequence[Cycle]) -> Readiness:
         house_net_cash=house_cash(preview.remarks),
         controls=preview.controls,
         remarks=remarks,
-        notes=[note for note in notes_of(cycle) if SHORT_CURVE not in note],
+        notes=[note for note in summary_of(cycle).notes if SHORT_CURVE not in note],
     )
 
 

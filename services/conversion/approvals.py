@@ -1,6 +1,6 @@
 """What stands between a close and the book: its controls, the holds, and an approval where one is needed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -8,19 +8,24 @@ from conversion.controls import HOUSE_BALANCE, Control, check_names, overridden,
 from conversion.holds import Hold
 from conversion.programs import control_settings
 from pricing.errors import InputError
-from services.closes.common.issuer import ISSUER
+from services.closes.calendars import check_calendars
 from services.closes.contract import Acceptance, Proposal
+from services.closes.issuer import ISSUER
 from services.closes.kinds import kind_of
+from services.closes.readiness import readiness_of
 from services.conversion.firm_topics import still_troubled
 from services.runtime.cycles import Cycle
-from services.runtime.holds import holds_before
 from services.runtime.previews import Preview, read_previews
+from services.runtime.service import current_cutoffs
 from topics import headers
 from topics.bus import Record
+from topics.catalogue import HOLDS
 from topics.events.cycles import Approval, DayClosed
 from topics.events.previews import PreviewProgressed
+from topics.reading.orders import holds_before
 
 RELEASE = version("swapover")
+RELEASE_PARAMETER = "release"  # of a verdict: the version of swapover that gave it
 _UNAPPROVED = Hold("only an approved close may book it: run `swapover preview`, then `swapover approve`")
 
 
@@ -32,7 +37,13 @@ class Clearance:
 
 
 def clear(
-    proposal: Proposal, acceptance: Acceptance, record: Record, earlier: Sequence[Cycle], *, is_preview: bool
+    proposal: Proposal,
+    acceptance: Acceptance,
+    record: Record,
+    earlier: Sequence[Cycle],
+    *,
+    is_preview: bool,
+    is_replayed: bool,
 ) -> Clearance:
     """Raises InputError to refuse the close. A preview goes on past a failed control, to show what else it finds."""
     close, bus, catalogue = proposal.close, proposal.bus, proposal.catalogue
@@ -44,10 +55,10 @@ def clear(
     refuse_failures(controls)
     if close.looks_ahead:
         raise InputError("only a preview can look ahead")
-    # A rehearsal's previews were made in the namespace that it replays.
-    is_rehearsal = headers.REHEARSAL in (earlier[0].close if earlier else record).headers
-    if close.approval and not is_rehearsal:
-        controls = _check_approval(proposal, close.approval, acceptance, earlier).controls
+    if close.approval and not is_replayed:
+        preview = _check_approval(proposal, close.approval, acceptance, earlier)
+        check_approver(preview, record.headers)
+        controls = preview.controls
     elif not close.approval and (why := _why_approval_is_needed(proposal)):
         if acceptance.is_due_to_book:
             day = close.business_date
@@ -80,6 +91,16 @@ def _check_approval(
     preview.check_approvable(earlier)
     preview.check_unchanged(proposal.bus, proposal.catalogue, proposal.cutoffs, proposal.program)
     shown = preview.started
+    if control_settings(shown.program).require_approval:
+        # The approver names the cut-offs, and could leave out a hold that was given after the preview.
+        latest = {
+            k: v for k, v in current_cutoffs(proposal.bus, proposal.catalogue).items() if k == HOLDS.name
+        }
+        preview.check_unchanged(
+            proposal.bus, proposal.catalogue, {**proposal.cutoffs, **latest}, proposal.program
+        )
+    check_calendars(shown, "preview again")
+    kind_of(shown.program).check_preview(proposal.bus, proposal.catalogue, shown)
     if (close.business_date, acceptance.timestamp, close.parameters, close.accepts, approval.totals) != (
         shown.business_date, shown.timestamp, preview.request.parameters, preview.request.accepts, preview.cycle.totals,
     ):  # fmt: skip
@@ -97,11 +118,27 @@ def _check_approval(
     return preview
 
 
+def check_approver(preview: Preview, told: Mapping[str, str]) -> None:
+    """The controls on who approves, and how. `told` are the approval's headers."""
+    settings, number = control_settings(preview.started.program), preview.cycle.number
+    preparer, approver = (each.get(headers.BY, "").strip() for each in (preview.cycle.close.headers, told))
+    if settings.separate_approver and not (preparer and approver):
+        raise InputError("both the preview and its approval must say who sent them: give --by NAME")
+    if settings.separate_approver and preparer.casefold() == approver.casefold():
+        raise InputError(f"{preparer} asked for preview {number}, so somebody else must approve it")
+    needs_override = settings.require_override and not told.get(headers.OVERRIDE, "").strip()
+    if needs_override and (obstacles := readiness_of(preview.cycle, ()).obstacles):
+        raise InputError(
+            f"preview {number} is NO GO ({'; '.join(obstacles)}): to book it even so, give --override REASON"
+        )
+
+
 def _who(close: DayClosed, record: Record) -> list[str]:
     if not (close.approval or close.accepts):
         return []
     done = f"preview {close.approval.preview} approved" if close.approval else "controls overridden"
     why = record.headers.get(headers.REASON)
-    return [
+    override = record.headers.get(headers.OVERRIDE)
+    return [f"NO GO overridden: {override}"] * bool(override) + [
         f"{done} by {record.headers.get(headers.BY, 'a sender who gave no name')}{f': {why}' if why else ''}"
     ]

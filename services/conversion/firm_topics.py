@@ -1,14 +1,14 @@
 """Firms' topics in a cycle. One that cannot safely take its messages holds that firm's trades, and no other's."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 
 import structlog
 
 from services.closes.kinds import kind_of
 from services.runtime.topic_checks import firm_faults, firm_topics_ready
-from topics.bus import Bus, BusError, Fault
-from topics.catalogue import Catalogue, Layout
+from topics.bus import Bus, BusError, Fault, Message
+from topics.catalogue import FIRM_TOPICS, Catalogue, Layout
 from topics.events.base import Totals
 from topics.events.cycles import CycleStarted
 from topics.events.previews import PreviewStarted
@@ -27,7 +27,7 @@ class FirmTopics:
 
     @cached_property
     def faults(self) -> dict[str, Fault]:
-        """By topic: of all that exist, and of those that were asked for and cannot be made."""
+        """By topic, the faults of the firms' topics that exist or could not be created."""
         return _serious(firm_faults(self._bus, self._catalogue, writing=True))
 
     def trouble(self, firm: str) -> str | None:
@@ -55,19 +55,32 @@ class FirmTopics:
         return True
 
 
-def shared_within_a_cycle(bus: Bus, catalogue: Catalogue) -> Callable[[CycleStarted], FirmTopics]:
-    """By a worker's partitions."""
-    latest: dict[tuple[type, int], FirmTopics] = {}
+class FirmTopicCache:
+    """What a worker's partitions know of firms' topics."""
 
-    def of(started: CycleStarted) -> FirmTopics:
+    def __init__(self, bus: Bus, catalogue: Catalogue) -> None:
+        self._bus, self._catalogue = bus, catalogue
+        self._prefixes = tuple(map(catalogue.firm_prefix, FIRM_TOPICS))
+        self._latest: dict[tuple[type, int], FirmTopics] = {}
+        self.created: set[str] = set()
+
+    def of(self, started: CycleStarted) -> FirmTopics:
         key = type(started), started.cycle  # previews are numbered apart
-        if key not in latest:
-            latest[key] = FirmTopics(bus, catalogue, started)
-            for old in list(latest)[:-2]:  # one partition may be a cycle ahead of another
-                del latest[old]
-        return latest[key]
+        if key not in self._latest:
+            self._latest[key] = FirmTopics(self._bus, self._catalogue, started)
+            for old in list(self._latest)[:-2]:  # one partition may be a cycle ahead of another
+                del self._latest[old]
+        return self._latest[key]
 
-    return of
+    def create(self, messages: Iterable[Message]) -> None:
+        new = [
+            name
+            for name in {each.topic for each in messages} - self.created
+            if name.startswith(self._prefixes)
+        ]
+        if missing := [name for name in new if self._bus.describe(name) is None]:
+            self._bus.create_topics(dict.fromkeys(missing, 1))
+        self.created.update(new)
 
 
 def still_troubled(bus: Bus, catalogue: Catalogue, before: Collection[str]) -> set[str]:

@@ -13,7 +13,7 @@ from pydantic import JsonValue
 from topics.events.cycles import CycleStarted, DayClosed
 
 # Among parameters. Each is a table by the date's key.
-_MOVED_FROM = "dates_moved_from"  # the close's: what its program had before
+MOVED_FROM = "dates_moved_from"  # the close's: what its program had before
 _WORKERS_HAD = "workers_dates"  # its verdict's: what the service's own program had
 _IN_FORCE = "dates_in_force"  # a later verdict's: what it took from such a close
 
@@ -30,24 +30,24 @@ class Dated:
 def moving(before: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     """The parameters of a close whose program is `before` with these keys changed."""
     names = [key.removeprefix("dates.") for key in keys if key.startswith("dates.")]
-    return {_MOVED_FROM: {name: _table(before, "dates").get(name) for name in names}} if names else {}
+    return {MOVED_FROM: {name: _table(before, "dates").get(name) for name in names}} if names else {}
 
 
 def with_moved_dates(
     program: Program, close: DayClosed, own: Program, accepted: Sequence[CycleStarted]
 ) -> Dated:
-    moves_now, dates = _table(close.parameters, _MOVED_FROM), _table(program, "dates")
+    moves_now, dates = _table(close.parameters, MOVED_FROM), _table(program, "dates")
     latest = {
         key: started
         for started in accepted
         if started.program["name"] == program.get("name")
-        for key in _table(started.parameters, _MOVED_FROM)
+        for key in _table(started.parameters, MOVED_FROM)
         if key not in moves_now
     }
     in_force, notes = {}, []
     for key, started in latest.items():
         now, moved = dates.get(key), _table(started.program, "dates").get(key)
-        tables = (_table(started.parameters, name) for name in (_MOVED_FROM, _WORKERS_HAD))
+        tables = (_table(started.parameters, name) for name in (MOVED_FROM, _WORKERS_HAD))
         if now != moved and any(key in table and table[key] == now for table in tables):
             in_force[key] = moved
             notes.append(f"dates.{key} is {moved}, as the close of {started.business_date} set it")

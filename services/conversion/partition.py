@@ -11,24 +11,26 @@ from itertools import islice
 
 import structlog
 
-from services.closes.contract import Job, Kept, Share, Stager
+from services.closes.calendars import check_calendars
+from services.closes.contract import CloseContext, Stager, StoredBook
+from services.closes.jobs import Job
 from services.closes.kinds import by_book, kind_named
-from services.conversion.checkpoints.keeper import Keeper
-from services.conversion.input_stage import InputStage
-from services.conversion.kept_output import KeptOutput, KeptOutputs, inputs_of
-from services.conversion.outbox import Outbox
-from services.conversion.previewing import PreviewTask
-from services.conversion.sending import Committed, CycleSender, NextChunk
+from services.conversion.checkpoints.checkpointer import Checkpointer
+from services.conversion.firm_topics import FirmTopicCache
+from services.conversion.inputs import InputBuffer
+from services.conversion.preview_cache import PreviewCache, PreviewCaches, inputs_of
+from services.conversion.previews import PreviewTask
+from services.conversion.transactions import NextChunk, Transactions
 from services.conversion.verdicts import Judge
-from services.runtime.copies import BrokenCopyError
 from services.runtime.cycles import DECIDING_PARTITION, Cycle, CycleLog, cycle_event, is_last
 from services.runtime.previews import PreviewWatch, last_run
 from services.runtime.service import Service
 from services.runtime.state import DamagedStateError, PartitionState
+from services.runtime.topic_checks import BrokenCopyError
 from services.runtime.worker import Pace, StartAgainError, Steps
 from topics import headers
 from topics.bus import Message, Place, Record, Writer, read_batches
-from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, MARKET, Topic
+from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, Topic
 from topics.events.cycles import CycleEvent, CycleProgressed, CycleRefused, CycleStarted
 
 _LOG_EVERY_S = 10.0
@@ -40,22 +42,27 @@ class PartitionTask:
         self,
         service: Service,
         judge: Judge,
-        outbox: Outbox,
-        kept: KeptOutputs,
+        firms: FirmTopicCache,
+        kept: PreviewCaches,
         number: int,
         state: PartitionState,
     ) -> None:
-        self._service, self._judge, self._outbox, self._kept = service, judge, outbox, kept
+        self._service, self._judge, self._firms, self._kept = service, judge, firms, kept
         self._number, self._state = number, state
         self._journal, self._events = service.place(CYCLES, number), service.place(CONVERSIONS, number)
         self._log = structlog.get_logger().bind(partition=number)
 
     def run(
-        self, writer: Writer, stagers: Mapping[Topic, Stager], keeper: Keeper, previews: PreviewWatch
+        self,
+        writer: Writer,
+        stagers: Mapping[Topic, Stager],
+        checkpointer: Checkpointer,
+        previews: PreviewWatch,
     ) -> Steps:
         service = self._service
-        answered = yield from keeper.resume_offsets()
-        self._inputs = InputStage(service, stagers, self._number, writer, self._state, answered)
+        answered = yield from checkpointer.resume_offsets()
+        self._transactions = Transactions(service, self._firms, self._state, self._number, writer, answered)
+        self._inputs = InputBuffer(service, stagers, self._number, self._state, self._transactions)
         with closing(self._inputs):
             self._kept.clear_away(self._number)
             yield from self._restore()
@@ -65,13 +72,13 @@ class PartitionTask:
                 self._judge,
                 self._number,
                 self._state,
-                self._inputs,
+                self._transactions,
                 self._prepare_job,
-                self._outbox,
+                self._firms,
                 self._kept,
             )
             while True:
-                yield from keeper.keep_up(last, self._inputs.commit)
+                yield from checkpointer.keep_up(last, self._transactions.commit)
                 if cycle := self._cycle_due(last):
                     yield from self._run_cycle(cycle)
                     last = self._state.last_event
@@ -100,11 +107,21 @@ class PartitionTask:
         bus, state, starts = self._service.bus, self._state, self._state_offsets()
         ends = bus.ends(starts)
         replayed, job = 0, None
+        # What an abandoned cycle took into the book is left for the next close, as if it had been refused at once.
+        refused = set[int]()
+        for batch in read_batches(bus, {self._journal: ends[self._journal]}, starts):
+            found = (cycle_event(each) for each in batch if each.headers.get(headers.TYPE) == "refused")
+            refused.update(each.cycle for each in found if each)
+            yield Pace.BUSY
+        if isinstance(state.last_event, CycleProgressed) and state.last_event.cycle in refused:
+            raise DamagedStateError(f"it holds part of cycle {state.last_event.cycle}, which was abandoned")
         with closing(read_batches(bus, {self._events: ends[self._events]}, starts)) as batches:
             events = (record for batch in batches for record in batch if headers.CYCLE in record.headers)
             for batch in read_batches(bus, {self._journal: ends[self._journal]}, starts):
                 for record in batch:
                     if event := cycle_event(record):
+                        if isinstance(event, CycleProgressed) and event.cycle in refused:
+                            continue
                         if isinstance(event, CycleProgressed):
                             job = job or (
                                 yield from self._prepare_job(self._state.started, self._service.cycle_log)
@@ -142,7 +159,9 @@ class PartitionTask:
             yield Pace.WAITING
         for book, own in by_book([cycle for cycle in cycles if cycle.started]).items():
             days = [cycle.started for cycle in own if cycle.started and kind_named(cycle.kind).ends_a_day]
-            yield from book.upgrade(Kept(self._state, self._number, days, service.bus, service.catalogue))
+            yield from book.upgrade(
+                StoredBook(self._state, self._number, days, service.bus, service.catalogue)
+            )
 
     def _replay(self, job: Job, progress: CycleProgressed, events: Iterator[Record]) -> None:
         found = list(islice(events, progress.events))
@@ -154,24 +173,25 @@ class PartitionTask:
 
     def _prepare_job(self, started: CycleStarted, log: CycleLog) -> Generator[Pace, None, Job]:
         service = self._service
+        check_calendars(started)
         yield from self._inputs.take_in_until(started.cutoffs)
-        share = Share(
+        context = CloseContext(
             started,
             self._state,
             service.bus,
             service.catalogue,
             service.settings.chunk_size,
-            market=lambda: self._judge.markets.before(started.cutoffs[MARKET.name][0]).data,
+            market=lambda: self._judge.markets.of(started).data,
             cycle=lambda: log.after(started.cycle - 1),
-            firm_trouble=self._outbox.firm_topics(started).trouble,
+            firm_trouble=self._firms.of(started).trouble,
+            inherited=headers.inherited((service.cycle_log.cycles or log.cycles)[0].close.headers),
         )
-        return self._judge.jobs(started.program).job(share)
+        return Job(self._judge.jobs(started.program).stages(context))
 
     def _run_cycle(self, cycle: Cycle) -> Steps:
-        sender = CycleSender(self._service, self._outbox, self._inputs, self._number, cycle)
         last = self._state.last_event
         if last is None or last.cycle != cycle.number:
-            last = yield from self._begin(cycle, sender)
+            last = yield from self._begin(cycle)
         if isinstance(last, CycleRefused):
             return
         started, closes = self._state.started, self._service.cycle_log
@@ -179,72 +199,64 @@ class PartitionTask:
         progress = last if isinstance(last, CycleProgressed) else None
         before = last_run(each for each in closes.cycles if each.number < cycle.number)
         kept = self._kept.find(self._number, inputs_of(started, before.number if before else None))
-        if kept and progress is None:
-            yield from self._send_kept(kept, sender)
+        if kept and progress is None:  # the cache starts at the first chunk, so it cannot resume a close
+            yield from self._send_kept(kept)
             yield from _give_way(cycle)
             yield from self._catch_up()
             return
         self._kept.drop(self._number)
         job = yield from self._prepare_job(started, closes)
-        for pace in self._send(sender, job.next_chunk, progress, self._note):
-            self._state.commit()
-            yield pace
+        yield from self._send(job.next_chunk, progress)
 
-    def _send_kept(self, kept: KeptOutput, sender: CycleSender) -> Steps:
-        """The state stays as it is, so that firms do not wait for it."""
-        chunks = kept.chunks(self._outbox.firm_topics(self._state.started).trouble)
+    def _send_kept(self, kept: PreviewCache) -> Steps:
+        """The state is brought up to date afterwards, so that firms do not wait for it."""
+        chunks = kept.chunks(self._firms.of(self._state.started).trouble)
         self._log.info("preview_reused", cycle=self._state.started.cycle)
         try:
-            yield from self._send(sender, lambda last: next(chunks), None, lambda event, ends: None)
+            yield from self._send(lambda last: next(chunks), None, updates_state=False)
         except StartAgainError:
             self._kept.drop(self._number)
             raise
         self._kept.drop(self._number)
 
     def _send(
-        self,
-        sender: CycleSender,
-        next_chunk: NextChunk,
-        progress: CycleProgressed | None,
-        committed: Committed,
+        self, next_chunk: NextChunk, progress: CycleProgressed | None, *, updates_state: bool = True
     ) -> Steps:
         started, logged_at = self._state.started, time.monotonic()
         while progress is None or not is_last(progress):
-            before, progress = progress, sender.take_turn(started, next_chunk, progress, committed)
+            before = progress
+            progress = self._transactions.take_turn(
+                started, next_chunk, progress, updates_state=updates_state
+            )
             if progress and (is_last(progress) or time.monotonic() - logged_at > _LOG_EVERY_S):
                 logged_at = time.monotonic()
                 told = progress.model_dump(include={"cycle", "business_date", "stage", "done", "total"})
                 self._log.info(f"cycle_{progress.type}", **told, outcomes=progress.totals.outcomes)
             yield Pace.WAITING if progress is before else Pace.BUSY
 
-    def _begin(self, cycle: Cycle, sender: CycleSender) -> Generator[Pace, None, CycleStarted | CycleRefused]:
+    def _begin(self, cycle: Cycle) -> Generator[Pace, None, CycleStarted | CycleRefused]:
         service, letters = self._service, list[Message]()
         if self._number == DECIDING_PARTITION:
             earlier = [each for each in service.cycle_log.cycles if each.number < cycle.number]
             while not all(each.verdict for each in earlier):
                 yield Pace.WAITING
-            verdict, letters = self._judge.decide(cycle.close, earlier)
+            verdict, letters = yield from self._judge.decide(cycle.close, earlier)
         else:
             while cycle.verdict is None:
                 yield Pace.WAITING
             verdict = cycle.verdict.model_copy(update={"partition": self._number})
             if isinstance(verdict, CycleStarted):
                 self._judge.check_program(cycle, verdict)
-        self._note(verdict, sender.commit(letters, verdict))
+        self._transactions.commit(letters, verdict)
         self._state.commit()
         told = verdict.model_dump(include={"cycle", "business_date", "reason", "notes"})
         (self._log.error if is_last(verdict) else self._log.info)(f"cycle_{verdict.type}", **told)
         yield Pace.BUSY
         return verdict
 
-    def _note(self, event: CycleEvent, ends: Mapping[Place, int]) -> None:
-        if self._events in ends:
-            self._state.move(CONVERSIONS, ends[self._events])
-        self._state.note(event, ends[self._journal])
-
 
 def _give_way(cycle: Cycle) -> Steps:
-    """To the partitions that are still sending, for as long as they get on."""
+    """Leave the processor to the partitions that are still sending, for as long as they make progress."""
     news, news_at = None, time.monotonic()
     while not cycle.has_ended and time.monotonic() - news_at < _GIVE_WAY_S:
         yield Pace.WAITING

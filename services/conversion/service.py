@@ -11,18 +11,18 @@ import zstandard
 from pricing.errors import InputError
 from reports.inputs.programs import program_settings
 from services.closes.kinds import books, kind_of
-from services.conversion.checkpoints.keeper import Keeper
+from services.conversion.checkpoints.checkpointer import Checkpointer
 from services.conversion.checkpoints.store import CheckpointStore
-from services.conversion.kept_output import KeptOutputs
-from services.conversion.outbox import Outbox
+from services.conversion.firm_topics import FirmTopicCache
 from services.conversion.partition import PartitionTask
+from services.conversion.preview_cache import PreviewCaches
 from services.conversion.verdicts import Judge
+from services.runtime.assignments import AssignmentLog, BalancedMember
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.markets import Markets
 from services.runtime.previews import PreviewWatch
 from services.runtime.reference import ReferenceLog
 from services.runtime.service import Service, ServiceSettings, check_layout
-from services.runtime.shares import SeatedMember, ShareLog
 from services.runtime.state import DamagedStateError, PartitionState, is_damage
 from services.runtime.worker import Pace, StartAgainError, Steps
 from topics.bus import Bus, Member, Writer, incarnation_of
@@ -43,19 +43,22 @@ class ConversionService(Service):
         catalogue: Catalogue,
         settings: ServiceSettings,
         program: Mapping[str, Any] | None = None,
+        *,
+        is_floor: bool = True,
     ) -> None:
-        """`program` outranks the one that the settings name."""
+        """`program` outranks the one that the settings name. With `is_floor`, its controls bind every close."""
         super().__init__(bus, catalogue, settings)
         self._program = as_json(program or program_settings(settings.program, settings.changes))
+        self._is_floor = is_floor
         self._stagers = {book.topic: book.stager(self._program) for book in books()}
         self._checkpoints = CheckpointStore(self)
         self._previews = PreviewWatch(bus, catalogue, self._checkpoints.preview_log)
         self._references = ReferenceLog(bus, catalogue, settings.parties)
-        self._outbox = Outbox(bus, catalogue)
-        self._kept = KeptOutputs(settings.state / catalogue.namespace)
+        self._firms = FirmTopicCache(bus, catalogue)
+        self._kept = PreviewCaches(settings.state / catalogue.namespace)
         self._ended_before: set[int] | None = None
         self._rebuilding: set[int] = set()
-        self._keepers: dict[int, Keeper] = {}
+        self._checkpointers: dict[int, Checkpointer] = {}
         self._misled: set[int] = set()  # partitions whose checkpoint gave a damaged state
 
     def open_cycle_log(self, bus: Bus) -> CycleLog:
@@ -66,7 +69,14 @@ class ConversionService(Service):
         bus, catalogue = self.bus, self.catalogue
         markets = Markets(bus, catalogue, self._checkpoints.market)
         self._judge = Judge(
-            bus, catalogue, check_layout(bus, catalogue), self._program, markets, self._references
+            bus,
+            catalogue,
+            check_layout(bus, catalogue),
+            self._program,
+            markets,
+            self._references,
+            self._is_floor,
+            self.settings.rehearsal,
         )
         kind_of(self._program).check_program(self._program)
         self._incarnation = incarnation_of(bus, map(catalogue.name, (*self.inputs, CYCLES)))
@@ -74,27 +84,30 @@ class ConversionService(Service):
         self._ended_before = {cycle.number for cycle in self.cycle_log.cycles if cycle.has_ended}
 
     def member(self) -> Member:
-        shares = ShareLog(self.bus, self.catalogue, self._judge.partitions)
-        return SeatedMember(super().member(), shares)
+        shares = AssignmentLog(self.bus, self.catalogue, self._judge.partitions)
+        return BalancedMember(super().member(), shares)
 
     def serve(self, partition: int, writer: Writer) -> Steps:
         folder = self.settings.state / self.catalogue.namespace
         state = PartitionState(folder, partition, self._incarnation)
-        task = PartitionTask(self, self._judge, self._outbox, self._kept, partition, state)
-        keeper = self._keepers[partition] = Keeper(
+        task = PartitionTask(self, self._judge, self._firms, self._kept, partition, state)
+        checkpointer = self._checkpointers[partition] = Checkpointer(
             self, self._checkpoints, self._judge.markets, partition, state
         )
         try:
-            with closing(state), closing(task.run(writer, self._stagers, keeper, self._previews)) as steps:
+            with (
+                closing(state),
+                closing(task.run(writer, self._stagers, checkpointer, self._previews)) as steps,
+            ):
                 if self.settings.from_checkpoints and partition not in self._misled:
-                    yield from keeper.load()
+                    yield from checkpointer.load()
                 for pace in steps:
                     if pace is Pace.IDLE:
                         self._rebuilding.discard(partition)
                         self._misled.discard(partition)
                     yield pace
         except _STATE_FAULTS as error:
-            if (partition in self._rebuilding and not keeper.has_loaded) or not is_damage(error):
+            if (partition in self._rebuilding and not checkpointer.has_loaded) or not is_damage(error):
                 raise InputError(f"state {state.path} cannot be built: {error}") from error
             if partition in self._rebuilding:
                 self._misled.add(partition)
@@ -102,7 +115,7 @@ class ConversionService(Service):
             state.discard(error)
             raise StartAgainError("its state is being built again") from error
         finally:
-            del self._keepers[partition]
+            del self._checkpointers[partition]
 
     def refresh(self) -> None:
         super().refresh()
@@ -112,7 +125,7 @@ class ConversionService(Service):
         logs = filter(None, (self.cycle_log, self._previews.log))
         return (
             all(log.is_current() and all(each.has_ended for each in log.cycles) for log in logs)
-            and not any(keeper.is_owed() for keeper in self._keepers.values())
+            and not any(checkpointer.is_owed() for checkpointer in self._checkpointers.values())
             and super().is_idle()
         )
 
@@ -122,7 +135,7 @@ class ConversionService(Service):
         super().close()
 
     def cycles_seen(self) -> list[Cycle]:
-        """Those that ended while this process ran."""
+        """The cycles that ended while this process ran."""
         if self._ended_before is None:
             return []
         return [c for c in self.cycle_log.cycles if c.has_ended and c.number not in self._ended_before]

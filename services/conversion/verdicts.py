@@ -1,22 +1,31 @@
 """Whether a close runs. One partition decides and publishes that, so all reach the same verdict."""
 
-from collections.abc import Mapping, Sequence
+import traceback
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
+import structlog
 from pydantic import JsonValue
 
+from conversion.programs import control_settings
 from conversion.programs.editions import differing_keys
+from pricing.dates.centres import calendars_digest
 from pricing.errors import InputError
-from services.closes.common.issuer import ISSUER, NO_ISSUER, house_lei, lacks_issuer
+from services.closes.calendars import CALENDARS, check_calendars
 from services.closes.contract import Acceptance, Jobs, ProgramKeys, Proposal
+from services.closes.issuer import ISSUER, NO_ISSUER, check_issuer, house_lei, lacks_issuer
 from services.closes.kinds import KINDS, kind_of
-from services.conversion.approvals import RELEASE, clear
-from services.conversion.moved_dates import as_moved_in, with_moved_dates
+from services.conversion.approvals import RELEASE, RELEASE_PARAMETER, clear
+from services.conversion.bad_records import bad_orders, new_letters
+from services.conversion.control_floor import with_floor
+from services.conversion.cutoffs import await_trades, fixed_cutoffs
+from services.conversion.market_checks import implausible
+from services.conversion.moved_dates import MOVED_FROM, as_moved_in, with_moved_dates
 from services.runtime.cycles import DECIDING_PARTITION, Cycle
-from services.runtime.dead_letters import dead_letter
-from services.runtime.markets import Markets
+from services.runtime.dead_letters import dead_letter, record_id
+from services.runtime.markets import LEFT_OUT, Markets, MarketSnapshot, left_out_of
 from services.runtime.reference import ReferenceLog
-from services.runtime.service import current_cutoffs, require_topics
 from services.runtime.topic_checks import (
     UnsafeTopicsError,
     firm_faults,
@@ -24,11 +33,31 @@ from services.runtime.topic_checks import (
     refuse_unsafe,
     shared_faults,
 )
-from topics.bus import Bus, BusError, Message, Place, Record
-from topics.catalogue import CUT_OFF_TOPICS, HOLDS, MARKET, REHEDGING, Catalogue, Layout, Topic
-from topics.events.cycles import CycleRefused, CycleStarted, DayClosed, read_close
+from services.runtime.worker import Pace
+from topics import headers
+from topics.bus import Bus, BusError, Message, Record
+from topics.catalogue import (
+    MARKET,
+    TRADES,
+    Catalogue,
+)
+from topics.events.cycles import CycleRefused, CycleStarted, DayClosed, FeedCount, read_close
 from topics.events.previews import PreviewStarted
 from topics.formats import NewerFormatError
+from topics.reading.orders import Cutoffs, dismissed_before, how_to_dismiss
+
+_OF_ANY_CLOSE = (ISSUER, MOVED_FROM, *FeedCount.model_fields)  # parameters
+_MAX_REASON_SHOWN = 10_000
+log = structlog.get_logger()
+
+
+@dataclass(slots=True)
+class _Found:
+    """What a verdict says of bad records, whether the close runs or not."""
+
+    market_checked: int
+    letters: list[Message] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,56 +68,101 @@ class Judge:
     own_program: dict[str, JsonValue]
     markets: Markets
     references: ReferenceLog
+    is_floor: bool = True  # whether anybody chose `own_program`, so that its controls bind every close
+    takes_rehearsals: bool = False
     _jobs: dict[str, Jobs] = field(default_factory=dict)
 
     def decide(
-        self, record: Record, earlier: Sequence[Cycle], *, is_preview: bool = False
-    ) -> tuple[CycleStarted | CycleRefused, list[Message]]:
-        """The verdict, and dead letters for a close or market records that cannot be read."""
+        self,
+        record: Record,
+        earlier: Sequence[Cycle],
+        *,
+        is_preview: bool = False,
+        gives_way: Callable[[], bool] = lambda: False,
+    ) -> Generator[Pace, None, tuple[CycleStarted | CycleRefused, list[Message]]]:
+        """The verdict, and dead letters for the bad records that it came upon. It yields while it waits for trades."""
         try:
             close = read_close(record.value, record.address)
         except InputError as error:
-            return _refusal(record, None, error), [dead_letter(self.catalogue, record, str(error))]
+            return _refusal(record, None, str(error)), [dead_letter(self.catalogue, record, str(error))]
         verdicts = [cycle.verdict for cycle in earlier if cycle.verdict]
         accepted = [verdict for verdict in verdicts if isinstance(verdict, CycleStarted)]
-        market_checked = max((verdict.market_checked for verdict in verdicts), default=0)
-        letters = []
+        found = _Found(max((verdict.market_checked for verdict in verdicts), default=0))
         try:
-            warnings = self._check_topics()
-            given = self.own_program if close.program is None else close.program
-            dated = with_moved_dates(given, close, self.own_program, accepted)
-            program = dated.program
-            _check_order(close, program, accepted)
-            cutoffs = self._cutoffs(close, accepted)
-            market = self.markets.before(cutoffs[MARKET.name][0])
-            unreadable = [(bad, error) for bad, error in market.unreadable if bad.offset >= market_checked]
-            letters = [dead_letter(self.catalogue, bad, str(error)) for bad, error in unreadable]
-            market_checked = max(market_checked, market.cutoff)
-            for _, fault in unreadable:
-                if isinstance(fault, NewerFormatError):
-                    raise fault  # real data, perhaps a correction: do not go without it
-            last_day = next(reversed(_days_of(program, accepted)), None)
-            proposal = Proposal(
-                close, program, cutoffs, market.data, accepted, last_day, self.bus, self.catalogue
-            )
-            for other in KINDS:
-                if other.book is kind_of(program).book:
-                    other.objection(proposal)
-            acceptance = self._with_issuer(proposal, self.jobs(program).accept(proposal))
-            clearance = clear(proposal, acceptance, record, earlier, is_preview=is_preview)
-        except BusError:
-            raise
+            days = [each for each in accepted if kind_of(each.program).book.topic is TRADES]
+            last_day = next((each for each in reversed(days) if kind_of(each.program).ends_a_day), None)
+            yield from await_trades(self.bus, self.catalogue, close, last_day, gives_way)
+            started = self._started(record, close, earlier, found, is_preview=is_preview)
+            if (size := len(started.encode())) > self.bus.max_record_bytes:
+                raise InputError(f"its program, holds and notes take {size:,} bytes, more than a record may")
+            return started, found.letters
+        except (BusError, OSError, MemoryError):
+            raise  # These are no fault of the close, so the worker must try again.
         except InputError as error:
-            return _refusal(record, close, error, market_checked), letters
+            reason = str(error)
+        except Exception as error:
+            # Nothing is booked yet. If the worker ended here, so would every worker that took its place.
+            log.error("close_not_judged", close=record.address, exception=traceback.format_exc())
+            reason = f"swapover failed in judging it, and the worker's log says where: {error!r}"
+        return _refusal(record, close, reason, found.market_checked), found.letters
+
+    def _started(
+        self, record: Record, close: DayClosed, earlier: Sequence[Cycle], found: _Found, *, is_preview: bool
+    ) -> CycleStarted:
+        """Raises InputError to refuse the close."""
+        accepted = [cycle.started for cycle in earlier if cycle.started]
+        last = accepted[-1] if accepted else None
+        is_rehearsal = headers.REHEARSAL in (earlier[0].close if earlier else record).headers
+        warnings = self._check_topics()
+        dated = with_moved_dates(self._program_of(close, is_rehearsal), close, self.own_program, accepted)
+        program = dated.program
+        _check_order(close, program, accepted)
+        cutoffs = fixed_cutoffs(self.bus, self.catalogue, close, record, last)
+        market = self._checked_inputs(cutoffs, last, found)
+        proposal = Proposal(
+            close,
+            program,
+            cutoffs,
+            market.data,
+            accepted,
+            next(reversed(_days_of(program, accepted)), None),
+            self.bus,
+            self.catalogue,
+            partial(self.markets.restated, market),
+        )
+        for other in KINDS:
+            if other.book is kind_of(program).book:
+                other.objection(proposal)
+        acceptance = self._with_issuer(proposal, self.jobs(program).accept(proposal))
+        # A rehearsal's previews were made in the namespace that it replays. But any sender can claim to be one.
+        is_trusted = self.takes_rehearsals or not control_settings(self.own_program).require_approval
+        clearance = clear(
+            proposal,
+            acceptance,
+            record,
+            earlier,
+            is_preview=is_preview,
+            is_replayed=is_rehearsal and is_trusted,
+        )
+        allowed = (*_OF_ANY_CLOSE, *kind_of(program).parameters)
+        ignored = ", ".join(sorted(close.parameters.keys() - allowed))[:_MAX_REASON_SHOWN]
+        left_out: list[JsonValue] = [*sorted(market.known.left_out)]
         started = CycleStarted(
             cycle=record.offset,
             partition=DECIDING_PARTITION,
-            market_checked=market_checked,
+            market_checked=found.market_checked,
             business_date=close.business_date,
             timestamp=acceptance.timestamp,
             cutoffs=cutoffs,
             program=program,
-            parameters={**close.parameters, **dated.parameters, **acceptance.parameters},
+            parameters={
+                **{name: value for name, value in close.parameters.items() if name in allowed},
+                **dated.parameters,
+                **acceptance.parameters,
+                **({LEFT_OUT: left_out} if left_out else {}),
+                CALENDARS: calendars_digest(),
+                RELEASE_PARAMETER: RELEASE,
+            },
             window_s=acceptance.window_s,
             window_end=acceptance.window_end,
             notes=(
@@ -96,28 +170,58 @@ class Judge:
                 *dated.notes,
                 *acceptance.notes,
                 *clearance.notes,
-                *(str(error) for _, error in unreadable[:10]),
+                *found.notes[:10],
+                *[f"a close cannot state these parameters, so they are ignored: {ignored}"] * bool(ignored),
             ),
             holds=clearance.holds,
         )
-        if is_preview:
-            follows = accepted[-1].cycle if accepted else None
-            started = PreviewStarted(
-                **dict(started), follows=follows, controls=tuple(clearance.controls), release=RELEASE
-            )
-        return started, letters
+        if not is_preview:
+            return started
+        follows = last.cycle if last else None
+        return PreviewStarted(
+            **dict(started), follows=follows, controls=tuple(clearance.controls), release=RELEASE
+        )
+
+    def _program_of(self, close: DayClosed, is_rehearsal: bool) -> dict[str, JsonValue]:
+        if close.program is None:
+            return self.own_program
+        kind_of(close.program).check_program(close.program)
+        if not self.is_floor or (is_rehearsal and self.takes_rehearsals):
+            return close.program
+        return with_floor(close.program, self.own_program)
+
+    def _checked_inputs(self, cutoffs: Cutoffs, last: CycleStarted | None, found: _Found) -> MarketSnapshot:
+        """The market without its bad records. Those, and the bad orders, get their dead letters."""
+        bus, catalogue, cutoff = self.bus, self.catalogue, cutoffs[MARKET.name][0]
+        known, records = self.markets.since(last, cutoff)
+        failed, orders = implausible(records, known.fixings), list(bad_orders(bus, catalogue, cutoffs))
+        left_out = {bad.offset for bad, _ in failed}.union(left_out_of(last) if last else ())
+        market = self.markets.before(cutoff, left_out)
+        unreadable = [(bad, error) for bad, error in market.unreadable if bad.offset >= found.market_checked]
+        found.letters += [dead_letter(catalogue, bad, str(error)) for bad, error in unreadable]
+        found.letters += new_letters(bus, catalogue, [*failed, *orders])
+        found.market_checked = max(found.market_checked, cutoff)
+        found.notes += [str(error)[:_MAX_REASON_SHOWN] for _, error in (*unreadable, *failed)]
+        # A newer release's record is real data, and perhaps a correction, so no close goes without it unawares.
+        for bad, fault in (*unreadable, *self.references.unread()):
+            name = record_id(catalogue, bad)
+            if isinstance(fault, NewerFormatError) and name not in dismissed_before(bus, catalogue, cutoffs):
+                raise InputError(f"{fault}. Or else {how_to_dismiss(name)}")
+        return market
 
     def _with_issuer(self, proposal: Proposal, acceptance: Acceptance) -> Acceptance:
-        """A replayed close names the one that it had."""
+        """Add the LEI that UTIs are issued under. A replayed close names the LEI that it first had."""
         if not kind_of(proposal.program).sdr:
             return acceptance
         lei = proposal.close.parameters.get(ISSUER, house_lei(self.references.latest()))
+        check_issuer(lei)
         if acceptance.is_due_to_book and lacks_issuer(proposal.program, lei):
             return replace(acceptance, notes=(*acceptance.notes, NO_ISSUER))
         return replace(acceptance, parameters={**acceptance.parameters, ISSUER: lei}) if lei else acceptance
 
     def check_program(self, cycle: Cycle, started: CycleStarted) -> None:
-        """Stop a worker that was given another program than the one under which the cycle began."""
+        """Stop a worker that was given another program or other calendars than the cycle began under."""
+        check_calendars(started)
         keys = ", ".join(differing_keys(started.program, as_moved_in(started, self.own_program))[:5])
         if keys and read_close(cycle.close.value, cycle.close.address).program is None:
             raise InputError(
@@ -132,45 +236,12 @@ class Judge:
         return self._jobs[kind.name]
 
     def _check_topics(self) -> list[str]:
-        """What the close should say of them. Raises InputError if one that all firms share is unsafe."""
+        """Returns warnings about the topics. Raises InputError if a topic that all firms share is unsafe."""
         try:
             warnings = refuse_unsafe(shared_faults(self.bus, self.catalogue))
         except UnsafeTopicsError as error:
             raise InputError(str(error)) from None  # it refuses the close, and does not end the worker
         return in_brief([*warnings, *firm_faults(self.bus, self.catalogue, writing=True)])[:10]
-
-    def _cutoffs(self, close: DayClosed, accepted: Sequence[CycleStarted]) -> dict[str, tuple[int, ...]]:
-        # A close from a publisher that knows nothing of holds must not pass them by.
-        cutoffs, present = {}, current_cutoffs(self.bus, self.catalogue)
-        for topic in CUT_OFF_TOPICS:
-            floors = accepted[-1].cutoffs.get(topic.name, ()) if accepted else ()
-            unnamed = (floors or (0,)) if topic is REHEDGING else ()  # most closes have no use for it
-            if topic.optional:
-                unnamed = present.get(topic.name, floors) if topic is HOLDS else floors
-            offsets = close.cutoffs.get(topic.name, unnamed)
-            if topic.optional and not offsets:
-                continue
-            if topic.optional:
-                require_topics(self.bus, self.catalogue, topic)
-            self._check_cutoffs(topic, offsets, floors)
-            cutoffs[topic.name] = offsets
-        return cutoffs
-
-    def _check_cutoffs(self, topic: Topic, offsets: Sequence[int], floors: Sequence[int]) -> None:
-        places = [
-            Place(self.catalogue.name(topic), p)
-            for p in range(1 if topic.layout is Layout.SINGLE else self.partitions)
-        ]
-        if len(offsets) != len(places):
-            raise InputError(
-                f"the close has {len(offsets)} cut-offs for the {len(places)} partitions of {topic.name}"
-            )
-        for place, end in self.bus.ends(places).items():
-            offset = offsets[place.partition]
-            if offset > end:
-                raise InputError(f"the cut-off {offset} is beyond the end of {place}")
-            if floors and offset < floors[place.partition]:
-                raise InputError(f"the cut-off {offset} of {place} is before that of the last close")
 
 
 def _days_of(program: ProgramKeys, accepted: Sequence[CycleStarted]) -> list[CycleStarted]:
@@ -202,13 +273,11 @@ def _check_order(
         raise InputError(f"{close.business_date} is out of order: {days[-1]} is already closed")
 
 
-def _refusal(
-    record: Record, close: DayClosed | None, error: InputError, market_checked: int = 0
-) -> CycleRefused:
+def _refusal(record: Record, close: DayClosed | None, reason: str, market_checked: int = 0) -> CycleRefused:
     return CycleRefused(
         cycle=record.offset,
         partition=DECIDING_PARTITION,
         market_checked=market_checked,
         business_date=close.business_date if close else None,
-        reason=str(error),
+        reason=reason[:_MAX_REASON_SHOWN],
     )

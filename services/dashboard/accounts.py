@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from conversion.outcomes import INDICATIVE
-from services.closes.common.items import Item
+from services.closes.display.items import Item
 
 _SELECT = "SELECT firm, account, count, stuck, cash, indicative FROM accounts WHERE cycle = ?"
 

@@ -5,23 +5,23 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query, Request
 from fastapi.responses import FileResponse, Response
 
-from services.closes.common.items import Chart
+from services.closes.display.items import Chart
 from services.closes.readiness import Readiness
 from services.dashboard.accounts import AccountsPage
-from services.dashboard.cycles import Summary
+from services.dashboard.cycles import CycleOverview
 from services.dashboard.dashboard import (
     PAGE_SIZE,
     Dashboard,
-    OfFirm,
+    FirmFilter,
     Overview,
     Search,
-    Selection,
     Status,
+    TradeFilter,
     TradeView,
 )
 from services.dashboard.downloads import Reports
-from services.dashboard.queries import Letters, Page
-from services.submissions.standing import Standing
+from services.dashboard.queries import DeadLetterPage, Page
+from services.submissions.status import ReportingStatus
 
 PREFIX = "/api/v1"
 _LARGEST = 2**62
@@ -53,7 +53,7 @@ def status(board: Board) -> Status:
 
 
 @router.get("/cycles")
-def cycles(board: Board, limit: Limit = PAGE_SIZE, before: Cursor = None) -> list[Summary]:
+def cycles(board: Board, limit: Limit = PAGE_SIZE, before: Cursor = None) -> list[CycleOverview]:
     """The cycles, the latest first."""
     return board.cycles(limit, before)
 
@@ -65,13 +65,13 @@ def overview(board: Board, cycle: Number) -> Overview:
 
 
 @router.get("/cycles/{cycle}/trades")
-def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> Page:
+def trades(board: Board, cycle: Number, selection: Annotated[TradeFilter, Query()]) -> Page:
     """A cycle's trades or positions, the largest cash first."""
     return board.trades(cycle, selection)
 
 
 @router.get("/cycles/{cycle}/accounts")
-def accounts(board: Board, cycle: Number, selection: Annotated[OfFirm, Query()]) -> AccountsPage:
+def accounts(board: Board, cycle: Number, selection: Annotated[FirmFilter, Query()]) -> AccountsPage:
     """A cycle's totals by account."""
     return board.accounts(cycle, selection)
 
@@ -128,12 +128,12 @@ def message(board: Board, topic: str, partition: Number, offset: Number) -> Resp
 
 
 @router.get("/sdr")
-def sdr(board: Board) -> Standing | None:
+def sdr(board: Board) -> ReportingStatus | None:
     """The SDR records by state, against their deadlines. Null until any has been sent or answered."""
     return board.submissions.standing
 
 
 @router.get("/dead-letters")
-def dead_letters(board: Board, limit: Limit = PAGE_SIZE, after: Cursor = None) -> Letters:
+def dead_letters(board: Board, limit: Limit = PAGE_SIZE, after: Cursor = None) -> DeadLetterPage:
     """The records that were refused, the latest first."""
     return board.dead_letters(limit, after)

@@ -1,4 +1,4 @@
-"""The web application: who may ask, what every answer carries, and how a failure is told."""
+"""The web application: access, the headers of every response, and error responses."""
 
 import base64
 import hmac
@@ -40,7 +40,7 @@ def build_app(dashboard: Dashboard, token: str | None) -> FastAPI:
         docs_url=None,  # these two load scripts from elsewhere
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers=dict.fromkeys(_FAILURES, _tell_failure),
+        exception_handlers=dict.fromkeys(_FAILURES, _error_response),
     )
     app.state.dashboard = dashboard
     for router in (api.router, lists.router, pages.router, probes.router):
@@ -79,7 +79,7 @@ def _offered_token(authorization: str) -> bytes:
     return credentials.encode("latin-1") if scheme.lower() == "bearer" else b""
 
 
-async def _tell_failure(request: Request, error: Exception) -> Response:
+async def _error_response(request: Request, error: Exception) -> Response:
     code, message = 503, str(error)
     if isinstance(error, RequestValidationError):
         code, message = 422, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())

@@ -7,10 +7,10 @@ from decimal import Decimal
 from typing import TypeVar
 
 from conversion.outcomes import INDICATIVE
-from services.closes.common.formatting import compact
+from services.closes.display.formatting import compact
 from services.closes.kinds import KINDS
-from services.dashboard.keys import HIGHEST_BAND
-from services.dashboard.queries import Group, Index, Row
+from services.dashboard.index import HIGHEST_BAND
+from services.dashboard.queries import Index, ItemGroup, ItemRow
 
 _OUTLIERS = 8
 Key = TypeVar("Key", bound=Hashable)
@@ -46,10 +46,10 @@ class Reason:
 class Breakdown:
     indicative: bool  # the close paid nothing, so these are the deferred trades' figures
     others: dict[str, int]  # by type, the events that are about no trade or position
-    outcomes: list[str]  # those whose cash this is
+    outcomes: list[str]  # the outcomes whose cash is shown
     firms: list[FirmCash]
     bands: list[Band]
-    outliers: list[Row]
+    outliers: list[ItemRow]
     reasons: list[Reason]
 
 
@@ -58,12 +58,14 @@ def break_down(index: Index, cycle: int) -> Breakdown:
     with_cash = [group for group in groups if group.band is not None]
     booked = [group for group in with_cash if group.outcome != INDICATIVE]
     shown = booked or with_cash
-    asides = {
+    other_types = {
         name for kind in KINDS for each in kind.view.readers if not each.are_outcomes for name in each.types
     }
     return Breakdown(
         indicative=bool(shown) and not booked,
-        others={name: _size(own) for name, own in _by(groups, lambda g: g.outcome).items() if name in asides},
+        others={
+            name: _size(own) for name, own in _by(groups, lambda g: g.outcome).items() if name in other_types
+        },
         outcomes=sorted({group.outcome for group in shown}),
         firms=_firms(shown),
         bands=_bands(shown),
@@ -81,7 +83,7 @@ def band_label(band: int) -> str:
     return f"{side} {compact(low)} to {compact(high)}" if abs(band) > 1 else f"{side} under {high}"
 
 
-def _firms(groups: list[Group]) -> list[FirmCash]:
+def _firms(groups: list[ItemGroup]) -> list[FirmCash]:
     """The largest gross amount first."""
     firms = []
     for firm, own in _by(groups, lambda group: group.firm).items():
@@ -91,7 +93,7 @@ def _firms(groups: list[Group]) -> list[FirmCash]:
     return sorted(firms, key=lambda each: (each.paid - each.received, each.firm))
 
 
-def _bands(groups: list[Group]) -> list[Band]:
+def _bands(groups: list[ItemGroup]) -> list[Band]:
     found = _by(groups, lambda group: group.band or 0)
     widest = max(2, *map(abs, found)) if found else -1
     return [
@@ -100,7 +102,7 @@ def _bands(groups: list[Group]) -> list[Band]:
     ]
 
 
-def _reasons(index: Index, groups: list[Group]) -> list[Reason]:
+def _reasons(index: Index, groups: list[ItemGroup]) -> list[Reason]:
     reasons = [
         Reason(
             *key,
@@ -113,16 +115,16 @@ def _reasons(index: Index, groups: list[Group]) -> list[Reason]:
     return sorted(reasons, key=lambda each: (-each.count, each.outcome, each.reason))
 
 
-def _by(groups: Iterable[Group], key: Callable[[Group], Key]) -> defaultdict[Key, list[Group]]:
+def _by(groups: Iterable[ItemGroup], key: Callable[[ItemGroup], Key]) -> defaultdict[Key, list[ItemGroup]]:
     found = defaultdict(list)
     for group in groups:
         found[key(group)].append(group)
     return found
 
 
-def _size(groups: Iterable[Group]) -> int:
+def _size(groups: Iterable[ItemGroup]) -> int:
     return sum(group.size for group in groups)
 
 
-def _cash(groups: Iterable[Group]) -> Decimal:
+def _cash(groups: Iterable[ItemGroup]) -> Decimal:
     return sum((group.cash for group in groups), Decimal(0))

@@ -30,7 +30,7 @@ class Cache:
             raise OSError(f"the dashboard's cache in {state} cannot be used: {error}") from None
 
     def writer(self, incarnation: str) -> IndexWriter:
-        """An index of other topics is started anew, even if they had the same names."""
+        """An index that was built from other topics is discarded, even if they had the same names."""
         writer = IndexWriter(self.index)
         if not writer.adopt(incarnation):
             writer.close()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from services.closes.common.items import Chart
+from services.closes.display.items import Chart
 
 WIDTH, HEIGHT = 480, 190
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 34, 10, HEIGHT - 24

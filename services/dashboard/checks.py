@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-from services.closes.common.formatting import words
-from services.closes.common.items import Equation
 from services.closes.contract import View
+from services.closes.display.formatting import words
+from services.closes.display.items import Equation
 from services.dashboard.follower import Snapshot
 from services.dashboard.index import EVENTS, MESSAGES
 from services.dashboard.queries import Index

@@ -1,9 +1,7 @@
 """A cycle in brief: how far it has got, whether it will make its window, and whether it reconciles."""
 
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, tzinfo
-from decimal import Decimal
-from typing import Literal
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 from conversion.programs import currency_of
@@ -12,10 +10,9 @@ from services.dashboard.checks import Check, Verdict, checks_of, verdict_of
 from services.dashboard.follower import Snapshot
 from services.dashboard.index import INCOMPLETE_SDR, MESSAGES
 from services.dashboard.queries import Index
-from services.runtime.cycles import MAIN_STAGE, Cycle
+from services.runtime.cycles import MAIN_STAGE, Cycle, CycleSummary, summary_of
 from topics import headers
 from topics.catalogue import SDR
-from topics.events.cycles import CycleRefused
 
 STALLED_AFTER_S = 60
 
@@ -47,30 +44,18 @@ class PartitionProgress:
 
 
 @dataclass(frozen=True, slots=True)
-class Summary:
-    cycle: int
-    business_date: date | None
-    state: Literal["waiting", "running", "complete", "refused"]
+class CycleOverview(CycleSummary):
     stage: str
-    reason: str | None
     rehearsal: str | None
-    program: str | None
     description: str
-    kind: str | None
     noun: str
     cash_name: str
     main_step: str
     ends_a_day: bool
     has_sdr_records: bool
     currency: str
-    notes: tuple[str, ...]
-    done: int
-    total: int
     timing: Timing
     partitions: list[PartitionProgress]
-    outcomes: dict[str, int]
-    counts: dict[str, int]
-    cash: dict[str, Decimal]
     sdr_due: int
     sdr_reported: int
     sdr_incomplete: int
@@ -78,37 +63,26 @@ class Summary:
     checks: list[Check]
 
 
-def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> Summary:
+def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> CycleOverview:
     started, totals = cycle.started, cycle.totals
     view = kind_of(started.program).view if started else None
     program = started.program if started else {}
     checks = checks_of(cycle, view, index, snapshot) if view else []
     sent = index.totals(cycle.number, MESSAGES).counts
     partitions = [_partition(cycle, number) for number in range(cycle.partitions)]
-    return Summary(
-        cycle=cycle.number,
-        business_date=cycle.business_date,
-        state=cycle.state,
+    return CycleOverview(
+        **asdict(summary_of(cycle)),
         stage=_stage(cycle, partitions),
-        reason=cycle.verdict.reason if isinstance(cycle.verdict, CycleRefused) else None,
         rehearsal=cycle.close.headers.get(headers.REHEARSAL),
-        program=str(program["name"]) if program else None,
         description=str(program.get("description", "")),
-        kind=cycle.kind,
         noun=view.noun if view else "trade",
         cash_name=view.cash_name if view else "cash",
         main_step=view.main_step if view else "Conversion",
         ends_a_day=kind_of(program).ends_a_day if program else True,
         has_sdr_records=SDR in view.messages_due(totals) if view else True,
         currency=currency_of(program),
-        notes=started.notes if started else (),
-        done=cycle.done,
-        total=cycle.total,
         timing=_timing(cycle, now_s),
         partitions=partitions,
-        outcomes=totals.outcomes,
-        counts=totals.counts,
-        cash=totals.cash,
         sdr_due=view.messages_due(totals).get(SDR, 0) if view else 0,
         sdr_reported=sent.get(SDR.name, 0),
         sdr_incomplete=sent.get(INCOMPLETE_SDR, 0),

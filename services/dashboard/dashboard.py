@@ -14,27 +14,27 @@ from typing import Any
 import msgspec
 from pydantic import BaseModel, Field
 
-from services.closes.common.items import Chart, Detail
+from services.closes.display.items import Chart, Detail
 from services.closes.kinds import kind_of, reader_of
 from services.closes.readiness import Readiness, readiness_of
 from services.dashboard.accounts import AccountsPage
 from services.dashboard.breakdown import Breakdown, break_down
 from services.dashboard.cache import Cache
-from services.dashboard.cycles import Summary, summarise
+from services.dashboard.cycles import CycleOverview, summarise
 from services.dashboard.downloads import Downloads, Reports
-from services.dashboard.fetching import Fetcher
-from services.dashboard.follower import Follower, Snapshot
-from services.dashboard.keys import HIGHEST_BAND
+from services.dashboard.fetcher import Fetcher
+from services.dashboard.follower import Indexer, Snapshot
+from services.dashboard.index import HIGHEST_BAND
 from services.dashboard.queries import (
     Choices,
-    Group,
+    DeadLetterPage,
+    DeadLetterRow,
     Index,
-    Letter,
-    Letters,
+    ItemGroup,
+    ItemRow,
     NotFoundError,
     Page,
-    Row,
-    Sent,
+    SentMessage,
     reading,
 )
 from services.dashboard.submissions import SubmissionsWatch
@@ -52,7 +52,7 @@ class Paging(BaseModel):
     limit: int = Field(PAGE_SIZE, ge=1, le=500)
 
 
-class Selection(Paging):
+class TradeFilter(Paging):
     outcome: list[str] = Field([], description="Any of these")
     firm: str = ""
     account: str = ""
@@ -62,7 +62,7 @@ class Selection(Paging):
         None, ge=-HIGHEST_BAND, le=HIGHEST_BAND, description="As the cycle's breakdown gives it"
     )
 
-    def takes(self, group: Group) -> bool:
+    def takes(self, group: ItemGroup) -> bool:
         return (
             (not any(self.outcome) or group.outcome in self.outcome)
             and self.firm in ("", group.firm)
@@ -72,7 +72,7 @@ class Selection(Paging):
         )
 
 
-class OfFirm(Paging):
+class FirmFilter(Paging):
     firm: str = ""
 
 
@@ -98,29 +98,29 @@ class Status:
 
 @dataclass(frozen=True, slots=True)
 class Overview:
-    summary: Summary
+    summary: CycleOverview
     breakdown: Breakdown
     dead_letters: int  # in the namespace, ever
 
 
 @dataclass(frozen=True, slots=True)
 class TradeView:
-    row: Row
+    row: ItemRow
     detail: Detail
-    messages: list[Sent]
+    messages: list[SentMessage]
     sdr_records: list[dict[str, Any]]
-    dead_letters: list[Letter]
-    history: list[Row]
+    dead_letters: list[DeadLetterRow]
+    history: list[ItemRow]
 
 
 class Dashboard:
     def __init__(self, settings: BusSettings, state: Path) -> None:
         self._catalogue = settings.catalogue
-        prompt = settings.model_copy(update={"timeout_s": min(settings.timeout_s, _LONGEST_WAIT_S)})
+        short_timeout = settings.model_copy(update={"timeout_s": min(settings.timeout_s, _LONGEST_WAIT_S)})
         self._cache = Cache(state / settings.namespace)
-        self._fetcher, self._downloads = Fetcher(prompt), Downloads(settings, self._cache.reports)
-        self.follower = Follower(prompt, self._cache)
-        self.submissions = SubmissionsWatch(prompt, Path(gettempdir()))
+        self._fetcher, self._downloads = Fetcher(short_timeout), Downloads(settings, self._cache.reports)
+        self.follower = Indexer(short_timeout, self._cache)
+        self.submissions = SubmissionsWatch(short_timeout, Path(gettempdir()))
 
     def status(self) -> Status:
         now = self.follower.snapshot
@@ -138,13 +138,13 @@ class Dashboard:
             max(now.previews, default=None),
         )
 
-    def cycles(self, limit: int = PAGE_SIZE, before: int | None = None) -> list[Summary]:
+    def cycles(self, limit: int = PAGE_SIZE, before: int | None = None) -> list[CycleOverview]:
         """The latest first."""
         with self._reading() as (index, now):
             numbers = sorted((n for n in now.cycles if before is None or n < before), reverse=True)
             return [_summary(index, now, n) for n in numbers[:limit]]
 
-    def summary(self, number: int) -> Summary:
+    def summary(self, number: int) -> CycleOverview:
         with self._reading() as (index, now):
             return _summary(index, now, number)
 
@@ -153,14 +153,14 @@ class Dashboard:
             summary = _summary(index, now, number)
             return Overview(summary, break_down(index, number), index.dead_letter_count())
 
-    def trades(self, number: int, selection: Selection) -> Page:
+    def trades(self, number: int, selection: TradeFilter) -> Page:
         with self._reading() as (index, now):
             groups = index.groups(_cycle(now, number).number)
             return index.page(
                 [*filter(selection.takes, groups)], selection.limit, selection.after, selection.account
             )
 
-    def accounts(self, number: int, selection: OfFirm) -> AccountsPage:
+    def accounts(self, number: int, selection: FirmFilter) -> AccountsPage:
         with self._reading() as (index, now):
             return index.accounts(
                 _cycle(now, number).number, selection.firm, selection.limit, selection.after
@@ -199,7 +199,7 @@ class Dashboard:
             letters = index.dead_letters_from(detail.source) if row.outcome == "rejected" else []
         return TradeView(row, detail, sent, self._sdr_records(sent), letters, history)
 
-    def _sdr_records(self, sent: list[Sent]) -> list[dict[str, Any]]:
+    def _sdr_records(self, sent: list[SentMessage]) -> list[dict[str, Any]]:
         offsets = defaultdict(list)
         for each in sent:
             if each.topic == self._catalogue.name(SDR):
@@ -212,7 +212,7 @@ class Dashboard:
             raise NotFoundError(f"{topic} is not a firm's topic, sdr or dead-letters of this namespace")
         return self._fetcher.records(Place(topic, partition), [offset])[0]
 
-    def dead_letters(self, limit: int = PAGE_SIZE, after: int | None = None) -> Letters:
+    def dead_letters(self, limit: int = PAGE_SIZE, after: int | None = None) -> DeadLetterPage:
         with self._reading() as (index, _):
             return index.dead_letters(limit, after)
 
@@ -260,6 +260,6 @@ def _preview(snapshot: Snapshot, number: int) -> Cycle:
     return snapshot.previews[number]
 
 
-def _summary(index: Index, snapshot: Snapshot, number: int) -> Summary:
-    """Rates are as of the last look. Nothing is known of the time since, so it must not look like a stall."""
+def _summary(index: Index, snapshot: Snapshot, number: int) -> CycleOverview:
+    """Time is measured at the last read of the bus, so that an outage does not look like a stalled cycle."""
     return summarise(_cycle(snapshot, number), index, snapshot, snapshot.seen_s or time.time())

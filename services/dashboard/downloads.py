@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from services.closes.exporting import export_cycles
+from services.closes.export import export_cycles
 from services.runtime.cycles import Cycle
 from topics.settings import BusSettings
 
@@ -16,7 +16,7 @@ _PATIENCE_S = 1.0  # a small book's reports are ready within the first request
 
 
 @dataclass(frozen=True, slots=True)
-class ReportFile:
+class Download:
     name: str
     size_bytes: int
 
@@ -25,7 +25,7 @@ class ReportFile:
 class Reports:
     state: Literal["unavailable", "writing", "ready", "failed"]
     note: str = ""
-    files: tuple[ReportFile, ...] = ()
+    files: tuple[Download, ...] = ()
 
 
 class Downloads:
@@ -36,7 +36,7 @@ class Downloads:
         self._lock, self._stop = threading.Lock(), threading.Event()
 
     def folder(self, cycle: Cycle, is_reported: bool) -> Path:
-        """Until the SDR reporter has finished a cycle, its files are kept apart, as they lack the SDR's."""
+        """Reports written before the SDR reporter has finished lack the SDR files, so they get another folder."""
         return self._folder / f"{cycle.number}{'' if is_reported else '-unreported'}"
 
     def reports(self, cycle: Cycle, is_reported: bool) -> Reports:
@@ -50,7 +50,7 @@ class Downloads:
             if error := job.exception():
                 return Reports("failed", str(error))
         files = (
-            ReportFile(path.name, path.stat().st_size) for path in sorted(folder.iterdir()) if path.is_file()
+            Download(path.name, path.stat().st_size) for path in sorted(folder.iterdir()) if path.is_file()
         )
         return Reports(
             "ready", "" if is_reported else "The SDR files follow when every record is reported.", (*files,)
@@ -69,12 +69,14 @@ class Downloads:
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
         with closing(self._settings.open()) as bus:
-            export_cycles(bus, self._settings.catalogue, [cycle], partial, self._go_on, messages=False)
+            export_cycles(
+                bus, self._settings.catalogue, [cycle], partial, self._stop_if_closed, messages=False
+            )
         partial.rename(folder)
         if folder != (earlier := self.folder(cycle, is_reported=False)):
             shutil.rmtree(earlier, ignore_errors=True)
 
-    def _go_on(self, _: int) -> None:
+    def _stop_if_closed(self, _: int) -> None:
         if self._stop.is_set():
             raise CancelledError
 

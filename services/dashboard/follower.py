@@ -14,12 +14,12 @@ import structlog
 from pricing.errors import InputError
 from services.dashboard.cache import Cache
 from services.dashboard.index import IndexWriter
-from services.runtime.archived import archived_cycles
+from services.runtime.cycle_records import archived_cycles
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.previews import PreviewLog, PreviewWatch
 from services.runtime.service import check_layout, group_lag
 from topics import headers
-from topics.bus import BATCH_RECORDS, Bus, Place, Reader, Record, incarnation_of
+from topics.bus import BATCH_RECORDS, Bus, Place, Record, incarnation_of
 from topics.catalogue import (
     CONVERSIONS,
     CYCLES,
@@ -31,6 +31,7 @@ from topics.catalogue import (
     Catalogue,
     Topic,
 )
+from topics.reading.follower import Follower
 from topics.settings import BusSettings
 
 _LOOK_EVERY_S = 0.5
@@ -58,7 +59,7 @@ class Snapshot:
     )  # cycles whose events have left the bus, so that the index may lack them
 
 
-class Follower:
+class Indexer:
     def __init__(self, settings: BusSettings, cache: Cache) -> None:
         self._settings, self._cache = settings, cache
         self.snapshot = Snapshot()
@@ -112,35 +113,6 @@ class Follower:
         self._thread.join(2 * self._settings.timeout_s)
 
 
-class _Lane:
-    """One topic, or all the firms' topics of one kind."""
-
-    def __init__(self, topic: Topic, store: Callable[[Sequence[Record]], None]) -> None:
-        self.topic, self._store = topic, store
-        self.places: list[Place] = []
-        self._reader: Reader | None = None
-
-    def cover(self, bus: Bus, places: list[Place], stored: Mapping[Place, int]) -> None:
-        """What has expired meanwhile is passed over."""
-        if places != self.places:
-            self.close()
-            starts = {place: max(start, stored.get(place, 0)) for place, start in bus.starts(places).items()}
-            self._reader, self.places = bus.reader(starts), places
-
-    def take_in(self) -> int:
-        if records := self._reader.poll() if self._reader else []:
-            self._store(records)
-        return len(records)
-
-    def positions(self) -> dict[Place, int]:
-        return {place: self._reader.position(place) for place in self.places} if self._reader else {}
-
-    def close(self) -> None:
-        if self._reader:
-            self._reader.close()
-            self._reader = None
-
-
 @dataclass(frozen=True, slots=True)
 class _Target:
     """Once the index reaches `ends`, it holds all that these cycles will ever publish."""
@@ -152,25 +124,29 @@ class _Target:
 
 class _Session:
     def __init__(self, bus: Bus, catalogue: Catalogue, writer: IndexWriter) -> None:
-        self._bus, self._catalogue, self._writer = bus, catalogue, writer
+        self._bus, self._catalogue = bus, catalogue
         self._cycle_log = CycleLog(bus, catalogue)
         self._cycle_log.catch_up(patience_s=1.0)
         self._previews = PreviewWatch(bus, catalogue, partial(PreviewLog, bus, catalogue))
         self._archived = archived_cycles(bus, catalogue, self._cycle_log.cycles)
         # In order of urgency: FpML is most of the bytes, and can wait.
-        self._lanes = [
-            _Lane(DEAD_LETTERS, writer.add_dead_letters),
-            _Lane(CONVERSIONS, writer.add_events),
-            *(_Lane(topic, partial(writer.add_messages, topic)) for topic in (SDR, *FIRM_TOPICS)),
-        ]
+        stores: dict[Topic, Callable[[Sequence[Record]], None]] = {
+            DEAD_LETTERS: writer.add_dead_letters,
+            CONVERSIONS: writer.add_events,
+            **{topic: partial(writer.add_messages, topic) for topic in (SDR, *FIRM_TOPICS)},
+        }
+        self._followers = {
+            Follower(bus, catalogue, topic, starts=writer.positions(), skips_expired=True): store
+            for topic, store in stores.items()
+        }
         self._reached = _Target({}, frozenset(), frozenset())
         self._target: _Target | None = None
 
     def take_in(self) -> bool:
         """Whether there was anything."""
         taken = 0
-        for lane in self._lanes:
-            if (taken := taken + lane.take_in()) >= BATCH_RECORDS:
+        for follower, store in self._followers.items():
+            if (taken := taken + follower.poll(store)) >= BATCH_RECORDS:
                 break
         return bool(taken)
 
@@ -211,19 +187,17 @@ class _Session:
 
     def _cover_topics(self) -> dict[Place, int]:
         """Firms' topics appear as a cycle runs."""
-        known, stored = self._bus.topics(), self._writer.positions()
         positions: dict[Place, int] = {}
-        for lane in self._lanes:
-            places = self._catalogue.places(known, lane.topic)
-            lane.cover(self._bus, places, stored)
-            positions |= lane.positions()
+        for follower in self._followers:
+            follower.find_partitions()
+            positions |= follower.positions
         return positions
 
     def close(self) -> None:
         self._cycle_log.close()
         self._previews.close()
-        for lane in self._lanes:
-            lane.close()
+        for follower in self._followers:
+            follower.close()
 
 
 def _frozen(cycle: Cycle) -> Cycle:

@@ -17,17 +17,16 @@ import structlog
 from conversion.outcomes import reason_pattern
 from pricing.errors import InputError
 from reports.sdr.record import from_json
-from services.closes.common.items import EventReader, Item
+from services.closes.display.items import EventReader, Item
 from services.closes.kinds import reader_of
 from services.dashboard.accounts import add_to_accounts
-from services.dashboard.keys import band_of, rank_of, searchable
 from topics import headers
 from topics.bus import Place, Record
 from topics.catalogue import SDR, TRANSFERS, Topic
 from topics.events.base import Totals
 from topics.formats import NewerFormatError, refuse_newer
 
-INDEX_FORMAT = 2
+INDEX_FORMAT = 2  # raise it when the schema, `band_of`, `searchable` or `rank_of` changes
 INCOMPLETE_SDR = "incomplete"
 EVENTS, MESSAGES = "events", "messages"  # the two totals that are kept of a cycle
 
@@ -57,17 +56,20 @@ _SCHEMA = f"""
     COMMIT;
 """
 log = structlog.get_logger()
+HIGHEST_BAND = 7  # a million and over
+_LONGEST_NAME = 200
+_LAST_RANK = 2**64 - 1
 
 
 @dataclass(slots=True)
-class _Group:
+class _GroupTotals:
     id: int
     count: int
     cash: Decimal
 
 
 def stored_format(path: Path) -> int:
-    """0 for a file that is missing or is no index. A newer one is refused."""
+    """The index's format, or 0 for a file that is missing or is no index. A newer format is refused."""
     connection = sqlite3.connect(path)
     try:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
@@ -90,11 +92,11 @@ class IndexWriter:
         )
         if self._db.execute("PRAGMA user_version").fetchone() == (0,):
             self._db.executescript(_SCHEMA)
-        self._cycles: dict[int, dict[tuple[str, str, str, int | None], _Group]] = {}
+        self._cycles: dict[int, dict[tuple[str, str, str, int | None], _GroupTotals]] = {}
         self._reasons: dict[int, set[str]] = {}
 
     def adopt(self, incarnation: str) -> bool:
-        """Whether the index is new, or already mirrors these very topics."""
+        """Whether the index is new, or was built from this incarnation of the topics."""
         with self.transaction():
             self._db.execute(
                 "INSERT INTO source SELECT ? WHERE NOT EXISTS (SELECT 1 FROM source)", [incarnation]
@@ -143,17 +145,17 @@ class IndexWriter:
         self._db.executemany("UPDATE groups SET count = ?, cash = ? WHERE id = ?", counts)
         add_to_accounts(self._db, cycle, (item for _, item in items))
 
-    def _group(self, cycle: int, item: Item) -> _Group:
+    def _group(self, cycle: int, item: Item) -> _GroupTotals:
         if cycle not in self._cycles:
             sql = "SELECT id, count, cash, outcome, firm, reason, band FROM groups WHERE cycle = ?"
             rows = self._db.execute(sql, [cycle])
-            self._cycles[cycle] = {row[3:]: _Group(row[0], row[1], Decimal(row[2])) for row in rows}
+            self._cycles[cycle] = {row[3:]: _GroupTotals(row[0], row[1], Decimal(row[2])) for row in rows}
             self._reasons[cycle] = {reason for _, _, reason, _ in self._cycles[cycle]}
         groups = self._cycles[cycle]
         key = item.outcome, item.firm, self._reason(cycle, item), band_of(item.cash)
         if key not in groups:
             sql = "INSERT INTO groups VALUES (NULL, ?, ?, ?, ?, ?, 0, '0') RETURNING id"
-            groups[key] = _Group(self._db.execute(sql, (cycle, *key)).fetchone()[0], 0, Decimal(0))
+            groups[key] = _GroupTotals(self._db.execute(sql, (cycle, *key)).fetchone()[0], 0, Decimal(0))
         return groups[key]
 
     def _reason(self, cycle: int, item: Item) -> str:
@@ -229,3 +231,21 @@ def _skip(error: InputError) -> None:
     if isinstance(error, NewerFormatError):
         raise error
     log.warning("stray_record_skipped", cause=str(error))
+
+
+def band_of(cash: Decimal | None) -> int | None:
+    """0 for nothing, 1 for under 10, 2 for under 100 and so on, with the cash's sign."""
+    if not cash:
+        return None if cash is None else 0
+    band = min(max(cash.adjusted(), 0) + 1, HIGHEST_BAND)
+    return band if cash > 0 else -band
+
+
+def searchable(name: str) -> str:
+    return name.strip().casefold()[:_LONGEST_NAME]
+
+
+def rank_of(cash: Decimal | None, partition: int, offset: int) -> bytes:
+    """Sorts the largest cash first, either way, and is unique."""
+    size = 0 if cash is None else min(int(abs(cash) * 10_000) + 1, _LAST_RANK)
+    return (_LAST_RANK - size).to_bytes(8) + partition.to_bytes(3) + offset.to_bytes(6)

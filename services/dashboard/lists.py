@@ -11,23 +11,25 @@ from fastapi.responses import StreamingResponse
 from reports.csv_out import Cell, csv_line
 from services.dashboard.accounts import AccountTotals
 from services.dashboard.api import PREFIX, Board, Number
-from services.dashboard.dashboard import OfFirm, Paging, Search, Selection
-from services.dashboard.queries import Letter, Row
+from services.dashboard.dashboard import FirmFilter, Paging, Search, TradeFilter
+from services.dashboard.queries import DeadLetterRow, ItemRow
 
 _PAGE = 500
 router = APIRouter(prefix=PREFIX, default_response_class=StreamingResponse)
 
 
 @router.get("/cycles/{cycle}/trades.csv")
-def trades_file(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> StreamingResponse:
+def trades_file(board: Board, cycle: Number, selection: Annotated[TradeFilter, Query()]) -> StreamingResponse:
     """All the trades or positions that the same filters of `trades` give."""
     return _file(
-        f"cycle-{cycle}-trades", Row, "rows", lambda after: board.trades(cycle, _paged(selection, after))
+        f"cycle-{cycle}-trades", ItemRow, "rows", lambda after: board.trades(cycle, _paged(selection, after))
     )
 
 
 @router.get("/cycles/{cycle}/accounts.csv")
-def accounts_file(board: Board, cycle: Number, selection: Annotated[OfFirm, Query()]) -> StreamingResponse:
+def accounts_file(
+    board: Board, cycle: Number, selection: Annotated[FirmFilter, Query()]
+) -> StreamingResponse:
     """All of a cycle's totals by account."""
     return _file(
         f"cycle-{cycle}-accounts",
@@ -40,13 +42,13 @@ def accounts_file(board: Board, cycle: Number, selection: Annotated[OfFirm, Quer
 @router.get("/search.csv")
 def search_file(board: Board, query: Annotated[Search, Query()]) -> StreamingResponse:
     """All that a search finds."""
-    return _file("search", Row, "rows", lambda after: board.search(_paged(query, after)))
+    return _file("search", ItemRow, "rows", lambda after: board.search(_paged(query, after)))
 
 
 @router.get("/dead-letters.csv")
 def dead_letters_file(board: Board) -> StreamingResponse:
     """Every record that was refused."""
-    return _file("dead-letters", Letter, "letters", lambda after: board.dead_letters(_PAGE, after))
+    return _file("dead-letters", DeadLetterRow, "letters", lambda after: board.dead_letters(_PAGE, after))
 
 
 Filters = TypeVar("Filters", bound=Paging)
@@ -57,7 +59,7 @@ def _paged(filters: Filters, after: str | None) -> Filters:
 
 
 def _file(name: str, row: type, rows: str, page_after: Callable[[Any], Any]) -> StreamingResponse:
-    """`rows` names the page's list. The first page is read now, so that a fault is an answer and not a cut-off file."""
+    """`rows` names the page's list. The first page is read now, so that a fault gives an error status."""
 
     def lines(page: Any) -> Iterator[str]:
         yield csv_line(column.name for column in fields(row))

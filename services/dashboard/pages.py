@@ -11,11 +11,12 @@ from fastapi.responses import HTMLResponse, RedirectResponse, Response
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from conversion.remarks import OTHERS, Heading
-from services.closes.common import formatting
+from reports.wording import counted
+from services.closes.display import formatting
 from services.dashboard.api import PREFIX, Board, Cursor, Number
 from services.dashboard.breakdown import band_label
 from services.dashboard.charts import plot
-from services.dashboard.dashboard import PAGE_SIZE, Dashboard, OfFirm, Search, Selection
+from services.dashboard.dashboard import PAGE_SIZE, Dashboard, FirmFilter, Search, TradeFilter
 from topics import headers
 
 _MOST_BYTES_SHOWN = 500_000
@@ -29,7 +30,7 @@ def link(path: str, **query: object) -> str:
 
 
 def _width(part: float, whole: float, full: float = 100) -> str:
-    """Of a bar. What is there at all stays visible."""
+    """A bar's width. A value that is not zero stays visible."""
     return f"{max(0.4, min(full, full * abs(float(part)) / float(whole))) if part and whole else 0:.2f}"
 
 
@@ -51,9 +52,9 @@ def _environment() -> Environment:
         "long_date",
         "file_size",
         "words",
-        "counted",
     ):
         environment.filters[name] = getattr(formatting, name)
+    environment.filters["counted"] = counted
     environment.globals.update(
         link=link,
         plot=plot,
@@ -101,7 +102,7 @@ def cycles(board: Board, before: Cursor = None) -> Response:
 
 
 @router.get("/cycles/{cycle}/trades")
-def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]) -> Response:
+def trades(board: Board, cycle: Number, selection: Annotated[TradeFilter, Query()]) -> Response:
     page, summary = board.trades(cycle, selection), board.summary(cycle)
     return render(
         board, "trades", page=page, summary=summary, selection=selection, choices=board.choices(cycle)
@@ -109,7 +110,7 @@ def trades(board: Board, cycle: Number, selection: Annotated[Selection, Query()]
 
 
 @router.get("/cycles/{cycle}/accounts")
-def accounts(board: Board, cycle: Number, selection: Annotated[OfFirm, Query()]) -> Response:
+def accounts(board: Board, cycle: Number, selection: Annotated[FirmFilter, Query()]) -> Response:
     page, summary = board.accounts(cycle, selection), board.summary(cycle)
     return render(
         board, "accounts", page=page, summary=summary, selection=selection, choices=board.choices(cycle)

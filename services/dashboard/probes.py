@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from services.dashboard.api import Board
 from services.dashboard.dashboard import Dashboard
-from services.submissions.standing import INCOMPLETE, Standing
+from services.submissions.status import INCOMPLETE, ReportingStatus
 
 PATHS = ("/healthz", "/readyz", "/metrics")
 _CYCLES_WATCHED = 5  # several programs may close on one night
@@ -29,7 +29,7 @@ async def liveness(board: Board) -> Response:
 
 @router.get("/readyz")
 async def readiness(board: Board) -> Response:
-    """It stays ready while the bus is away: that is when people need to see its last news, and the cause."""
+    """The dashboard stays ready while the bus is down, so that it can show its last figures and the cause."""
     status = board.status()
     if status.seen_at is None:
         return PlainTextResponse("waiting for the bus", 503)
@@ -65,7 +65,7 @@ class _Gauges(Collector):
         )
 
 
-def _standing_gauges(standing: Standing) -> Iterator[Metric]:
+def _standing_gauges(standing: ReportingStatus) -> Iterator[Metric]:
     total = standing.total
     records = GaugeMetricFamily(
         "swapover_sdr_records", "By state; the incomplete also wait", labels=["state"]

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 from pricing.errors import InputError
 from services.dashboard.accounts import AccountsPage, read_accounts
-from services.dashboard.index import read_totals
-from services.dashboard.keys import searchable
+from services.dashboard.index import read_totals, searchable
 from topics.events.base import Totals
 
 _ROWS = """SELECT cycle, part, position, label, firm, account, product, outcome, items.reason, items.cash
@@ -36,7 +35,7 @@ class Choices(NamedTuple):
     firms: list[str]
 
 
-class Group(NamedTuple):
+class ItemGroup(NamedTuple):
     id: int
     outcome: str
     firm: str
@@ -47,7 +46,7 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class ItemRow:
     """One trade or position in one cycle. Its partition and offset are its event's, on conversions."""
 
     cycle: int
@@ -64,13 +63,13 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Page:
-    rows: list[Row]
+    rows: list[ItemRow]
     next: str | None
     count: int | None = None  # over all pages, where that is known
 
 
 @dataclass(frozen=True, slots=True)
-class Sent:
+class SentMessage:
     topic: str
     partition: int
     offset: int
@@ -79,7 +78,7 @@ class Sent:
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class DeadLetterRow:
     partition: int
     offset: int
     at: datetime
@@ -90,8 +89,8 @@ class Letter:
 
 
 @dataclass(frozen=True, slots=True)
-class Letters:
-    letters: list[Letter]
+class DeadLetterPage:
+    letters: list[DeadLetterRow]
     next: int | None
     count: int
 
@@ -111,18 +110,18 @@ class Index:
     def totals(self, cycle: int, name: str) -> Totals:
         return read_totals(self._db, cycle, name)
 
-    def groups(self, cycle: int) -> list[Group]:
-        # As one value: row by row, each would wait for the interpreter's lock while the index is written.
+    def groups(self, cycle: int) -> list[ItemGroup]:
+        # One JSON value is fetched, since each separate row would wait for the GIL while the index is written.
         sql = "SELECT json_group_array(json_array(id, outcome, firm, reason, band, count, cash)) FROM groups"
         (rows,) = self._db.execute(f"{sql} WHERE cycle = ?", [cycle]).fetchone()
-        return [Group._make((*row[:-1], Decimal(row[-1]))) for row in json.loads(rows)]
+        return [ItemGroup._make((*row[:-1], Decimal(row[-1]))) for row in json.loads(rows)]
 
     def choices(self, cycle: int) -> Choices:
         sql = "SELECT json_group_array(DISTINCT outcome), json_group_array(DISTINCT firm) FROM groups WHERE cycle = ?"
         lists = self._db.execute(sql, [cycle]).fetchone()
         return Choices(*(sorted(filter(None, json.loads(each))) for each in lists))
 
-    def page(self, groups: Sequence[Group], limit: int, after: str = "", account: str = "") -> Page:
+    def page(self, groups: Sequence[ItemGroup], limit: int, after: str = "", account: str = "") -> Page:
         """The largest cash first."""
         chosen = "FROM items INDEXED BY items_by_rank WHERE grp IN (SELECT value FROM json_each(:groups))"
         chosen += " AND account = :account" * bool(account)
@@ -144,7 +143,7 @@ class Index:
         return AccountsPage(found[:limit], f"{last.firm}\0{last.account}".encode().hex() if last else None)
 
     def search(self, text: str, limit: int, after: str = "") -> Page:
-        """Each trade with an id that starts so, in its latest cycle. A whole id finds only its own trades."""
+        """Each trade with an id that starts with `text`, in its latest cycle. A whole id finds only its own trades."""
         name = searchable(text)
         is_whole = self._db.execute("SELECT 1 FROM names WHERE name = ?", [name]).fetchone()
         try:
@@ -160,44 +159,46 @@ class Index:
         cursor = "\0".join(found[limit - 1][:2]).encode().hex() if len(found) > limit else None
         return Page(self._rows(list(dict.fromkeys(row for *_, row in found[:limit]))), cursor)
 
-    def history(self, partition: int, offset: int) -> list[Row]:
+    def history(self, partition: int, offset: int) -> list[ItemRow]:
         """The trade of this event in every cycle, the latest first."""
         sql = (
             f"{_ROWS} WHERE key = (SELECT key FROM items WHERE part = ? AND position = ?) ORDER BY cycle DESC"
         )
         return [_row(row) for row in self._db.execute(sql, (partition, offset))]
 
-    def sent(self, cycle: int, subjects: Sequence[str]) -> list[Sent]:
+    def sent(self, cycle: int, subjects: Sequence[str]) -> list[SentMessage]:
         sql = "SELECT topic, part, position, id, status FROM messages WHERE subject = ? AND cycle = ?"
-        found = [Sent(*row) for subject in set(subjects) for row in self._db.execute(sql, (subject, cycle))]
+        found = [
+            SentMessage(*row) for subject in set(subjects) for row in self._db.execute(sql, (subject, cycle))
+        ]
         return sorted(found, key=lambda each: (each.topic, each.partition, each.offset))
 
     def dead_letter_count(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(id), 0) FROM dead_letters").fetchone()[0])
 
-    def dead_letters(self, limit: int, after: int | None = None) -> Letters:
+    def dead_letters(self, limit: int, after: int | None = None) -> DeadLetterPage:
         """The latest first."""
         count = self.dead_letter_count()
         sql = f"{_LETTERS} WHERE id < ? ORDER BY id DESC LIMIT ?"
         found = self._db.execute(sql, (count + 1 if after is None else after, limit + 1)).fetchall()
         cursor = found[limit - 1][-1] if len(found) > limit else None
-        return Letters([_letter(row) for row in found[:limit]], cursor, count)
+        return DeadLetterPage([_letter(row) for row in found[:limit]], cursor, count)
 
-    def dead_letters_from(self, source: str) -> list[Letter]:
+    def dead_letters_from(self, source: str) -> list[DeadLetterRow]:
         sql = f"{_LETTERS} WHERE source = ? ORDER BY id DESC LIMIT 10"
         return [_letter(row) for row in self._db.execute(sql, [source])] if source else []
 
-    def _rows(self, rowids: Sequence[int]) -> list[Row]:
+    def _rows(self, rowids: Sequence[int]) -> list[ItemRow]:
         sql = f"{_ROWS} JOIN json_each(?) AS wanted ON wanted.value = items.rowid ORDER BY wanted.key"
         return [_row(row) for row in self._db.execute(sql, [json.dumps(rowids)])]
 
 
-def _row(row: Any) -> Row:
-    return Row(*row[:-1], None if row[-1] is None else Decimal(row[-1]))  # type: ignore[call-arg]
+def _row(row: Any) -> ItemRow:
+    return ItemRow(*row[:-1], None if row[-1] is None else Decimal(row[-1]))  # type: ignore[call-arg]
 
 
-def _letter(row: Any) -> Letter:
-    return Letter(row[0], row[1], datetime.fromtimestamp(row[2] / 1000, UTC), *row[3:-1])
+def _letter(row: Any) -> DeadLetterRow:
+    return DeadLetterRow(row[0], row[1], datetime.fromtimestamp(row[2] / 1000, UTC), *row[3:-1])
 
 
 def _from_hex(cursor: str) -> bytes:

@@ -68,6 +68,6 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(
             f"cannot serve the dashboard on {host}:{port}: {error.strerror}. Choose another --http-port"
         ) from None
-    # Or an answer's body waits 40 ms for its head.
+    # Without TCP_NODELAY, a response's body waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -10,12 +10,12 @@ import structlog
 
 from pricing.errors import InputError
 from services.runtime.scratch import scratch_database
-from services.submissions.lives import Lives
-from services.submissions.standing import Standing, Standings
+from services.submissions.status import ReportingStatus, StatusCache
+from services.submissions.tracker import SubmissionTracker
 from topics.bus import BusInterruptedError
 from topics.settings import BusSettings
 
-_LOOK_EVERY_S = 2.0
+_POLL_EVERY_S = 2.0
 log = structlog.get_logger()
 
 
@@ -24,7 +24,7 @@ class SubmissionsWatch:
 
     def __init__(self, settings: BusSettings, scratch: Path) -> None:
         self._settings, self._scratch = settings, scratch
-        self.standing: Standing | None = None
+        self.standing: ReportingStatus | None = None
         self.problem: str | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep_following, name="submissions", daemon=True)
@@ -36,12 +36,12 @@ class SubmissionsWatch:
                 self._follow()
             except (InputError, OSError, sqlite3.Error) as error:
                 self._note(error)
-                self._stop.wait(_LOOK_EVERY_S)
+                self._stop.wait(_POLL_EVERY_S)
 
     def _follow(self) -> None:
         with closing(self._settings.open()) as bus, scratch_database(self._scratch) as sql:
-            lives = Lives(bus, self._settings.catalogue, sql)
-            standings = Standings(lives)
+            lives = SubmissionTracker(bus, self._settings.catalogue, sql)
+            standings = StatusCache(lives)
             while not self._stop.is_set():
                 try:
                     if lives.is_used() and not any(self._stop.is_set() for _ in lives.catch_up()):
@@ -49,7 +49,7 @@ class SubmissionsWatch:
                     self.problem = None
                 except BusInterruptedError as error:  # what has been read is kept
                     self._note(error)
-                self._stop.wait(_LOOK_EVERY_S)
+                self._stop.wait(_POLL_EVERY_S)
 
     def _note(self, error: Exception) -> None:
         if str(error) != self.problem:

@@ -21,7 +21,8 @@ from pydantic import (
 from pricing.errors import InputError
 
 REPOSITORY = "repository"
-_SFTP_PORT = 22
+_SFTP_PORT, _AMQPS_PORT = 22, 5671
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -45,7 +46,10 @@ class _Table(BaseModel):
 class Address(_Table):
     to: str = Field(min_length=1)  # a folder, or sftp://user@host:port/folder
     key: Annotated[Path, AfterValidator(_beside_the_file)] | None = None  # the private one that logs in
-    host_key: str | None = None  # the server's public key, as in its .pub file
+    passphrase_file: Annotated[Path, AfterValidator(_beside_the_file)] | None = None
+    host_key: str | tuple[str, ...] | None = None  # the server's public keys, of which it must have one
+    upload: Literal["rename", "direct", "write_only"] = "rename"
+    checksum: bool = True
     timeout_s: float = Field(30.0, gt=0, le=3600)
     _location: Location
 
@@ -53,10 +57,14 @@ class Address(_Table):
     def location(self) -> Location:
         return self._location
 
+    @property
+    def host_keys(self) -> tuple[str, ...]:
+        return (self.host_key,) if isinstance(self.host_key, str) else self.host_key or ()
+
     @model_validator(mode="after")
     def _locate(self, info: ValidationInfo) -> Self:
         if "://" not in self.to:
-            if self.key or self.host_key:
+            if self.key or self.host_key or self.passphrase_file:
                 raise ValueError("key and host_key are for sFTP: write `to` as sftp://user@host/folder")
             self._location = Location(str(_beside_the_file(Path(self.to), info)))
             return self
@@ -77,18 +85,50 @@ class Address(_Table):
 class Recipient(Address):
     """A firm, or with `accounts` one of its clients."""
 
-    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")  # its receipts are kept under this
+    name: str = Field(pattern=_NAME)  # its receipts are kept under this
     firm: str = Field(min_length=1)
     accounts: frozenset[str] | None = Field(None, min_length=1)
     since: date = date.min
 
 
+class Queue(_Table):
+    """A firm's queue on an AMQP 1.0 broker."""
+
+    name: str = Field(pattern=_NAME)
+    firm: str = Field(min_length=1)
+    to: str  # amqps://user@host:port/address
+    password_file: Annotated[Path, AfterValidator(_beside_the_file)]
+    ca_file: Annotated[Path, AfterValidator(_beside_the_file)]  # the certificates that vouch for the broker
+    since: date = date.min
+    timeout_s: float = Field(30.0, gt=0, le=3600)
+    _location: Location
+
+    @property
+    def location(self) -> Location:
+        """Its folder is the address on the broker."""
+        return self._location
+
+    @model_validator(mode="after")
+    def _locate(self) -> Self:
+        url = urlsplit(self.to)
+        address = unquote(url.path.removeprefix("/"))
+        if url.password is not None:
+            raise ValueError("`to` takes no password: put it in `password_file`")
+        if (
+            url.scheme != "amqps"
+            or not (url.hostname and url.username and address)
+            or url.query
+            or url.fragment
+        ):
+            raise ValueError("write `to` as amqps://user@host:port/address")
+        self._location = Location(address, url.hostname, url.port or _AMQPS_PORT, unquote(url.username))
+        return self
+
+
 class Repository(Address):
     format: Literal["csv", "xml"] = "csv"
     batch_size: int = Field(10_000, ge=1, le=50_000)
-    answers: str | None = Field(
-        None, min_length=1
-    )  # a folder on the same server, relative to `to` or absolute
+    answers: str | None = Field(None, min_length=1)  # a folder on that server: absolute, or relative to `to`
     answers_every_s: float = Field(30.0, gt=0, le=86_400)
 
     @property
@@ -98,6 +138,7 @@ class Repository(Address):
 
 class Destinations(_Table):
     recipient: tuple[Recipient, ...] = ()
+    queue: tuple[Queue, ...] = ()
     repository: Repository | None = None
 
     @property
@@ -107,11 +148,13 @@ class Destinations(_Table):
 
     @model_validator(mode="after")
     def _kept_apart(self) -> Self:
-        names = [each.name.lower() for each in self.recipient]
+        names = [each.name.lower() for each in self.recipient] + [each.name.lower() for each in self.queue]
         if REPOSITORY in names or len(set(names)) < len(names):
             raise ValueError(f"each recipient needs a name of its own, other than {REPOSITORY!r}")
-        if not self.addresses:
-            raise ValueError("it has no [[recipient]] and no [repository]")
+        if not (self.addresses or self.queue):
+            raise ValueError("it has no [[recipient]] and no [repository], nor a [[queue]]")
+        if len({each.location[:3] for each in self.queue}) < len(self.queue):
+            raise ValueError("each [[queue]] needs an address of its own")
         for (name, outer), (other, inner) in permutations(self.addresses.items(), 2):
             if outer.location.holds(inner.location) and not _may_hold(outer, inner):
                 raise ValueError(f"{name} could read the files of {other}: give each a folder of its own")

@@ -1,7 +1,7 @@
 """Sending one file exactly once: its name goes on the bus, then the file is put, then its receipt follows."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from datetime import UTC, datetime
 from functools import partial
 from itertools import count
@@ -9,14 +9,24 @@ from pathlib import Path
 
 import structlog
 
-from services.delivery.courier import Courier
-from services.delivery.stores import OtherFileError, put
+from services.delivery.transport import Transport
+from services.delivery.uploads import OtherFileError, Upload, put_by_renaming, put_directly, write
 from services.runtime.cycles import Cycle
-from services.runtime.following import Tail, event_message
 from services.runtime.worker import Pace, Steps
 from topics.bus import Bus, Message
 from topics.catalogue import DELIVERIES, Catalogue
-from topics.events.deliveries import CycleDelivered, DeliveryEvent, NameTaken, Receipt, delivery_event
+from topics.events.base import event_message
+from topics.events.deliveries import (
+    CycleDelivered,
+    DeliveryEvent,
+    Forwarded,
+    NameTaken,
+    Receipt,
+    Uploaded,
+    delivery_event,
+)
+from topics.events.nights import ReportFile
+from topics.reading.follower import Follower, events_in
 
 log = structlog.get_logger()
 
@@ -30,14 +40,16 @@ class Dispatch:
         sent: Callable[[], None],
     ) -> None:
         self._catalogue, self.commit, self._sent = catalogue, commit, sent
-        self._tail = Tail(bus, catalogue, DELIVERIES, delivery_event)
+        self._follower = Follower(bus, catalogue, DELIVERIES)
         self._digests: dict[tuple[str, str], str] = {}  # by destination and file
         self._receipts: set[tuple[str, str]] = set()
+        self._uploaded: set[tuple[str, str]] = set()
         self._cycles: set[CycleDelivered] = set()
+        self._forwarded: dict[CycleDelivered, int] = {}
 
-    def recall(self) -> Steps:
-        for events in self._tail.batches(self._tail.ends()):
-            for event in events:
+    def load(self) -> Steps:
+        for batch in self._follower.batches(self._follower.ends()):
+            for event in events_in(batch, delivery_event):
                 self._remember(event)
             yield Pace.BUSY
 
@@ -47,15 +59,22 @@ class Dispatch:
     def finish(self, destination: str, cycle: Cycle) -> None:
         self._record(_delivered(destination, cycle))
 
+    def forwarded(self, destination: str, cycle: Cycle) -> int:
+        return self._forwarded.get(_delivered(destination, cycle), 0)
+
+    def note_forwarded(self, destination: str, cycle: Cycle, count: int) -> None:
+        close_sha256 = _delivered(destination, cycle).close_sha256
+        self._record(Forwarded(cycle.number, close_sha256, count, destination=destination))
+
     def send(
         self,
-        courier: Courier,
+        transport: Transport,
         path: Path,
         with_receipt: Callable[[str], Iterable[Message]] = lambda name: (),
         *,
         has_arrived: bool = False,
-    ) -> Steps:
-        """Under its own name, or if other bytes ever had that, under the first free of NAME.2.csv, NAME.3.csv...
+    ) -> Generator[Pace, None, ReportFile]:
+        """Send the file under its own name. If other bytes ever had that name, use NAME.2.csv, NAME.3.csv and so on.
 
         With `has_arrived`, only the receipt is still to be written.
         """
@@ -63,27 +82,43 @@ class Dispatch:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
         for number in count(1):
             name = path.name if number == 1 else f"{path.stem}.{number}{path.suffix}"
-            key = courier.name, name
+            key = transport.name, name
             if key not in self._digests:
-                self._record(NameTaken(name, sha256, destination=courier.name))
+                self._record(NameTaken(name, sha256, destination=transport.name))
             if self._digests[key] != sha256:
                 continue
             if key in self._receipts:
-                return
+                return ReportFile(name, sha256)
             try:
                 if not has_arrived:
-                    yield from courier.run(
-                        partial(put, folder=courier.folder, name=name, source=path, sha256=sha256)
-                    )
+                    yield from self._put(transport, Upload(name, path, sha256))
             except OtherFileError:
-                log.warning("name_taken", destination=courier.name, file=name)
-                self._record(NameTaken(name, "", destination=courier.name))
+                log.warning("name_taken", destination=transport.name, file=name)
+                self._record(NameTaken(name, "", destination=transport.name))
                 continue
-            receipt = Receipt(name, sha256, path.stat().st_size, datetime.now(UTC), destination=courier.name)
+            receipt = Receipt(
+                name, sha256, path.stat().st_size, datetime.now(UTC), destination=transport.name
+            )
             self._record(receipt, with_receipt(name))
             self._sent()
-            log.info("delivered", destination=courier.name, file=name)
+            log.info("delivered", destination=transport.name, file=name)
+            return ReportFile(name, sha256)
+        raise RuntimeError("the names have run out")
+
+    def _put(self, transport: Transport, file: Upload) -> Steps:
+        """The checksum comes last, so a reader can wait for it."""
+        folder, checksums = transport.folder, [file.checksum()] if transport.sends_checksums else []
+        if transport.upload == "rename":
+            yield from transport.run(partial(put_by_renaming, folder=folder, uploads=[file, *checksums]))
             return
+        is_listed = transport.upload == "direct"
+        if (transport.name, file.name) not in self._uploaded:
+            put = partial(put_directly, later=checksums) if is_listed else partial(write)
+            yield from transport.run(partial(put, folder=folder, upload=file))
+            if checksums:
+                self._record(Uploaded(file.name, destination=transport.name))
+        for each in checksums:
+            yield from transport.run(partial(write, folder=folder, upload=each))
 
     def _record(self, event: DeliveryEvent, others: Iterable[Message] = ()) -> None:
         self.commit([event_message(self._catalogue, DELIVERIES, event), *others])
@@ -93,8 +128,13 @@ class Dispatch:
         match event:
             case NameTaken():
                 self._digests[event.destination, event.file] = event.sha256
+            case Uploaded():
+                self._uploaded.add((event.destination, event.file))
             case Receipt():
                 self._receipts.add((event.destination, event.file))
+            case Forwarded():
+                key = CycleDelivered(event.cycle, event.close_sha256, destination=event.destination)
+                self._forwarded[key] = event.count
             case CycleDelivered():
                 self._cycles.add(event)
 

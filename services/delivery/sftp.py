@@ -1,30 +1,21 @@
-"""A store over sFTP, with key login and one host key that the server must have."""
+"""A store over sFTP, with key login and pinned host keys."""
 
-import base64
 import logging
+import posixpath
 import socket
+import stat
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import pairwise
+from contextlib import contextmanager, suppress
 from typing import IO
 
 import paramiko
-from cryptography.exceptions import UnsupportedAlgorithm
-from paramiko.pkey import UnknownKeyType
 
-from pricing.errors import InputError
 from services.delivery.destinations import Address
-from services.delivery.stores import Listed, regular_files
+from services.delivery.keys import SIGNATURES, fingerprint, host_keys, login_key
+from services.delivery.sftp_session import Entry, Session
+from services.delivery.stores import FileInfo, regular_files
 
-_KEY_FAULTS = (
-    ValueError,
-    TypeError,
-    OSError,
-    UnsupportedAlgorithm,
-    paramiko.SSHException,
-    UnknownKeyType,
-)
-_RSA_SIGNATURES = ("rsa-sha2-512", "rsa-sha2-256")
 logging.getLogger("paramiko").setLevel(logging.CRITICAL)  # each failure is raised, and logged once by us
 
 
@@ -32,78 +23,128 @@ class SftpStore:
     """Connects when it is first used, and again after `close`."""
 
     def __init__(self, address: Address) -> None:
+        if address.key is None:
+            raise ValueError(f"{address.to} has no key")
         self._location, self._timeout_s = address.location, address.timeout_s
-        self._host_key = _host_key(address)
-        try:
-            self._key = paramiko.PKey.from_path(str(address.key))
-        except _KEY_FAULTS as error:
-            raise InputError(f"key {address.key}: is no private key without a passphrase: {error}") from None
+        self._host_keys = host_keys(address.host_keys, address.to)
+        self._key = login_key(address.key, address.passphrase_file)
+        self._socket: socket.socket | None = None
         self._transport: paramiko.Transport | None = None
-        self._client: paramiko.SFTPClient | None = None
+        self._open_session: Session | None = None
 
-    def files(self, folder: str) -> list[Listed]:
-        with self._session(f"listing {folder}") as sftp:
-            found = sftp.listdir_attr(folder)
-        return regular_files((e.filename, e.st_mode or 0, e.st_size or 0, e.st_mtime or 0) for e in found)
+    def connect(self) -> None:
+        with self._session("connecting"):
+            pass
+
+    def files(self, folder: str) -> list[FileInfo]:
+        with self._session(f"listing {folder}") as session:
+            found = [
+                each if _is_described(each) else session.examined(posixpath.join(folder, each.name), each)
+                for each in session.entries(folder)
+            ]
+        # An entry of unknown type counts as a file, so that reading it fails aloud if it is none.
+        return regular_files(
+            each if stat.S_IFMT(each.mode) else each._replace(mode=stat.S_IFREG) for each in found
+        )
 
     def read(self, path: str, into: IO[bytes]) -> None:
-        with self._session(f"reading {path}") as sftp:
-            sftp.getfo(path, into, max_concurrent_prefetch_requests=64)
+        with self._session(f"reading {path}") as session:
+            session.read(path, into)
 
     def write(self, path: str, content: IO[bytes]) -> None:
-        with self._session(f"writing {path}") as sftp:
-            sftp.putfo(content, path, confirm=True)
+        with self._session(f"writing {path}") as session:
+            session.write(path, content)
 
     def rename(self, path: str, to: str) -> None:
-        with self._session(f"naming {to}") as sftp:
-            sftp.rename(path, to)  # unlike posix_rename, the protocol's own never replaces a file
+        with self._session(f"naming {to}") as session:
+            session.rename(path, to)
 
     def remove(self, path: str) -> None:
-        with self._session(f"removing {path}") as sftp:
-            sftp.remove(path)
+        with self._session(f"removing {path}") as session:
+            session.remove(path)
 
     def close(self) -> None:
-        if self._transport:
-            self._transport.close()
-        self._transport = self._client = None
+        for each in (self._transport, self._socket):
+            if each:
+                each.close()
+        self._socket = self._transport = self._open_session = None
 
     @contextmanager
-    def _session(self, doing: str) -> Iterator[paramiko.SFTPClient]:
+    def _session(self, doing: str) -> Iterator[Session]:
         _, host, port, user = self._location
         try:
-            self._client = self._client or self._connect()
-            yield self._client
-        except (OSError, EOFError, paramiko.SSHException, paramiko.SFTPError) as error:
-            stage = doing if self._client else "logging in"
-            raise OSError(f"{user}@{host}:{port}, {stage}: {str(error) or type(error).__name__}") from None
+            self._open_session = self._open_session or self._log_in()
+            yield self._open_session
+        except (OSError, EOFError, paramiko.SSHException) as error:
+            cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            text = f"{user}@{host}:{port}, {doing if self._open_session else 'logging in'}: {cause}"
+            is_refusal = isinstance(error, OSError) and not isinstance(error, ConnectionError | TimeoutError)
+            if self._open_session and is_refusal:
+                raise type(error)(text) from None
+            self.close()
+            raise ConnectionError(text) from None
 
-    def _connect(self) -> paramiko.SFTPClient:
-        self.close()
-        _, host, port, user = self._location
-        transport = self._transport = paramiko.Transport(
-            socket.create_connection((host, port), self._timeout_s)
-        )
-        transport.banner_timeout = transport.auth_timeout = transport.channel_timeout = self._timeout_s
-        kind = self._host_key.get_name()
-        transport.get_security_options().key_types = _RSA_SIGNATURES if kind == "ssh-rsa" else (kind,)
-        transport.start_client(timeout=self._timeout_s)
-        offered = transport.get_remote_server_key()
-        if offered.asbytes() != self._host_key.asbytes():
-            raise OSError(f"the server's host key is {offered.fingerprint}, not the pinned one")
-        transport.auth_publickey(user, self._key)
-        channel = transport.open_session(timeout=self._timeout_s)
-        channel.settimeout(self._timeout_s)
-        channel.invoke_subsystem("sftp")
-        return paramiko.SFTPClient(channel)
+    @contextmanager
+    def _in_time(self) -> Iterator[None]:
+        """Several of paramiko's waits take no timeout, but each ends when the socket does."""
+        connection, is_late = self._socket, threading.Event()
 
+        def give_up() -> None:
+            is_late.set()
+            with suppress(OSError):
+                if connection:
+                    connection.shutdown(socket.SHUT_RDWR)
 
-def _host_key(address: Address) -> paramiko.PKey:
-    """As in a .pub file, or as a line of known_hosts."""
-    words = (address.host_key or "").split()
-    for kind, text in pairwise(words):
-        if kind.startswith(("ssh-", "ecdsa-")):
+        timer = threading.Timer(self._timeout_s, give_up)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            if is_late.is_set():
+                raise TimeoutError(f"no reply within {self._timeout_s:g} s")
+
+    def _log_in(self) -> Session:
+        transport = self._to_pinned_host()
+        with self._in_time():
+            transport.auth_publickey(self._location.user, self._key)
+        with self._in_time():
+            channel = transport.open_session()
+        with self._in_time():
+            channel.invoke_subsystem("sftp")
+        return Session(channel, self._in_time)
+
+    def _to_pinned_host(self) -> paramiko.Transport:
+        """A server shows one of its keys to a connection, so each kind that may be pinned is asked for in turn."""
+        pinned, shown = {each.fingerprint for each in self._host_keys}, list[str]()
+        kinds = [kind for kind in SIGNATURES if any(each.kind in (kind, None) for each in self._host_keys)]
+        while kinds:
             try:
-                return paramiko.PKey.from_type_string(kind, base64.b64decode(text, validate=True))
-            except _KEY_FAULTS:
-                continue
-    raise InputError(f'host_key of {address.to}: write the server\'s public key, as in "ssh-ed25519 AAAA..."')
+                transport = self._handshake(kinds)
+            except (paramiko.SSHException, EOFError):
+                if not shown:
+                    raise
+                break
+            key = transport.get_remote_server_key()
+            if fingerprint(key) in pinned:
+                return transport
+            shown.append(fingerprint(key))
+            kinds = [kind for kind in kinds[1:] if kind != key.get_name()]
+        raise OSError(f"the server's host key is {' or '.join(shown)}, not the pinned one")
+
+    def _handshake(self, kinds: list[str]) -> paramiko.Transport:
+        self.close()
+        self._socket = socket.create_connection((self._location.host, self._location.port), self._timeout_s)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        transport = self._transport = paramiko.Transport(self._socket)
+        transport.banner_timeout = transport.handshake_timeout = self._timeout_s
+        transport.auth_timeout = transport.channel_timeout = self._timeout_s
+        transport.get_security_options().key_types = [each for kind in kinds for each in SIGNATURES[kind]]
+        with self._in_time():
+            transport.start_client()
+        return transport
+
+
+def _is_described(entry: Entry) -> bool:
+    return stat.S_ISDIR(entry.mode) or (stat.S_ISREG(entry.mode) and entry.modified_s > 0)

@@ -1,20 +1,23 @@
-"""The reports service: each firm's indicative report, register and bill, once a cycle is complete."""
+"""The reports service: each firm's reports and its closing record, once a cycle is complete."""
 
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import structlog
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from services.closes.common.id_register import ID_CLASHES
-from services.closes.exporting import write_reports
-from services.runtime.archived import archived_cycles
-from services.runtime.cycles import Cycle
+from services.closes.closing_records import ClosingRecords
+from services.closes.output.id_register import ID_CLASHES
+from services.reports.nights import NightsPublisher
+from services.runtime.cycle_records import archived_cycles
 from services.runtime.service import Service
 from services.runtime.worker import Pace, Steps
-from topics.bus import Place, Writer, places_of
-from topics.catalogue import CONVERSIONS, EOD_CLOSE
+from topics.bus import Message, Writer
+from topics.catalogue import EOD_CLOSE
 
+_STAGING = ".cycle-"
 log = structlog.get_logger()
 
 
@@ -28,26 +31,36 @@ class ReportsService(Service):
 
     def serve(self, partition: int, writer: Writer) -> Steps:
         closes = self.place(EOD_CLOSE, partition)
-        events = places_of(self.bus, self.catalogue.name(CONVERSIONS))
-        offsets = self.bus.committed(self.group, [closes, *events], settled=True)
-        if closes not in offsets:
-            offsets = {}
+        next_close = self.bus.committed(self.group, [closes], settled=True).get(closes, 0)
+        nights = NightsPublisher(self.bus, self.catalogue)
         while True:
-            cycle = self.cycle_log.after(offsets.get(closes, 0) - 1)
+            cycle = self.cycle_log.after(next_close - 1)
             if cycle is None or not cycle.has_ended:
                 yield Pace.IDLE
                 continue
+            messages: list[Message] = []
             if archived_cycles(self.bus, self.catalogue, [cycle]):
                 log.warning("reports_not_written", cycle=cycle.number, cause="its events have been archived")
             elif cycle.started:
-                yield from self._write(cycle, offsets)
-            offsets[closes] = cycle.number + 1
-            writer.commit([], offsets)
+                records = ClosingRecords(self.bus, self.catalogue, cycle, self.cycle_log)
+                yield from self._write(records)
+                messages = yield from nights.messages(records)
+            next_close = cycle.number + 1
+            writer.commit(messages, {closes: next_close})
             yield Pace.BUSY
 
-    def _write(self, cycle: Cycle, offsets: dict[Place, int]) -> Steps:
+    def _write(self, records: ClosingRecords) -> Steps:
         folder = self.settings.reports or Path(f"{self.catalogue.namespace}-reports")
-        exported = yield from write_reports(self.bus, self.catalogue, cycle, folder, offsets, self.cycle_log)
+        cycle = records.cycle
+        folder.mkdir(parents=True, exist_ok=True)
+        for left in folder.glob(f"{_STAGING}*"):
+            shutil.rmtree(left, ignore_errors=True)
+        with TemporaryDirectory(prefix=_STAGING, dir=folder, ignore_cleanup_errors=True) as staging:
+            exported = yield from records.write_reports(Path(staging))
+            for path in sorted(each for each in Path(staging).rglob("*") if each.is_file()):
+                target = folder / path.relative_to(staging)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                path.replace(target)
         self._id_clashes = exported.counts[ID_CLASHES]
         if self._id_clashes:
             log.error("trade_ids_clash", cycle=cycle.number, ids=self._id_clashes, folder=folder)

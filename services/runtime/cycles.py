@@ -2,19 +2,18 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from typing import ClassVar, Literal
-
-import structlog
 
 from conversion.outcomes import NOTE_PREFIX, count_faults
 from pricing.errors import InputError
-from topics.bus import Bus, BusInterruptedError, Place, Reader, Record, places_of
+from topics.bus import Bus, Place, Record, places_of
 from topics.catalogue import CYCLES, EOD_CLOSE, Catalogue, Topic
-from topics.events.base import Totals
+from topics.events.base import POSTED_TOTALS, Totals
 from topics.events.cycles import (
     CycleEvent,
     CycleProgressed,
@@ -23,12 +22,12 @@ from topics.events.cycles import (
     read_close,
     read_cycle_event,
 )
-from topics.formats import NewerFormatError
+from topics.reading.follower import Follower, decoded
 
 DECIDING_PARTITION = 0  # its verdict on a close binds the others
 MAIN_STAGE = "converting"  # the stage whose count measures a cycle
+CycleState = Literal["waiting", "running", "complete", "refused"]
 _SAME_NIGHT_S = 12 * 3600
-log = structlog.get_logger()
 
 
 @dataclass(slots=True, eq=False)
@@ -57,7 +56,7 @@ class Cycle:
         return self.close.offset
 
     @property
-    def state(self) -> Literal["waiting", "running", "complete", "refused"]:
+    def state(self) -> CycleState:
         if self.verdict is None:
             return "waiting"
         if isinstance(self.verdict, CycleRefused):
@@ -138,17 +137,9 @@ def is_last(event: CycleEvent) -> bool:
     return event.type in ("finished", "refused")
 
 
-def cycle_event(
-    record: Record, read: Callable[[bytes, str], CycleEvent] = read_cycle_event
-) -> CycleEvent | None:
+def cycle_event(record: Record) -> CycleEvent | None:
     """None for a record that no worker wrote."""
-    try:
-        return read(record.value, record.address)
-    except NewerFormatError:
-        raise
-    except InputError as error:
-        log.warning("stray_record_skipped", cause=str(error))
-        return None
+    return decoded(record, lambda each: read_cycle_event(each.value, each.address))
 
 
 class CycleLog:
@@ -156,12 +147,11 @@ class CycleLog:
     journal: ClassVar[Topic] = CYCLES
 
     def __init__(self, bus: Bus, catalogue: Catalogue) -> None:
-        self._bus = bus
+        self._patience_s = bus.timeout_s
         self._closes = Place(catalogue.name(self.closes), 0)
-        journals = places_of(bus, catalogue.name(self.journal))
-        self._partitions = len(journals)
-        self._positions = dict.fromkeys([self._closes, *journals], 0)
-        self._reader: Reader | None = None
+        self._partitions = len(places_of(bus, catalogue.name(self.journal)))
+        self._follower = Follower(bus, catalogue, self.closes, self.journal)
+        self._follower.find_partitions()
         self._cycles: dict[int, Cycle] = {}
         self._early: dict[int, list[tuple[Record, CycleEvent]]] = {}  # events read before their close was
 
@@ -175,38 +165,38 @@ class CycleLog:
 
     def positions(self) -> dict[Place, int] | None:
         """`cycles` reflects every record before these. None while it holds back events of a close not yet read."""
-        return None if self._early else dict(self._positions)
+        return None if self._early else dict(self._follower.positions)
 
     def resume(self, cycles: list[Cycle], positions: dict[Place, int]) -> None:
         """Begin where another log stood, before anything is read."""
-        self._cycles, self._positions = {cycle.number: cycle for cycle in cycles}, positions
+        self._cycles, self._follower.positions = {cycle.number: cycle for cycle in cycles}, positions
 
     def refresh(self, wait_s: float = 0.0) -> None:
         """Take in what has arrived."""
-        self._reader = self._reader or self._bus.reader(self._positions)
-        try:
-            while records := self._reader.poll(wait_s=wait_s):
-                wait_s = 0.0
-                for record in records:
-                    self._take(record)
-        except BusInterruptedError:
-            self.close()
-            raise
+        while self._follower.poll(self._take, wait_s):
+            wait_s = 0.0
 
     def is_current(self, ends: dict[Place, int] | None = None) -> bool:
         """Whether all that has been written is taken in. An open transaction holds this back."""
-        ends = ends or self._bus.ends(self._positions)
+        ends = ends or self._follower.ends()
         self.refresh()
-        return all(self._reader and self._reader.position(place) >= end for place, end in ends.items())
+        return self._follower.has_reached(ends)
+
+    def is_unheard(self) -> bool:
+        """Whether closes are unread, or a partition has given none of its records. A slow broker looks like that."""
+        positions = self._follower.positions
+        return any(
+            positions[place] < (end if place == self._closes else min(end, 1))
+            for place, end in self._follower.ends().items()
+        )
 
     def catch_up(self, patience_s: float | None = None) -> bool:
         """Read to the present. False if that took more than `patience_s` without news."""
-        ends = self._bus.ends(self._positions)
-        last_news, known = time.monotonic(), dict(self._positions)
+        ends, last_news, known = self._follower.ends(), time.monotonic(), dict(self._follower.positions)
         while not self.is_current(ends):
-            if known != self._positions:
-                last_news, known = time.monotonic(), dict(self._positions)
-            if time.monotonic() - last_news > (patience_s or self._bus.timeout_s):
+            if known != self._follower.positions:
+                last_news, known = time.monotonic(), dict(self._follower.positions)
+            if time.monotonic() - last_news > (patience_s or self._patience_s):
                 return False
             self.refresh(wait_s=0.02)
         return True
@@ -214,28 +204,61 @@ class CycleLog:
     def _event(self, record: Record) -> CycleEvent | None:
         return cycle_event(record)
 
-    def _take(self, record: Record) -> None:
-        if record.place == self._closes:
-            cycle = self._cycles[record.offset] = Cycle(record, self._partitions)
-            for early in self._early.pop(record.offset, ()):
-                cycle.add(*early)
-        elif event := self._event(record):
-            if event.cycle in self._cycles:
-                self._cycles[event.cycle].add(record, event)
-            else:
-                self._early.setdefault(event.cycle, []).append((record, event))
-        self._positions[record.place] = record.offset + 1
+    def _take(self, records: list[Record]) -> None:
+        for record in records:
+            if record.place == self._closes:
+                cycle = self._cycles[record.offset] = Cycle(record, self._partitions)
+                for early in self._early.pop(record.offset, ()):
+                    cycle.add(*early)
+            elif event := self._event(record):
+                if event.cycle in self._cycles:
+                    self._cycles[event.cycle].add(record, event)
+                else:
+                    self._early.setdefault(event.cycle, []).append((record, event))
+            # An event that was added twice would be counted twice, so a failed batch goes on from here.
+            self._follower.positions[record.place] = record.offset + 1
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.close()
-            self._reader = None
+        self._follower.close()
 
 
-def notes_of(cycle: Cycle) -> tuple[str, ...]:
-    """Its verdict's, and those that its trades have."""
-    counts = {name: count for name, count in cycle.totals.counts.items() if name.startswith(NOTE_PREFIX)}
+@dataclass(frozen=True, slots=True)
+class CycleSummary:
+    """What `status`, its JSON and the dashboard all say of a cycle."""
+
+    cycle: int
+    business_date: date | None
+    state: CycleState
+    reason: str | None  # why it was refused
+    program: str | None
+    kind: str | None
+    notes: tuple[str, ...]  # its verdict's, and then those of its trades
+    done: int
+    total: int
+    outcomes: dict[str, int]
+    counts: dict[str, int]
+    cash: dict[str, Decimal]
+    house_net_cash: Decimal | None  # what the accounts pay, net. None if the cycle makes no postings
+
+
+def summary_of(cycle: Cycle) -> CycleSummary:
+    started, totals = cycle.started, cycle.totals
+    posted = [name for name in POSTED_TOTALS if name in totals.cash]
     of_trades = (
-        f"{name.removeprefix(NOTE_PREFIX)} ({count:,} of the trades)" for name, count in counts.items()
+        f"{name.removeprefix(NOTE_PREFIX)} ({count:,} of the trades)"
+        for name, count in totals.counts.items()
+        if name.startswith(NOTE_PREFIX)
     )
-    return (*cycle.started.notes, *of_trades) if cycle.started else ()
+    return CycleSummary(
+        cycle.number,
+        cycle.business_date,
+        cycle.state,
+        cycle.verdict.reason if isinstance(cycle.verdict, CycleRefused) else None,
+        str(started.program["name"]) if started else None,
+        cycle.kind,
+        (*started.notes, *of_trades) if started else (),
+        cycle.done,
+        cycle.total,
+        **dict(totals),
+        house_net_cash=0 - totals.cash_of(*posted) if posted else None,
+    )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from topics import headers
 from topics.bus import Bus, Message, Place, Record, read_batches
 from topics.catalogue import DEAD_LETTERS, TRADES, Catalogue, Topic
+from topics.events.dismissals import RecordId
 
 MAX_NAME_LENGTH = 1000  # of a source or an account, which keeps an event within the size of a record
 _MAX_HEADER_LENGTH = 2000
@@ -13,7 +14,7 @@ _MAX_HEADER_LENGTH = 2000
 def dead_letter(catalogue: Catalogue, refused: Record, reason: str, trade_id: str = "") -> Message:
     topic = catalogue.bare(refused.topic)
     told = {
-        headers.MESSAGE_ID: letter_id(topic, refused.partition, refused.offset),
+        headers.MESSAGE_ID: str(record_id(catalogue, refused)),
         headers.TYPE: headers.DEAD_LETTER,
         headers.REASON: reason,
         headers.TRADE_ID: trade_id,
@@ -34,8 +35,12 @@ def dead_letter(catalogue: Catalogue, refused: Record, reason: str, trade_id: st
     )
 
 
+def record_id(catalogue: Catalogue, record: Record) -> RecordId:
+    return RecordId(catalogue.bare(record.topic), record.partition, record.offset)
+
+
 def letter_id(topic: str, partition: int, offset: int) -> str:
-    return f"{topic}-{partition}-{offset}"
+    return str(RecordId(topic, partition, offset))
 
 
 def letters_from(
@@ -56,7 +61,7 @@ def lettered_offsets(bus: Bus, catalogue: Catalogue, source: Place) -> Iterator[
 
 
 def is_letter_of(letter: Record, record: Record) -> bool:
-    """By its bytes: on a copy of a cluster, a record need not have the offset that its letter names."""
+    """It compares bytes, because on a copy of a cluster a record may not have the offset that its letter names."""
     size = letter.headers.get(headers.TRUNCATED_FROM, str(len(letter.value)))
     return size == str(len(record.value)) and record.value.startswith(letter.value)
 

@@ -14,13 +14,14 @@ from conversion.programs import control_settings
 from conversion.programs.editions import differing_keys
 from conversion.remarks import Remark, merged
 from pricing.errors import InputError
-from services.runtime.cycles import Cycle, CycleLog, cycle_event
-from services.runtime.holds import holds_before
+from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.markets import Markets
 from topics.bus import Bus, BusInterruptedError, Record, has_topic
 from topics.catalogue import CUT_OFF_TOPICS, HOLDS, MARKET, PREVIEW_REQUESTS, PREVIEWS, Catalogue, Topic
 from topics.events.cycles import CycleEvent, CycleRefused, DayClosed, read_close
 from topics.events.previews import PreviewProgressed, PreviewStarted, read_preview_event
+from topics.reading.follower import decoded
+from topics.reading.orders import holds_before
 
 _LOOK_AGAIN_S = 2.0  # for topics that an operator may make while the service runs
 
@@ -29,7 +30,7 @@ class PreviewLog(CycleLog):
     closes, journal = PREVIEW_REQUESTS, PREVIEWS
 
     def _event(self, record: Record) -> CycleEvent | None:
-        return cycle_event(record, read_preview_event)
+        return decoded(record, lambda each: read_preview_event(each.value, each.address))
 
 
 def has_previews(bus: Bus, catalogue: Catalogue) -> bool:
@@ -62,7 +63,7 @@ def approved_by(cycle: Cycle) -> int | None:
 
 @dataclass(frozen=True)
 class Preview:
-    """One that ran to its end."""
+    """A preview that ran to its end."""
 
     cycle: Cycle
     started: PreviewStarted
@@ -70,7 +71,7 @@ class Preview:
 
     @classmethod
     def of(cls, cycle: Cycle) -> Self:
-        """Raises InputError for one that did not."""
+        """Raises InputError for a preview that was refused or has not finished."""
         verdict, name = cycle.verdict, f"the preview of {cycle.business_date}"
         if isinstance(verdict, CycleRefused):
             raise InputError(f"{name} was refused: {verdict.reason}")
@@ -85,14 +86,14 @@ class Preview:
 
     @cached_property
     def controls(self) -> list[Control]:
-        """Those on the market, then those that needed the whole book."""
+        """The controls on the market, then the controls that needed the whole book."""
         on_book = book_controls(
             control_settings(self.started.program), self.cycle.totals.counts, self.remarks
         )
         return [*self.started.controls, *overridden(on_book, self.request.accepts)]
 
     def check_approvable(self, cycles: Sequence[Cycle]) -> None:
-        """As far as the preview itself and the closes so far can tell."""
+        """Raises InputError if the preview itself, or a close since, rules out an approval."""
         day, last = self.started.business_date, last_run(cycles)
         if self.request.looks_ahead:
             raise InputError(f"the preview of {day} only looked ahead: preview it without --ahead")

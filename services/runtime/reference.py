@@ -3,14 +3,17 @@
 from pathlib import Path
 
 import structlog
+from msgspec import UNSET
 from msgspec.structs import astuple
 
+from pricing.errors import InputError
 from reports.inputs.parties import Party, Product, Reference, read_reference
-from services.runtime.following import Tail, event_message
 from services.runtime.service import require_topics
-from topics.bus import Bus
+from topics.bus import Bus, Record
 from topics.catalogue import REFERENCE, Catalogue
+from topics.events.base import event_message
 from topics.events.reference import PartyRow, ReferencePublished, UpiRow, reference_event
+from topics.reading.follower import Follower
 
 log = structlog.get_logger()
 
@@ -25,20 +28,32 @@ class ReferenceLog:
 
     def __init__(self, bus: Bus, catalogue: Catalogue, own: Path | None = None) -> None:
         self._bus, self._catalogue = bus, catalogue
-        self._tail = Tail(bus, catalogue, REFERENCE, reference_event)
+        self._follower = Follower(bus, catalogue, REFERENCE)
         self._own = self._latest = read_reference(own)
         self._own_event = _event(self._own) if own else None
         self._own_is_known = False
+        self._unread: list[tuple[Record, InputError]] = []
 
     def latest(self) -> Reference:
-        for event in self._tail.news():
+        for record in (record for batch in self._follower.batches(self._follower.ends()) for record in batch):
+            try:
+                event = reference_event(record)
+            except InputError as error:
+                log.warning("stray_record_skipped", cause=str(error))
+                self._unread.append((record, error))
+                continue
             self._own_is_known |= event == self._own_event
-            self._latest = _reference(event)
+            self._latest, self._unread = _reference(event), []
         return self._latest
 
+    def unread(self) -> list[tuple[Record, InputError]]:
+        """The records after the latest that could be read."""
+        self.latest()
+        return self._unread
+
     def offer_own(self) -> None:
-        """Publish the process's files if they are new. Ones that were replaced stay so, whoever restarts."""
-        if self._own_event is None or not self._tail.ends():
+        """Publish the process's files if they are new. Files that later data has replaced are not published again."""
+        if self._own_event is None or not self._follower.ends():
             return
         is_latest = self.latest() == self._own
         if not self._own_is_known:
@@ -56,6 +71,7 @@ def _event(reference: Reference) -> ReferencePublished:
             for key, party in sorted(parties.items())
         ),
         tuple(UpiRow(*product, upi) for product, upi in sorted(reference.upis.items())),
+        delivery_types=dict(sorted(reference.delivery_types.items())) or UNSET,
     )
 
 
@@ -66,4 +82,5 @@ def _reference(event: ReferencePublished) -> Reference:
         firms={firm: party for (firm, account), party in parties.items() if firm and not account},
         accounts={key: party for key, party in parties.items() if key[1]},
         upis={Product(*astuple(row)[:-1]): row.upi for row in event.upis},
+        delivery_types=event.delivery_types or {},
     )

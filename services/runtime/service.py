@@ -110,7 +110,7 @@ class Service(ABC):
         return group_lag(bus, self.catalogue, self.name, self.inputs)
 
     def cycles_seen(self) -> list[Cycle]:
-        """Those for whose outcome this process answers."""
+        """The cycles whose outcome decides this process's exit status."""
         return []
 
     def faults(self) -> list[str]:
@@ -118,7 +118,7 @@ class Service(ABC):
         return []
 
     def metrics(self) -> Iterable[Metric]:
-        """Of its own. They are asked for from another thread."""
+        """The service's own metrics. Another thread asks for them."""
         return ()
 
     def place(self, topic: Topic, partition: int) -> Place:
@@ -198,7 +198,7 @@ def require_topics(bus: Bus, catalogue: Catalogue, *topics: Topic) -> None:
 
 
 def current_cutoffs(bus: Bus, catalogue: Catalogue) -> dict[str, tuple[int, ...]]:
-    """Those that take in everything published so far. An optional topic is named once it holds something."""
+    """The cut-offs that take in everything published so far. An empty optional topic is left out."""
     cutoffs = {}
     for topic in CUT_OFF_TOPICS:
         if not topic.optional or has_topic(bus, catalogue.name(topic)):

@@ -1,4 +1,4 @@
-"""Reading stretches of partitions, on every core when there is enough to read."""
+"""Reading spans of partitions, on every core when there is enough to read."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing

@@ -8,18 +8,12 @@ from pathlib import Path
 
 import structlog
 
+from services.runtime.migrations import STATE_FORMAT, migrated
 from topics.catalogue import Topic
 from topics.events.cycles import CYCLE_EVENTS, CycleEvent, CycleProgressed, CycleStarted
 from topics.formats import refuse_newer
 from topics.locks import open_alone
 
-STATE_FORMAT = 1
-_SCHEMA = f"""
-    BEGIN;
-    CREATE TABLE facts (name TEXT PRIMARY KEY, value);
-    CREATE TABLE staged (topic TEXT, position INTEGER, data BLOB, UNIQUE (topic, position));
-    PRAGMA user_version = {STATE_FORMAT};
-"""
 log = structlog.get_logger()
 
 
@@ -72,13 +66,13 @@ class PartitionState:
             raise DamagedStateError("it has changed since it was closed")
         connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
         if not version:
-            connection.executescript(_SCHEMA)
+            migrated(connection)
             self._set("incarnation", incarnation)
-            self.commit()
         elif self._get("incarnation") != incarnation:
             raise DamagedStateError("it belongs to other topics of the same name")
         elif not is_intact and (fault := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise DamagedStateError(fault)
+        migrated(connection).commit()
         return True
 
     def offset(self, topic: Topic) -> int:
@@ -89,7 +83,7 @@ class PartitionState:
         self._set(f"offset {topic.name}", offset)
 
     def first_letter(self, incarnation: str) -> int:
-        """In that incarnation of dead-letters, all before this offset are of records that are reflected here."""
+        """The state has taken in the record of every dead letter before this offset."""
         return int(self._get(f"first letter {incarnation}") or 0)
 
     def pass_letters(self, incarnation: str, end: int) -> None:
@@ -153,11 +147,13 @@ class PartitionState:
         self.connection.execute("VACUUM INTO ?", (str(image),))
 
     def adopt(self, image: Path) -> None:
-        """Become what `copy_to` wrote. One from other topics is this state's own only once it is committed."""
+        """Replace the state with an image that `copy_to` wrote. Until the caller commits, it counts as damaged
+        if it came from other topics."""
         with closing(sqlite3.connect(image)) as source:
             (version,) = source.execute("PRAGMA user_version").fetchone()
             refuse_newer(f"the checkpoint of {self.path}", version, STATE_FORMAT)
             source.backup(self.connection)
+        migrated(self.connection)
         self._set("incarnation", self._incarnation)
 
     def commit(self) -> None:

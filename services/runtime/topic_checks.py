@@ -1,9 +1,10 @@
 """Whether a namespace's topics can bear the guarantee."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from topics.bus import Bus, BusError, Fault, has_topic
-from topics.catalogue import FIRM_TOPICS, SHARED_TOPICS, Catalogue
+from pricing.errors import InputError
+from topics.bus import Bus, BusError, Fault, Place, has_topic
+from topics.catalogue import FIRM_TOPICS, POSITIONS, REHEDGING, SHARED_TOPICS, Catalogue
 
 
 class UnsafeTopicsError(BusError):
@@ -12,7 +13,7 @@ class UnsafeTopicsError(BusError):
 
 
 def shared_faults(bus: Bus, catalogue: Catalogue) -> list[Fault]:
-    """Of the topics that are not a firm's."""
+    """The faults of the topics that are not a firm's."""
     present = (
         topic for topic in SHARED_TOPICS if not topic.optional or has_topic(bus, catalogue.name(topic))
     )
@@ -20,7 +21,7 @@ def shared_faults(bus: Bus, catalogue: Catalogue) -> list[Fault]:
 
 
 def firm_faults(bus: Bus, catalogue: Catalogue, *, writing: bool = False) -> list[Fault]:
-    """Of the firms' topics that exist. Each stops its own firm and no other."""
+    """The faults of the firms' topics that exist. Each fault stops its own firm and no other."""
     known = bus.topics()
     return bus.faults(
         [name for topic in FIRM_TOPICS for name in catalogue.among(topic, known)], writing=writing
@@ -58,3 +59,40 @@ def in_brief(faults: Iterable[Fault]) -> list[str]:
         str(first._replace(topic=f"{first.topic}, like {len(rest)} more,") if rest else first)
         for first, *rest in alike.values()
     ]
+
+
+class BrokenCopyError(BusError):
+    def __init__(self, evidence: str) -> None:
+        super().__init__(
+            f"{evidence}. These topics have lost records, or are a copy with other offsets: `swapover record` them, "
+            "and `swapover restore` the tape into an empty namespace"
+        )
+
+
+def check_reached(bus: Bus, catalogue: Catalogue, cutoffs: Mapping[str, Sequence[int]]) -> None:
+    """Refuse an accepted close's cut-off that is beyond its partition's end, since waiting would never end."""
+    wanted = {
+        Place(f"{catalogue.namespace}.{topic}", partition): offset
+        for topic, offsets in cutoffs.items()
+        for partition, offset in enumerate(offsets)
+        if offset
+    }
+    for place, end in bus.ends(wanted).items():
+        if end < wanted[place]:
+            raise BrokenCopyError(
+                f"a close has the cut-off {wanted[place]}, beyond the end of {place} at {end}"
+            )
+
+
+def check_keeps_times(tape: Bus, recorded: Catalogue, bus: Bus, catalogue: Catalogue) -> None:
+    """Deadlines go by the times of positions, elections and bids, so a copy of any must keep them."""
+    timed = [
+        catalogue.name(topic)
+        for topic in (POSITIONS, REHEDGING)
+        if any(tape.ends(recorded.places(tape.topics(), topic)).values())
+    ]
+    if timed and (restamped := bus.restamped(timed)):
+        raise InputError(
+            f"{' and '.join(restamped)} would give the records new times, and deadlines go by those: set "
+            "message.timestamp.type=CreateTime there until they are written, and run this again"
+        )

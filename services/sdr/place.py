@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import Self
 
-from services.runtime.copies import BrokenCopyError
+from services.runtime.topic_checks import BrokenCopyError
 from services.runtime.worker import Pace
 from topics import headers
-from topics.backwards import read_backwards
 from topics.bus import BATCH_RECORDS, Bus, Message, Place, Record, read_batches
+from topics.reading.backwards import read_backwards
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from reports.sdr.codes import NEW
 from reports.sdr.iso20022 import auth030_report, write_reports
 from reports.sdr.record import CSV_HEADER, csv_row
 from reports.sdr.reporting import timestamp_text
-from services.submissions.lives import Lives
+from services.submissions.tracker import SubmissionTracker
 from topics.events.submissions import BatchMade
 
 # The repository would reject news of a swap that it has not been told of.
@@ -21,16 +21,16 @@ AND NOT EXISTS (
 ) ORDER BY turn LIMIT ?3"""
 
 
-def next_batch(lives: Lives, size: int, *, only_revisions: bool = False) -> BatchMade | None:
-    ids = tuple(life.id for life in lives.where(_SENDABLE, lives.since, only_revisions, size))
+def next_batch(tracker: SubmissionTracker, size: int, *, only_revisions: bool = False) -> BatchMade | None:
+    ids = tuple(entry.id for entry in tracker.where(_SENDABLE, tracker.since, only_revisions, size))
     now = datetime.now(UTC).replace(microsecond=0)
-    return BatchMade(f"SDR_{now:%Y%m%dT%H%M%SZ}_{len(lives.batches) + 1:06}", now, ids) if ids else None
+    return BatchMade(f"SDR_{now:%Y%m%dT%H%M%SZ}_{len(tracker.batches) + 1:06}", now, ids) if ids else None
 
 
-def write_batch(lives: Lives, batch: str, path: Path) -> None:
+def write_batch(tracker: SubmissionTracker, batch: str, path: Path) -> None:
     """As CSV or as auth.030, by the path's suffix."""
-    members, stamp = list(lives.in_batch(batch)), timestamp_text(lives.batches[batch])
-    records = (replace(lives.record(life), reporting_timestamp=stamp) for life in members)
+    members, stamp = list(tracker.in_batch(batch)), timestamp_text(tracker.batches[batch])
+    records = (replace(tracker.record(entry), reporting_timestamp=stamp) for entry in members)
     if path.suffix == ".xml":
         write_reports(path, len(members), filter(None, map(auth030_report, records)))
     else:

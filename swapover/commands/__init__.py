@@ -1,1 +1,1 @@
-"""One module per group of commands, each with `register(app)`. Heavy imports wait inside the commands."""
+"""The commands, which `swapover.cli` lists. Each imports heavy modules only when it runs."""

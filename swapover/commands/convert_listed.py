@@ -27,10 +27,6 @@ if TYPE_CHECKING:
 _REASONS_SHOWN = 10
 
 
-def register(app: typer.Typer) -> None:
-    app.command("convert-listed")(convert_listed)
-
-
 def convert_listed(
     settlements: Annotated[Path, typer.Option(metavar="FILE", help="The day's settlement prices.")],
     program: ProgramName,
@@ -52,14 +48,14 @@ def convert_listed(
     changes: ProgramChanges = None,
     hold_file: HoldFile = None,
 ) -> None:
-    """Convert futures and options positions to the successor's contracts.
+    """Convert futures and options to the successor's contracts.
 
     Example: swapover convert-listed positions.csv --settlements settlements.csv --program eurodollar
     --rate 0.035 --out converted
     """
     from conversion.listed.convert import ListedClose
     from conversion.listed.program import ListedProgram
-    from reports.inputs.holds import read_holds
+    from reports.inputs.orders import read_holds
     from reports.inputs.positions import PositionFile, read_instructions, read_positions, read_settlements
     from reports.inputs.programs import load_program
     from services.closes.listed.standalone import convert_book, write_book

@@ -1,4 +1,4 @@
-"""`swapover dead-letters`: list what was refused, save it, and send it again corrected."""
+"""`swapover dead-letters`: list what was refused, save it, send it again corrected, or set it aside."""
 
 import json
 from collections.abc import Iterable
@@ -9,43 +9,32 @@ import typer
 
 from conversion.sides import PartyAccount
 from pricing.errors import InputError
-from swapover.bus_options import AsJson, connected, on_bus
-from swapover.operations.printable import printable
+from swapover.bus_options import AsJson, Connection, add_new_topics, connected, on_bus
+from swapover.close_options import By, signature
 from swapover.options import Account, OutFolder, Party
+from swapover.terminal import printable
 
 if TYPE_CHECKING:
-    from swapover.operations.resending import DeadLetter
-    from topics.settings import BusSettings
-
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        help="List, save and resend refused records.\n\nExample: swapover dead-letters list",
-        no_args_is_help=True,
-    )
-    group.command("list")(list_letters)
-    group.command("save")(save)
-    group.command("resend")(resend)
-    app.add_typer(group, name="dead-letters")
+    from swapover.operations.dead_letters import DeadLetter
 
 
 @on_bus
-def list_letters(
-    connection: "BusSettings",
+def list_(
+    connection: Connection,
     only_open: Annotated[
-        bool, typer.Option("--open", help="Leave out those already resent. This reads every trade.")
+        bool, typer.Option("--open", help="Leave out those resent or dismissed. This reads every trade.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the dead letters, each with its id, its source and the reason.
+    """List the dead letters, with each one's id, source and reason.
 
     Example: swapover dead-letters list --open
     """
-    from swapover.operations.resending import dead_letters, resent_ids
+    from swapover.operations.dead_letters import dead_letters, dismissed_ids, resent_ids
 
-    with connected(connection) as (log, catalogue):
-        resent = resent_ids(log, catalogue) if only_open else set()
-        rows = [letter.as_json() for letter in dead_letters(log, catalogue) if letter.id not in resent]
+    with connected(connection) as (bus, catalogue):
+        settled = resent_ids(bus, catalogue) | dismissed_ids(bus, catalogue) if only_open else set()
+        rows = [letter.as_json() for letter in dead_letters(bus, catalogue) if letter.id not in settled]
     rows.sort(key=lambda row: str(row["id"]))
     if as_json:
         print(json.dumps(rows, indent=2))
@@ -57,20 +46,20 @@ def list_letters(
 
 @on_bus
 def save(
-    connection: "BusSettings",
+    connection: Connection,
     out: OutFolder,
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="By default, all.")] = None,
 ) -> None:
-    """Write each dead letter's bytes to a file named by its id, to be corrected. No file is overwritten.
+    """Write dead letters to files, to be corrected. Each is named by its id, and no file is overwritten.
 
     Example: swapover dead-letters save trades-2-17 --out refused
     """
     from reports.files_out import safe_name, whole_file
-    from swapover.operations.resending import dead_letters
+    from swapover.operations.dead_letters import dead_letters
 
     saved = kept = 0
-    with connected(connection) as (log, catalogue):
-        letters = dead_letters(log, catalogue)
+    with connected(connection) as (bus, catalogue):
+        letters = dead_letters(bus, catalogue)
         for letter in _chosen(letters, ids) if ids else letters:
             path = out / f"{safe_name(letter.id)}.{'xml' if letter.id.startswith('trades-') else 'json'}"
             if path.exists():
@@ -86,7 +75,7 @@ def save(
 
 @on_bus
 def resend(
-    connection: "BusSettings",
+    connection: Connection,
     ids: Annotated[list[str], typer.Argument(metavar="ID...", help="As `dead-letters list` gives them.")],
     file: Annotated[
         Path | None,
@@ -100,14 +89,14 @@ def resend(
     Example: swapover dead-letters resend trades-2-17 --file refused/trades-2-17.xml
     """
     from reports.inputs.sources import Source
-    from swapover.operations.resending import corrected, dead_letters
+    from swapover.operations.dead_letters import corrected, dead_letters
 
     if file and len(ids) > 1:
         raise InputError("--file corrects one dead letter: give one id")
     content = Source(str(file)).read() if file else None
-    with connected(connection) as (log, catalogue):
-        letters = _chosen(dead_letters(log, catalogue), ids)
-        log.publish(
+    with connected(connection) as (bus, catalogue):
+        letters = _chosen(dead_letters(bus, catalogue), ids)
+        bus.publish(
             [
                 message
                 for letter in letters
@@ -117,9 +106,31 @@ def resend(
     print(f"Sent again: {', '.join(letter.id for letter in letters)}.")
 
 
+@on_bus
+def dismiss(
+    connection: Connection,
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="As the list or a refusal gives them.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why it can be done without, for the record.")],
+    by: By = "",
+) -> None:
+    """Set a bad record aside. Closes then go on as if it had not been sent.
+
+    Example: swapover dead-letters dismiss holds-0-3 --reason "a test message, and no hold"
+    """
+    from swapover.operations import dead_letters
+
+    with connected(connection) as (bus, catalogue):
+        add_new_topics(connection, bus)
+        dead_letters.dismiss(bus, catalogue, ids, signature(by, reason).by, reason)
+    print(f"Dismissed: {', '.join(dict.fromkeys(ids))}.")
+
+
 def _chosen(letters: Iterable["DeadLetter"], ids: list[str]) -> list["DeadLetter"]:
     wanted = dict.fromkeys(ids)
     found = {letter.id: letter for letter in letters if letter.id in wanted}
     if missing := [name for name in wanted if name not in found]:
         raise InputError(f"there is no dead letter {missing[0]}: see `swapover dead-letters list`")
     return [found[name] for name in wanted]
+
+
+COMMANDS = list_, save, resend, dismiss

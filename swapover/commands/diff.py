@@ -17,10 +17,6 @@ _TRADES_ON_A_TERMINAL = 10
 _SIDE = "A tape, kafka://host:port/NAMESPACE, an output folder or an indicative report."
 
 
-def register(app: typer.Typer) -> None:
-    app.command("diff")(diff)
-
-
 def _parse_tolerance(text: str) -> Decimal:
     try:
         if (amount := Decimal(text)).is_finite() and amount >= 0:
@@ -43,7 +39,7 @@ def diff(
     kafka: KafkaOptions = None,
     client_config: ClientConfig = None,
 ) -> None:
-    """Compare two runs, or two indicative reports, by trade and field. The exit status is 1 if they differ.
+    """Compare two runs or indicative reports by trade and field. The exit status is 1 if they differ.
 
     Of a tape with several namespaces, name one as TAPE#NAMESPACE.
 
@@ -51,18 +47,18 @@ def diff(
     """
     from services.runtime.scratch import scratch_database
     from swapover.rehearsal.comparison import Comparison
-    from swapover.rehearsal.diff_output import Tally, json_lines, table_lines
-    from swapover.rehearsal.sides import Sides
+    from swapover.rehearsal.diff_output import DiffTotals, json_lines, table_lines
+    from swapover.rehearsal.sides import DiffSides
 
     with ExitStack() as stack:
         with progress("Comparing") as advance:
-            sides = Sides(stack, bus_settings(DEFAULT_BUS, namespace, kafka, client_config), advance)
+            sides = DiffSides(stack, bus_settings(DEFAULT_BUS, namespace, kafka, client_config), advance)
             items = sides.open(a, b)
             comparison = Comparison(
                 stack.enter_context(scratch_database(Path(gettempdir()))), *items, advance
             )
         differences = comparison.differences(tolerance)
-        tally = Tally(comparison.records, tolerance, sides.notes)
+        tally = DiffTotals(comparison.records, tolerance, sides.notes)
         most_trades = _TRADES_ON_A_TERMINAL if sys.stdout.isatty() and not in_full else None
         if as_json:
             lines = json_lines(differences, tally)

@@ -7,7 +7,16 @@ import typer
 
 from conversion.sides import PartyAccount
 from reports.wording import counted
-from swapover.book_options import Formats, Rates, also_written_as, book_inputs, market_in, print_notes
+from swapover.book_options import (
+    ColumnNames,
+    Formats,
+    IgnoredColumns,
+    Rates,
+    also_written_as,
+    book_inputs,
+    market_in,
+    print_notes,
+)
 from swapover.options import (
     DISCOUNTING_PROGRAM,
     NEEDS_ATTENTION,
@@ -17,7 +26,7 @@ from swapover.options import (
     HoldFile,
     MarketFolder,
     OutFolder,
-    Parties,
+    PartiesOrMarket,
     Party,
     Previous,
     ProgramChanges,
@@ -30,18 +39,14 @@ from swapover.summaries import needs_attention, print_outcomes, print_remarks
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
+    from services.closes.book.summary import CloseSummary
     from services.closes.discounting.standalone import StandaloneDiscounting
-    from services.closes.swaps.summary import Summary
 
 _CASH = {
     "indicative_adjustments": "Indicative cash adjustments",
     "adjustments": "Cash adjustments due at the next close",
     "adjustments_paid": "Cash adjustments paid",
 }
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(discounting)
 
 
 def discounting(
@@ -56,27 +61,29 @@ def discounting(
     changes: ProgramChanges = None,
     party: Party = None,
     account: Account = None,
-    parties: Parties = None,
+    parties: PartiesOrMarket = None,
     previous: Previous = None,
     workers: Workers = None,
     holds: HoldFile = None,
     accepts: Accepts = None,
     rates: Rates = None,
+    columns: ColumnNames = None,
+    ignored: IgnoredColumns = None,
     formats: Formats = None,
 ) -> None:
-    """Move trades to a new discount curve: cash adjustments, delta ladders and re-hedging swaps.
+    """Move trades to a new discount curve. It writes cash adjustments, delta ladders and re-hedging swaps.
 
     Before the transition date all of it is indicative. The next day's register pays the adjustments.
 
     Example: swapover discounting trades --market market --date 2020-10-16 --out transition
     """
     from conversion.discounting.program import DiscountingProgram
-    from reports.inputs.holds import read_holds
+    from reports.inputs.auction import read_elections
+    from reports.inputs.orders import read_holds
     from reports.inputs.programs import load_program
-    from reports.inputs.rehedging import read_elections
-    from services.closes.common.issuer import house_lei, issuing
     from services.closes.discounting.closer import DiscountingCloser
-    from services.closes.discounting.standalone import StandaloneDiscounting, discount_files
+    from services.closes.discounting.standalone import StandaloneDiscounting
+    from services.closes.issuer import house_lei, issuing
 
     data = market_in(market)
     reference = reference_data(parties, market)
@@ -85,24 +92,24 @@ def discounting(
     elected = read_elections(elections) if elections else []
     job = StandaloneDiscounting(
         closer,
-        data,
         out,
-        elected,
         reference,
         PartyAccount(party, account),
         previous,
         workers,
         accepts or (),
-        inputs=book_inputs(settings, rates),
+        book_inputs(settings, rates, columns, ignored, day, data),
+        market=data,
+        elections=elected,
     )
     with also_written_as(formats, out):
-        summary = discount_files(trades, job, progress)
+        summary = job.run(trades, progress)
     _summarise(job, summary)
     if needs_attention(summary, closer.holds):
         raise typer.Exit(NEEDS_ATTENTION)
 
 
-def _summarise(job: "StandaloneDiscounting", summary: "Summary") -> None:
+def _summarise(job: "StandaloneDiscounting", summary: "CloseSummary") -> None:
     from topics.events.discounting import auction_news
 
     closer, totals = job.closer, summary.totals

@@ -1,15 +1,12 @@
 """`swapover hold` and `swapover release`: keep trades out of conversions, and let them in again."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import connected, on_bus
+from swapover.bus_options import Connection, add_new_topics, connected, on_bus
 from swapover.close_options import By, Reason, signature
-
-if TYPE_CHECKING:
-    from topics.settings import BusSettings
 
 Trades = Annotated[
     list[str] | None,
@@ -24,21 +21,16 @@ Firms = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command("hold")(hold)
-    app.command("release")(release)
-
-
 @on_bus
 def hold(
-    connection: "BusSettings",
+    connection: Connection,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="It becomes the reason of each held outcome.")],
     trades: Trades = None,
     accounts: Accounts = None,
     firms: Firms = None,
     by: By = "",
 ) -> None:
-    """Keep a trade, an account or a firm out of every conversion until it is released. It is margined as usual.
+    """Keep a trade, an account or a firm from converting. It is margined as usual, and waits for `release`.
 
     Example: swapover hold --account A7 --reason "the firm disputes its valuation"
     """
@@ -48,7 +40,7 @@ def hold(
 
 @on_bus
 def release(
-    connection: "BusSettings",
+    connection: Connection,
     trades: Trades = None,
     accounts: Accounts = None,
     firms: Firms = None,
@@ -66,21 +58,19 @@ def release(
 
 
 def _change(
-    connection: "BusSettings",
+    connection: Connection,
     kind: Literal["hold", "release"],
     ids: dict[str, list[str] | None],
     reason: str,
     by: str,
 ) -> str:
     from conversion.holds import Hold
-    from swapover.operations.feeding import create_topics
     from swapover.operations.orders import change_holds
 
     if sum(map(bool, ids.values())) != 1:
         raise InputError("give one of --trade, --account and --firm")
     holds = [Hold(reason, **{name: value.strip()}) for name, values in ids.items() for value in values or ()]
-    with connected(connection) as (log, catalogue):
-        if connection.is_tape and log.topics():  # it may be older than holds
-            create_topics(log, catalogue)
-        change_holds(log, catalogue, kind, holds, signature(by, reason).by)
+    with connected(connection) as (bus, catalogue):
+        add_new_topics(connection, bus)
+        change_holds(bus, catalogue, kind, holds, signature(by, reason).by)
     return ", ".join(map(str, holds))

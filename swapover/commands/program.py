@@ -1,6 +1,7 @@
-"""`swapover program`: programs for benchmarks of your own."""
+"""`swapover program` and `spread`: write a program for a benchmark of your own."""
 
 import sys
+from datetime import date
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,18 +9,20 @@ from typing import Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover.options import ProgramChanges
+from swapover.book_options import market_in
+from swapover.options import (
+    DEFAULT_PROGRAM,
+    NEEDS_ATTENTION,
+    MarketFolder,
+    ProgramChanges,
+    ProgramName,
+    parse_day,
+)
 
 
 class Method(StrEnum):
     CME = "cme"
     LCH = "lch"
-
-
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="Write a program for a benchmark.", no_args_is_help=True, rich_markup_mode=None)
-    group.command()(new)
-    app.add_typer(group, name="program")
 
 
 def new(
@@ -60,3 +63,32 @@ def new(
         print(f"Written to {out}: {settings['description']}. Use it with --program {out}.")
     if blanks := drafts.blanks_in(settings):
         print(f"Still to give: {', '.join(blanks)}.", file=sys.stdout if out else sys.stderr)
+
+
+def spread(
+    market: MarketFolder,
+    tenor: Annotated[str, typer.Option(help="The legacy index's tenor, such as 3M.")],
+    announced: Annotated[
+        date, typer.Option(parser=parse_day, metavar="DAY", help="When the cessation was announced.")
+    ],
+    program: ProgramName = DEFAULT_PROGRAM,
+    changes: ProgramChanges = None,
+) -> None:
+    """Derive a fallback spread from five years of fixings.
+
+    Example: swapover spread --market market --tenor 3M --announced 2021-03-05
+    """
+    from conversion.programs import drafts
+    from conversion.swaps.program import SwapProgram
+    from conversion.swaps.spread import derive_spread
+    from reports.inputs.programs import program_settings
+
+    rules = drafts.checked(SwapProgram, program_settings(program, changes or ()))
+    found = derive_spread(rules, market_in(market), tenor.upper(), announced)
+    print(f"{rules.legacy.name} {tenor.upper()} fallback spread: {found.percent:f}%")
+    print(
+        f"The median over {found.days:,} fixing days from {found.first} to {found.last}, against {rules.successor.name}"
+    )
+    if found.missing:
+        print(f"  note: left out for want of a fixing: {', '.join(map(str, found.missing))}")
+        raise typer.Exit(NEEDS_ATTENTION)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,10 +10,17 @@ import typer
 
 from conversion.sides import PartyAccount
 from pricing.errors import InputError
-from swapover.book_options import Rates, book_inputs, currency_program, market_in, print_notes
-from swapover.bus_options import connected, on_bus
+from swapover.book_options import (
+    ColumnNames,
+    IgnoredColumns,
+    Rates,
+    book_inputs,
+    currency_program,
+    market_in,
+    print_notes,
+)
+from swapover.bus_options import Connection, connected, on_bus
 from swapover.close_options import parse_moment
-from swapover.operations.printable import printable
 from swapover.options import (
     DEFAULT_PROGRAM,
     NEEDS_ATTENTION,
@@ -23,13 +30,13 @@ from swapover.options import (
     Party,
     ProgramChanges,
     ProgramName,
+    parse_day,
 )
-from swapover.terminal import progress
+from swapover.terminal import printable, progress
 
 if TYPE_CHECKING:
     from topics.bus import Message
     from topics.catalogue import Catalogue, Topic
-    from topics.settings import BusSettings
 
 
 Tables = Annotated[list[Path], typer.Argument(metavar="PATH...", help="CSV or .xlsx files.")]
@@ -42,18 +49,9 @@ At = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        help="Put inputs on the bus.\n\nExample: swapover publish trades trades/", no_args_is_help=True
-    )
-    for command in (trades, market, positions, instructions, settlements, elections, bids, netting, parties):
-        group.command()(command)
-    app.add_typer(group, name="publish")
-
-
 @on_bus
 def trades(
-    connection: "BusSettings",
+    connection: Connection,
     paths: Annotated[
         list[Path], typer.Argument(metavar="PATH...", help="FpML, registers, folders, zip or gzip files.")
     ],
@@ -62,19 +60,26 @@ def trades(
     program: ProgramName = DEFAULT_PROGRAM,
     changes: ProgramChanges = None,
     rates: Rates = None,
+    columns: ColumnNames = None,
+    ignored: IgnoredColumns = None,
+    day: Annotated[
+        date | None,
+        typer.Option(
+            "--date", parser=parse_day, metavar="DAY", help="A register's date, for rows with no trade date."
+        ),
+    ] = None,
 ) -> None:
-    """Publish each message unchanged, and each row of a register as FpML, keyed by its position account.
+    """Publish trades, keyed by position account. A message goes unchanged, and a register's row as FpML.
 
     What cannot be read is published too: the service dead-letters it, and the next close rejects it.
 
     Example: swapover publish trades trades/ late-trade.xml
     """
-    from reports.inputs.registers.reading import BadRow, RegisterRow
-    from swapover.operations.feeding import source_messages
-    from swapover.operations.row_messages import row_message
+    from reports.inputs.registers.reader import BadRow, RegisterRow
+    from swapover.operations.feed import row_message, source_messages
 
     rules = currency_program(program, changes)
-    inputs = book_inputs(rules, rates)
+    inputs = book_inputs(rules, rates, columns, ignored, day)
     sources = inputs.of(paths)
     counts: Counter[str] = Counter()
 
@@ -105,7 +110,7 @@ def trades(
 
 @on_bus
 def market(
-    connection: "BusSettings",
+    connection: Connection,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders or files of market data.")],
 ) -> None:
     """Publish curves, quotes, fixings and volatilities. They correct any published before.
@@ -126,7 +131,7 @@ def market(
 
 
 @on_bus
-def positions(connection: "BusSettings", paths: Tables) -> None:
+def positions(connection: Connection, paths: Tables) -> None:
     """Publish futures and options positions. Each replaces the account's last in that contract.
 
     A row that cannot be read is published too: the service dead-letters it, and the next close rejects it.
@@ -134,7 +139,7 @@ def positions(connection: "BusSettings", paths: Tables) -> None:
     Example: swapover publish positions positions.csv
     """
     from reports.inputs.positions import read_positions
-    from services.closes.listed.feeding import position_messages
+    from services.closes.listed.inputs import position_messages
 
     with progress("Publishing"):
         book = read_positions(*paths)
@@ -150,13 +155,13 @@ def positions(connection: "BusSettings", paths: Tables) -> None:
 
 
 @on_bus
-def instructions(connection: "BusSettings", paths: Tables, at: At = None) -> None:
+def instructions(connection: Connection, paths: Tables, at: At = None) -> None:
     """Publish how firms split positions among customers. A position's rows replace all its earlier ones.
 
     Example: swapover publish instructions instructions.csv
     """
     from reports.inputs.positions import read_instructions
-    from services.closes.listed.feeding import instruction_messages
+    from services.closes.listed.inputs import instruction_messages
 
     found = read_instructions(*paths)
     _publish(connection, lambda catalogue: instruction_messages(catalogue, found), at)
@@ -165,7 +170,7 @@ def instructions(connection: "BusSettings", paths: Tables, at: At = None) -> Non
 
 @on_bus
 def settlements(
-    connection: "BusSettings",
+    connection: Connection,
     path: Annotated[Path, typer.Argument(help="A CSV or .xlsx file.")],
     day: BusinessDate,
     rate: OptionRate = None,
@@ -175,7 +180,7 @@ def settlements(
     Example: swapover publish settlements settlements.csv --date 2023-04-14 --rate 0.035
     """
     from reports.inputs.positions import read_settlements
-    from services.closes.listed.feeding import settlement_messages
+    from services.closes.listed.inputs import settlement_messages
 
     rows = read_settlements(path)
     _publish(connection, lambda catalogue: settlement_messages(catalogue, day, rows, rate))
@@ -190,7 +195,7 @@ def settlements(
 
 @on_bus
 def elections(
-    connection: "BusSettings",
+    connection: Connection,
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A table of account, booking and auction.")],
     replace: Replace = False,
     at: At = None,
@@ -199,8 +204,8 @@ def elections(
 
     Example: swapover publish elections elections.csv
     """
-    from reports.inputs.rehedging import read_elections
-    from services.closes.discounting.feeding import elections_message
+    from reports.inputs.auction import read_elections
+    from services.closes.discounting.orders import elections_message
 
     elected = read_elections(path)
     _publish(connection, lambda catalogue: [elections_message(catalogue, elected, replace)], at)
@@ -209,7 +214,7 @@ def elections(
 
 @on_bus
 def bids(
-    connection: "BusSettings",
+    connection: Connection,
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A table of bidder, slices and price.")],
     replace: Replace = False,
     at: At = None,
@@ -219,8 +224,8 @@ def bids(
     Example: swapover publish bids bids.csv
     """
     from conversion.discounting.auction import MAX_SLICES
-    from reports.inputs.rehedging import read_bids
-    from services.closes.discounting.feeding import bids_message
+    from reports.inputs.auction import read_bids
+    from services.closes.discounting.orders import bids_message
 
     offers = read_bids(path, lambda bid: bid.fault(MAX_SLICES))
     _publish(connection, lambda catalogue: [bids_message(catalogue, offers, replace)], at)
@@ -229,26 +234,26 @@ def bids(
 
 @on_bus
 def parties(
-    connection: "BusSettings",
+    connection: Connection,
     path: Annotated[
         Path, typer.Argument(help="A folder with the parties and upis tables, or the first of them.")
     ],
 ) -> None:
-    """Publish the LEIs and UPIs that SDR records and UTIs are made with. They replace all published before.
+    """Publish the LEIs and UPIs for SDR records and UTIs. They replace all published before.
 
     Example: swapover publish parties book/market
     """
     from reports.inputs.parties import read_reference
     from services.runtime.reference import publish_reference
-    from swapover.operations.feeding import create_topics
+    from swapover.operations.feed import create_topics
 
     reference = read_reference(path)
     if reference.clearing_house is None:
         raise InputError(f"{path}: no party has the role clearing_house, and every SDR record needs it")
-    with connected(connection, create=True) as (log, catalogue):
+    with connected(connection, create=True) as (bus, catalogue):
         if connection.is_tape:
-            create_topics(log, catalogue)
-        publish_reference(log, catalogue, reference)
+            create_topics(bus, catalogue)
+        publish_reference(bus, catalogue, reference)
     print(
         f"Published to {connection.namespace}.reference: {len(reference.firms):,} firms, "
         f"{len(reference.accounts):,} accounts, {len(reference.upis):,} UPIs."
@@ -257,7 +262,7 @@ def parties(
 
 @on_bus
 def netting(
-    connection: "BusSettings",
+    connection: Connection,
     path: Annotated[Path, typer.Argument(metavar="FILE", help="A table of account and method.")],
     replace: Replace = False,
 ) -> None:
@@ -265,34 +270,60 @@ def netting(
 
     Example: swapover publish netting netting.csv
     """
-    from reports.inputs.netting import read_netting
-    from services.closes.swaps.netting_stage import netting_message
+    from reports.inputs.orders import read_netting
     from topics.catalogue import NETTING
+    from topics.events.netting import netting_message
 
     elected = read_netting(path)
     _publish(connection, lambda catalogue: [netting_message(catalogue, elected, replace)], needs=[NETTING])
     print(f"Elections published to {connection.namespace}.netting: {len(elected):,}.")
 
 
+@on_bus
+def balances(
+    connection: Connection,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="REGISTER...", help="Trade registers of the last close before ours."),
+    ],
+    replace: Replace = False,
+) -> None:
+    """Publish the margin that trades already hold.
+
+    Their first close then pays only the change.
+
+    Example: swapover publish balances IRSTR_998_20230420_EOD.csv
+    """
+    from reports.inputs.balances import read_balances
+    from topics.catalogue import BALANCES
+    from topics.events.balances import OpeningBalance, balance_messages
+
+    found = [OpeningBalance(**each._asdict()) for each in read_balances(paths)]
+    _publish(connection, lambda catalogue: balance_messages(catalogue, found, replace), needs=[BALANCES])
+    print(f"Opening balances published to {connection.namespace}.balances: {len(found):,}.")
+
+
 def _publish(
-    connection: "BusSettings",
+    connection: Connection,
     messages: Callable[["Catalogue"], Iterable["Message"]],
     at: datetime | None = None,
     needs: Iterable["Topic"] = (),
 ) -> None:
-    """A tape gets its topics on first use. On Kafka, creating them is a decision of its own."""
+    """A tape gets its topics on first use. On Kafka, only `topics create` makes them."""
     from msgspec import structs
 
     from services.runtime.service import check_layout, require_topics
     from services.runtime.topic_checks import refuse_unsafe, shared_faults
-    from swapover.operations.feeding import create_topics
-    from swapover.operations.publishing import carriable, publish_all
+    from swapover.operations.feed import create_topics, publish_all, within_size_limit
 
-    with connected(connection, create=True) as (log, catalogue):
-        (create_topics if connection.is_tape else check_layout)(log, catalogue)
-        refuse_unsafe(shared_faults(log, catalogue))
-        require_topics(log, catalogue, *needs)
-        found = (carriable(each, catalogue, log.max_record_bytes) for each in messages(catalogue))
+    with connected(connection, create=True) as (bus, catalogue):
+        (create_topics if connection.is_tape else check_layout)(bus, catalogue)
+        refuse_unsafe(shared_faults(bus, catalogue))
+        require_topics(bus, catalogue, *needs)
+        found = (within_size_limit(each, catalogue, bus.max_record_bytes) for each in messages(catalogue))
         if at:
             found = (structs.replace(each, timestamp_ms=int(at.timestamp() * 1000)) for each in found)
-        publish_all(log, found)
+        publish_all(bus, found)
+
+
+COMMANDS = trades, market, positions, instructions, settlements, elections, bids, netting, balances, parties

@@ -1,6 +1,7 @@
 """`swapover replay`: rehearse a recorded night."""
 
 import math
+import os
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -10,23 +11,18 @@ import typer
 
 from pricing.errors import InputError
 from swapover.book_options import market_in
-from swapover.bus_options import Parties, connected, exit_status, on_bus
+from swapover.bus_options import Connection, Parties, connected, exit_status, on_bus
 from swapover.options import DEFAULT_PROGRAM, ProgramChanges, ProgramName, parse_day
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
     from conversion.listed.contracts import Settlement
     from swapover.rehearsal.replay import Replayed
-    from topics.settings import BusSettings
-
-
-def register(app: typer.Typer) -> None:
-    app.command("replay")(replay)
 
 
 @on_bus
 def replay(
-    connection: "BusSettings",
+    connection: Connection,
     tape: Annotated[
         str, typer.Argument(help="A recording. Of several namespaces, name one as TAPE#NAMESPACE.")
     ],
@@ -57,7 +53,7 @@ def replay(
         bool, typer.Option("--feed-only", help="Only send the inputs, for services that run elsewhere.")
     ] = False,
 ) -> None:
-    """Send a recording's inputs to an empty namespace, marked as a rehearsal, and run the services on them.
+    """Run a recording again, as a rehearsal. Its inputs go to an empty namespace, where the services run on them.
 
     Each close runs under the program that it was recorded with, unless --program or --set changes that.
 
@@ -65,15 +61,18 @@ def replay(
     """
     from reports.inputs.parties import read_reference
     from reports.inputs.programs import program_settings
-    from services.runtime.running import stop_on_signals
+    from services.runtime.logs import configure_logs
+    from services.runtime.loop import stop_on_signals
     from services.runtime.service import ServiceSettings
     from swapover.operations.status import read_cycles
     from swapover.rehearsal.changes import Changes, plan_closes
     from swapover.rehearsal.feeder import Recording
-    from swapover.rehearsal.namespaces import namespace_on_tape, split_tape_name
+    from swapover.rehearsal.recording import namespace_on_tape, split_tape_name
     from swapover.rehearsal.replay import Replay, used_reference_data
     from topics.tape import Tape
 
+    if "SWAPOVER_LOG_LEVEL" not in os.environ:
+        configure_logs("error")  # The summary says what the services did.
     path, named = split_tape_name(tape)
     _check_flags(Path(path), connection.bus, pace, lone_overlay=overlay and not market)
     settings = ServiceSettings.load(program=DEFAULT_PROGRAM, parties=parties).model_copy(
@@ -97,8 +96,8 @@ def replay(
             print(f"note: {note}")
         if not (feed_only or settings.parties) and used_reference_data(recording):
             print("note: the recorded SDR records have LEIs. Without --parties the new ones will lack them")
-        with connected(connection, create=True) as (log, catalogue), progress("Replaying") as advance:
-            night = Replay(recording, plan, asked, log, catalogue, pace)
+        with connected(connection, create=True) as (bus, catalogue), progress("Replaying") as advance:
+            night = Replay(recording, plan, asked, bus, catalogue, pace)
             done = (
                 night.feed_only(stop, advance)
                 if feed_only
@@ -138,6 +137,8 @@ def _parse_move(text: str) -> tuple[date | None, date]:
 def _sum_up(done: "Replayed") -> None:
     from swapover.operations.status import cycle_line
 
+    if done.dead_letters:
+        print(f"Dead letters: {done.dead_letters:,}. `swapover dead-letters list` shows them.")
     for cycle in done.cycles:
         print(cycle_line(cycle))
         if cycle.state == "complete" and cycle.started:

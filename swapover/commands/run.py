@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from swapover.bus_options import Parties, connected, exit_status, on_bus
+from pricing.errors import InputError
+from swapover.bus_options import Connection, Parties, connected, exit_status, on_bus
+from swapover.close_options import By, Reason, signature
 from swapover.options import DEFAULT_PROGRAM, ProgramChanges, ProgramName
 from swapover.terminal import progress
 
 if TYPE_CHECKING:
     from services.runtime.cycles import Cycle
     from services.runtime.service import Service
-    from topics.settings import BusSettings
 
 
 class Which(StrEnum):
@@ -25,13 +26,9 @@ class Which(StrEnum):
     ALL = "all"
 
 
-def register(app: typer.Typer) -> None:
-    app.command("run")(run)
-
-
 @on_bus
 def run(
-    connection: "BusSettings",
+    connection: Connection,
     which: Annotated[Which, typer.Argument(metavar="|".join(Which), help="The service to run.")],
     until_idle: Annotated[
         bool, typer.Option("--until-idle", help="Stop once nothing is left to do.")
@@ -64,8 +61,16 @@ def run(
     ] = None,
     program: ProgramName = DEFAULT_PROGRAM,
     changes: ProgramChanges = None,
+    abandon: Annotated[
+        int | None,
+        typer.Option(
+            metavar="CYCLE", help="With the workers stopped, give up a cycle that has booked nothing."
+        ),
+    ] = None,
+    by: By = "",
+    reason: Reason = "",
 ) -> None:
-    """Run a service, or all of them in one process, until SIGTERM or Ctrl-C.
+    """Run a service, or all of them in one process. It stops at SIGTERM or Ctrl-C.
 
     With --until-idle the exit status is 2 if a close was refused and none ran, and 1 if anything was held,
     rejected or refused, or could not be delivered.
@@ -76,9 +81,18 @@ def run(
     Example: swapover run all --until-idle
     """
     from services.lineup import service_types
-    from services.runtime.running import run_services, stop_on_signals
+    from services.runtime.loop import run_services, stop_on_signals
     from services.runtime.service import ServiceSettings
 
+    if abandon is not None:
+        from services.conversion import abandonment
+
+        if which is not Which.CONVERSION or not reason.strip():
+            raise InputError("write it as: swapover run conversion --abandon CYCLE --reason TEXT")
+        with connected(connection) as (bus, catalogue):
+            abandonment.abandon(bus, catalogue, abandon, signature(by, reason).by, reason)
+        print(f"Cycle {abandon} is abandoned. Start the workers, and send its close again.")
+        return
     with stop_on_signals() as stop:
         if which is Which.DASHBOARD:
             from services.dashboard.server import run_dashboard
@@ -98,9 +112,9 @@ def run(
             http_host=http_host,
             worker_id=worker_id,
         )
-        with connected(connection) as (log, catalogue), progress("Working") as advance:
+        with connected(connection) as (bus, catalogue), progress("Working") as advance:
             chosen = service_types(which, delivers=settings.delivery is not None)
-            services = [service(log, catalogue, settings) for service in chosen]
+            services = [service(bus, catalogue, settings) for service in chosen]
             run_services(services, connection, stop, until_idle=until_idle, advance=advance)
     status = _sum_up(services)
     if until_idle and not stop.is_set():

@@ -1,4 +1,4 @@
-"""`swapover sdr`: the repository's side of each record."""
+"""`swapover sdr`: follow each SDR record to the repository and back."""
 
 import json
 from collections import Counter
@@ -12,59 +12,43 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import AsJson, Parties, connected, on_bus
-from swapover.operations.printable import printable
-from swapover.options import NEEDS_ATTENTION, NOTHING_DONE, parse_day
-from swapover.terminal import progress
+from swapover.bus_options import AsJson, Connection, Parties, connected, on_bus
+from swapover.options import NEEDS_ATTENTION, NOTHING_DONE, OnlyDay, parse_day
+from swapover.terminal import printable, progress
 
 if TYPE_CHECKING:
-    from services.submissions.lives import Lives
+    from services.submissions.tracker import SubmissionTracker
     from topics.events.submissions import SubmissionEvent
-    from topics.settings import BusSettings
 
-Day = Annotated[
-    date | None,
-    typer.Option("--date", parser=parse_day, metavar="DAY", help="Only this business date's records."),
-]
 _PROBLEMS_SHOWN = 20
 _BATCH_SIZE = 10_000
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        help="Follow SDR records to the repository and back.\n\nExample: swapover sdr status",
-        no_args_is_help=True,
-    )
-    for command in (status, answers, resend, withdraw, since):
-        group.command()(command)
-    app.add_typer(group, name="sdr")
-
-
 @on_bus
 def status(
-    connection: "BusSettings",
-    day: Day = None,
+    connection: Connection,
+    day: OnlyDay = None,
     each_record: Annotated[
         bool, typer.Option("--list", help="Give every record, as CSV or in the JSON.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Count the records that are waiting, sent, accepted, rejected, corrected and withdrawn.
+    """Count the records by state. Each is waiting, sent, accepted, rejected, corrected or withdrawn.
 
     The exit status is 1 if any is incomplete, rejected, or past its deadline and not accepted.
 
     Example: swapover sdr status --date 2023-04-21
     """
     from reports.csv_out import csv_line
-    from services.submissions.standing import Standings
+    from services.submissions.status import StatusCache
     from swapover.operations import sdr_status
 
     with _lives(connection, writes=False) as lives:
-        standings = Standings(lives, day)
+        standings = StatusCache(lives, day)
         standing = standings.at(datetime.now(UTC))
         if day and not standing.days:
             raise InputError(f"no SDR record has the business date {day}")
-        rows = map(sdr_status.life_row, standings.lives())
+        rows = map(sdr_status.life_row, standings.submissions())
         if as_json:
             listed = {"records": [row._asdict() for row in rows]} if each_record else {}
             print(json.dumps(sdr_status.standing_json(standing) | listed, indent=2))
@@ -80,7 +64,7 @@ def status(
 
 @on_bus
 def answers(
-    connection: "BusSettings",
+    connection: Connection,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="auth.031, auth.092, CSV or .xlsx.")],
 ) -> None:
     """Take the repository's replies. A table has the columns record_id, status and reason.
@@ -89,7 +73,7 @@ def answers(
 
     Example: swapover sdr answers replies.xml
     """
-    from services.submissions.answering import match_replies, source_of
+    from services.submissions.replies import match_replies, source_of
 
     counts: Counter[str] = Counter()
     with _lives(connection) as lives:
@@ -115,9 +99,9 @@ def answers(
 
 @on_bus
 def resend(
-    connection: "BusSettings",
+    connection: Connection,
     ids: Annotated[list[str] | None, typer.Argument(metavar="[RECORD]...", help="By default, all.")] = None,
-    day: Day = None,
+    day: OnlyDay = None,
     parties: Parties = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write all that is queued here, to submit it yourself.")
@@ -126,7 +110,7 @@ def resend(
         bool, typer.Option("--dry-run", help="Say what would be sent, and change nothing.")
     ] = False,
 ) -> None:
-    """Make records again with the latest reference data, and queue them for the delivery service.
+    """Make records again with the latest reference data. They are queued for the delivery service.
 
     One that is incomplete or rejected keeps its action, such as NEWT. One that is accepted and would now differ
     goes as CORR. --parties publishes that data first. The exit status is 1 if any must be left as it is.
@@ -135,16 +119,16 @@ def resend(
     """
     from reports.inputs.parties import read_reference
     from services.runtime.reference import ReferenceLog, publish_reference
-    from services.submissions.revising import Resending, latest_life
+    from services.submissions.revisions import Resender, latest_revision
 
     with _lives(connection, contents=True) as lives:
-        chosen = {latest_life(lives, each).first_id for each in ids or ()}
+        chosen = {latest_revision(lives, each).first_id for each in ids or ()}
         reference = read_reference(parties) if parties else ReferenceLog(lives.bus, lives.catalogue).latest()
         if reference.clearing_house is None:
             raise InputError("the reference data names no clearing house: give --parties PATH with one")
         if parties and not dry_run:
             publish_reference(lives.bus, lives.catalogue, reference)
-        resending = Resending(lives, reference, datetime.now(UTC))
+        resending = Resender(lives, reference, datetime.now(UTC))
         events = resending.events(str(day or ""), chosen)
         _publish(lives, (event for event in events if not dry_run))
         written = _write_queued(lives, out) if out and not dry_run else []
@@ -160,19 +144,17 @@ def resend(
 
 
 @on_bus
-def withdraw(
-    connection: "BusSettings", ids: Annotated[list[str], typer.Argument(metavar="RECORD...")]
-) -> None:
+def withdraw(connection: Connection, ids: Annotated[list[str], typer.Argument(metavar="RECORD...")]) -> None:
     """Take back records that should never have been reported. Nothing changes in the book.
 
     An accepted new trade goes as EROR, and an accepted termination as REVI. Any other is just never sent.
 
     Example: swapover sdr withdraw NEWT-810200110000001
     """
-    from services.submissions.revising import latest_life, withdrawal
+    from services.submissions.revisions import latest_revision, withdrawal
 
     with _lives(connection, contents=True) as lives:
-        chosen = dict.fromkeys(latest_life(lives, each) for each in ids)
+        chosen = dict.fromkeys(latest_revision(lives, each) for each in ids)
         events = [withdrawal(lives, life, datetime.now(UTC)) for life in chosen]
         _publish(lives, events)
     for event in events:
@@ -182,41 +164,43 @@ def withdraw(
 
 @on_bus
 def since(
-    connection: "BusSettings", day: Annotated[date, typer.Argument(parser=parse_day, metavar="DAY")]
+    connection: Connection, day: Annotated[date, typer.Argument(parser=parse_day, metavar="DAY")]
 ) -> None:
-    """Say that records of business dates before DAY were reported by other means: they are not sent or counted.
+    """Send and count records only from the business date DAY on. Earlier ones were reported by other means.
 
     Example: swapover sdr since 2023-04-21
     """
-    from services.runtime.following import event_message
     from services.runtime.service import require_topics
     from topics.catalogue import SUBMISSIONS
+    from topics.events.base import event_message
     from topics.events.submissions import SinceSet
 
-    with connected(connection) as (log, catalogue):
-        require_topics(log, catalogue, SUBMISSIONS)
-        log.publish([event_message(catalogue, SUBMISSIONS, SinceSet(day))])
+    with connected(connection) as (bus, catalogue):
+        require_topics(bus, catalogue, SUBMISSIONS)
+        bus.publish([event_message(catalogue, SUBMISSIONS, SinceSet(day))])
     print(f"SDR records are sent and counted from the business date {day} on.")
 
 
 @contextmanager
-def _lives(connection: "BusSettings", *, writes: bool = True, contents: bool = False) -> Iterator["Lives"]:
+def _lives(
+    connection: Connection, *, writes: bool = True, contents: bool = False
+) -> Iterator["SubmissionTracker"]:
     from services.runtime.scratch import scratch_database
     from services.runtime.service import check_layout, require_topics
-    from services.submissions.lives import Lives
+    from services.submissions.tracker import SubmissionTracker
     from topics.catalogue import SUBMISSIONS
 
-    with connected(connection) as (log, catalogue), scratch_database(Path(gettempdir())) as sql:
-        check_layout(log, catalogue)
+    with connected(connection) as (bus, catalogue), scratch_database(Path(gettempdir())) as sql:
+        check_layout(bus, catalogue)
         if writes:
-            require_topics(log, catalogue, SUBMISSIONS)
-        lives = Lives(log, catalogue, sql, contents=contents)
+            require_topics(bus, catalogue, SUBMISSIONS)
+        lives = SubmissionTracker(bus, catalogue, sql, contents=contents)
         with progress("Reading") as advance:
             lives.read(advance)
         yield lives
 
 
-def _write_queued(lives: "Lives", out: Path) -> list[Path]:
+def _write_queued(lives: "SubmissionTracker", out: Path) -> list[Path]:
     from msgspec.structs import replace
 
     from services.submissions.batches import next_batch, write_batch
@@ -232,7 +216,10 @@ def _write_queued(lives: "Lives", out: Path) -> list[Path]:
     return written
 
 
-def _publish(lives: "Lives", events: Iterable["SubmissionEvent"]) -> None:
-    """And read them back, for what the command does next."""
+def _publish(lives: "SubmissionTracker", events: Iterable["SubmissionEvent"]) -> None:
+    """Publish the events and read them back, since the command's next step depends on them."""
     lives.bus.publish(message for event in events for message in lives.messages([event]))
     lives.read()
+
+
+COMMANDS = status, answers, resend, withdraw, since

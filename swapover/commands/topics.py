@@ -1,38 +1,26 @@
-"""`swapover topics`: create a namespace's topics, check, list and balance them, and write their ACLs."""
+"""`swapover topics` and `asyncapi`: create, check, list, balance, secure and describe a namespace's topics."""
 
+import json
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricing.errors import InputError
-from swapover.bus_options import connected, on_bus
-from swapover.options import NEEDS_ATTENTION
+from swapover.bus_options import Connection, connected, on_bus
+from swapover.options import DEFAULT_NAMESPACE, NEEDS_ATTENTION, Namespace
 
 if TYPE_CHECKING:
     from topics.bus import Fault
-    from topics.settings import BusSettings
 
 Firms = Annotated[
     list[str] | None, typer.Option("--firm", metavar="FIRM", help="A firm that needs its topics.")
 ]
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(
-        help="Create, check, list or balance the topics, or write their ACLs.\n\nExample: swapover topics create",
-        no_args_is_help=True,
-    )
-    group.command("create")(create)
-    group.command("check")(check)
-    group.command("list")(list_topics)
-    group.command("acls")(acls)
-    group.command("balance")(balance)
-    app.add_typer(group, name="topics")
-
-
 @on_bus
 def create(
-    connection: "BusSettings",
+    connection: Connection,
     partitions: Annotated[
         int | None,
         typer.Option(min=1, max=1024, help="The most workers that can share a close. [default: 6]"),
@@ -50,12 +38,14 @@ def create(
     Example: swapover topics create --bus kafka://127.0.0.1:9092 --partitions 12 --firm 905
     """
     from services.runtime.topic_checks import firm_topics_ready, shared_faults
-    from swapover.operations.feeding import create_topics
+    from swapover.operations.feed import create_topics
+    from topics.catalogue import NIGHTS
 
     settings = connection.but(replicas=replicas, max_message_bytes=max_message_bytes)
-    with connected(settings, create=True) as (log, catalogue):
-        count = create_topics(log, catalogue, partitions)
-        faults = shared_faults(log, catalogue) + firm_topics_ready(log, catalogue.firm_topics(firms or ()))
+    with connected(settings, create=True) as (bus, catalogue):
+        count = create_topics(bus, catalogue, partitions)
+        faults = shared_faults(bus, catalogue) + firm_topics_ready(bus, catalogue.firm_topics(firms or ()))
+        faults += firm_topics_ready(bus, [catalogue.firm_topic(NIGHTS, firm) for firm in firms or ()])
     print(f"The topics of {connection.namespace} are ready, with {count} partition{'s' * (count > 1)}.")
     _show(faults)
     if not all(fault.is_warning for fault in faults):
@@ -63,8 +53,8 @@ def create(
 
 
 @on_bus
-def check(connection: "BusSettings", firms: Firms = None) -> None:
-    """Check every topic's settings against the guarantee, and say how to mend each fault.
+def check(connection: Connection, firms: Firms = None) -> None:
+    """Check every topic's settings against the guarantee. It says how to mend each fault.
 
     It changes nothing. The exit status is 1 if there is a fault, or something that could not be checked.
 
@@ -74,9 +64,9 @@ def check(connection: "BusSettings", firms: Firms = None) -> None:
     from services.runtime.topic_checks import firm_faults, shared_faults
     from topics.bus import Fault
 
-    with connected(connection) as (log, catalogue):
-        check_layout(log, catalogue)
-        faults, known = shared_faults(log, catalogue) + firm_faults(log, catalogue), log.topics()
+    with connected(connection) as (bus, catalogue):
+        check_layout(bus, catalogue)
+        faults, known = shared_faults(bus, catalogue) + firm_faults(bus, catalogue), bus.topics()
     for firm in firms or ():
         missing = (name for name in catalogue.firm_topics([firm]) if name not in known)
         faults += [
@@ -99,7 +89,7 @@ def _show(faults: "list[Fault]") -> None:
 
 
 @on_bus
-def list_topics(connection: "BusSettings") -> None:
+def list_(connection: Connection) -> None:
     """List the namespace's topics.
 
     Example: swapover topics list
@@ -107,9 +97,9 @@ def list_topics(connection: "BusSettings") -> None:
     from services.runtime.service import check_layout
     from topics.catalogue import TOPICS
 
-    with connected(connection) as (log, catalogue):
-        check_layout(log, catalogue)
-        found = log.topics()
+    with connected(connection) as (bus, catalogue):
+        check_layout(bus, catalogue)
+        found = bus.topics()
     for topic in TOPICS:
         for name in catalogue.among(topic, found):
             print(f"{name:<40} {found[name]:>4}  {topic.holds}")
@@ -117,7 +107,7 @@ def list_topics(connection: "BusSettings") -> None:
 
 @on_bus
 def acls(
-    connection: "BusSettings",
+    connection: Connection,
     firms: Annotated[
         list[str] | None,
         typer.Option(
@@ -130,7 +120,7 @@ def acls(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the ACLs without writing them.")] = False,
 ) -> None:
-    """Write Kafka's ACLs for each firm and role: conversion, sdr, reports, feed, operator and viewer.
+    """Write Kafka's ACLs for each firm and role. The manual lists the roles, such as conversion, feed and operator.
 
     Example: swapover topics acls --firm 905 --firm 906=User:CN=acme --principal feed=User:clearing
     """
@@ -143,9 +133,9 @@ def acls(
             raise InputError(
                 "a tape has no ACLs: protect its file, or give --bus kafka://host:port or --dry-run"
             )
-        with connected(connection) as (log, _):
-            if isinstance(log, Kafka):
-                log.allow(wanted)
+        with connected(connection) as (bus, _):
+            if isinstance(bus, Kafka):
+                bus.allow(wanted)
     for acl in wanted:
         print(f"{acl.principal:<36} {acl.operation:<16} {acl.resource:<17} {acl.name}{'*' * acl.is_prefix}")
     print(f"{len(wanted)} ACLs {'would be' if dry_run else 'were'} written.")
@@ -153,7 +143,7 @@ def acls(
 
 @on_bus
 def balance(
-    connection: "BusSettings",
+    connection: Connection,
     workers: Annotated[int, typer.Option(min=1, metavar="N", help="How many conversion workers run.")],
     by_count: Annotated[
         bool, typer.Option("--by-count", help="Go back to equal numbers of partitions.")
@@ -162,16 +152,18 @@ def balance(
         bool, typer.Option("--dry-run", help="Print the shares without changing them.")
     ] = False,
 ) -> None:
-    """Share the partitions among the conversion workers by their load. Do it well before a night, and its preview.
+    """Share the partitions among the conversion workers by load. Do it well before a night, and its preview.
 
     Running workers follow at once. One that is given a partition builds its state from the last checkpoint.
 
     Example: swapover topics balance --workers 4
     """
-    from swapover.operations import balancing
+    from swapover.operations import partition_balance
 
-    with connected(connection) as (log, catalogue):
-        loads, before, after = balancing.balance(log, catalogue, workers, evenly=not by_count, trial=dry_run)
+    with connected(connection) as (bus, catalogue):
+        loads, before, after = partition_balance.balance(
+            bus, catalogue, workers, evenly=not by_count, dry_run=dry_run
+        )
 
     def part(share: tuple[int, ...]) -> float:
         return sum(loads[partition] for partition in share) / max(1, sum(loads))
@@ -187,3 +179,31 @@ def balance(
 
 def _pairs(given: list[str] | None) -> list[tuple[str, str]]:
     return [(name, principal) for name, _, principal in (each.partition("=") for each in given or ())]
+
+
+def asyncapi(
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it here, rather than print it.")
+    ] = None,
+    namespace: Namespace = DEFAULT_NAMESPACE,
+) -> None:
+    """Describe the topics, headers and events in AsyncAPI 3.
+
+    Example: swapover asyncapi --out topics/asyncapi.json
+    """
+    from reports.files_out import whole_file
+    from reports.sdr.record import SdrRecord
+    from topics.asyncapi.document import asyncapi_document
+    from topics.asyncapi.messages import contents
+    from topics.catalogue import Catalogue
+
+    text = json.dumps(asyncapi_document(Catalogue(namespace), contents(SdrRecord)), indent=2)
+    if out is None:
+        print(text)
+        return
+    with whole_file(out) as file:
+        file.write(f"{text}\n".encode())
+    print(f"Written to {out}")
+
+
+COMMANDS = create, check, list_, acls, balance

@@ -8,14 +8,16 @@ import typer
 
 from conversion.sides import PartyAccount
 from pricing.errors import InputError
-from swapover.book_options import Rates, book_inputs, currency_program, print_notes
-from swapover.operations.printable import printable
+from swapover.book_options import (
+    ColumnNames,
+    IgnoredColumns,
+    Rates,
+    book_inputs,
+    currency_program,
+    print_notes,
+)
 from swapover.options import DEFAULT_PROGRAM, NEEDS_ATTENTION, Account, Party, ProgramChanges, ProgramName
-from swapover.terminal import progress
-
-
-def register(app: typer.Typer) -> None:
-    app.command("validate")(validate)
+from swapover.terminal import printable, progress
 
 
 def validate(
@@ -30,19 +32,21 @@ def validate(
     program: ProgramName = DEFAULT_PROGRAM,
     changes: ProgramChanges = None,
     rates: Rates = None,
+    columns: ColumnNames = None,
+    ignored: IgnoredColumns = None,
 ) -> None:
-    """Read each message or row, check that its dates fit together, and name every fault.
+    """Check FpML and registers, and name every fault. Each trade must be readable, and its dates must fit together.
 
     A valid term that cannot be converted is listed as unsupported, and does not fail the check.
 
     Example: swapover validate trades/ --schemas xsd/
     """
     from fpml.schemas import SchemaSet
-    from reports.inputs.registers.reading import RegisterRow
+    from reports.inputs.registers.reader import RegisterRow
     from swapover.operations.validation import check_row, check_source
 
     rules = currency_program(program, changes)
-    inputs, calendars = book_inputs(rules, rates), rules.calendars()
+    inputs, calendars = book_inputs(rules, rates, columns, ignored), rules.calendars()
     sources = inputs.of(files)
     schema_set = None if schemas is None else SchemaSet(schemas)
     totals: dict[str, Counter[str]] = {}

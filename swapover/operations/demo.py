@@ -10,16 +10,16 @@ from conversion.swaps.program import SwapProgram
 from pricing.errors import InputError
 from reports.inputs.programs import load_program
 from reports.inputs.sources import list_sources
+from services.closes.book.standalone import Progress
 from services.closes.contract import Exported
-from services.closes.exporting import export_cycles
+from services.closes.export import export_cycles
 from services.closes.readiness import Readiness, readiness_of
-from services.closes.swaps.standalone import Progress
 from services.lineup import service_types
 from services.runtime.cycles import Cycle
+from services.runtime.loop import run_services
 from services.runtime.previews import Preview
-from services.runtime.running import run_services
 from services.runtime.service import ServiceSettings
-from swapover.operations import feeding
+from swapover.operations import feed
 from swapover.operations.orders import Signature, approve, latest_preview, request_preview
 from swapover.operations.status import read_cycles
 from swapover.synthetic.book import SyntheticBook
@@ -46,10 +46,10 @@ def run_demo(
     with closing(connection.open(create=True)) as bus:
         with progress("Generating", swaps) as advance:
             write_synthetic(book, swaps, inputs, False, advance)
-        feeding.create_topics(bus, catalogue)
+        feed.create_topics(bus, catalogue)
         bus.publish(market_messages(catalogue, book.market))
         sources = list_sources([inputs / "trades"])
-        bus.publish(message for source in sources for message in feeding.source_messages(catalogue, source))
+        bus.publish(message for source in sources for message in feed.source_messages(catalogue, source))
 
         def work(title: str, closes: int) -> None:
             with progress(title, swaps * closes) as advance:
@@ -58,7 +58,7 @@ def run_demo(
 
         *earlier, night = _days(book.program)
         for day in earlier:
-            feeding.close_day(bus, catalogue, day)
+            feed.close_day(bus, catalogue, day)
         request_preview(bus, catalogue, night, Signature("the demo's preparer").headers)
         work("Closing and previewing", len(earlier))
         preview = latest_preview(bus, catalogue, night)

@@ -12,20 +12,22 @@ from typing import Any, Literal
 from conversion.holds import Hold
 from pricing.errors import InputError
 from services.closes.kinds import books, kind_of
+from services.conversion.approvals import check_approver
+from services.conversion.control_floor import with_floor
 from services.conversion.moved_dates import as_moved_in
 from services.conversion.service import ConversionService
 from services.runtime.cycles import Cycle, CycleLog
-from services.runtime.holds import holds_before
 from services.runtime.previews import Preview, PreviewLog, read_previews
 from services.runtime.service import current_cutoffs, group_lag, require_topics
-from swapover.operations.feeding import close_day
+from swapover.operations.feed import close_day
 from swapover.operations.status import read_cycles
 from topics import headers
 from topics.bus import Bus, Message, Place, read_batches
-from topics.catalogue import HOLDS, PREVIEW_REQUESTS, PREVIEWS, Catalogue
+from topics.catalogue import EOD_CLOSE, HOLDS, PREVIEW_REQUESTS, PREVIEWS, Catalogue, Topic
 from topics.events.base import as_json
-from topics.events.cycles import Approval
+from topics.events.cycles import Approval, CycleStarted
 from topics.events.holds import read_hold
+from topics.reading.orders import holds_before
 
 _PAUSE_S = 0.1
 
@@ -34,24 +36,47 @@ _PAUSE_S = 0.1
 class Signature:
     by: str
     reason: str = ""
+    override: str = ""  # why a preview that is no go is approved
 
     @property
     def headers(self) -> dict[str, str]:
-        return {headers.BY: self.by} | ({headers.REASON: self.reason} if self.reason else {})
+        given = {headers.BY: self.by, headers.REASON: self.reason, headers.OVERRIDE: self.override}
+        return {name: value for name, value in given.items() if value}
 
 
-def request_preview(bus: Bus, catalogue: Catalogue, day: date, told: Mapping[str, str], **fields: Any) -> int:
-    """Returns its number."""
+def request_preview(
+    bus: Bus, catalogue: Catalogue, day: date, record_headers: Mapping[str, str], **fields: Any
+) -> int:
+    """Returns the preview's number."""
     require_topics(bus, catalogue, PREVIEW_REQUESTS, PREVIEWS)
-    place, name = Place(catalogue.name(PREVIEW_REQUESTS), 0), uuid.uuid4().hex
+    return send_close(bus, catalogue, day, record_headers, PREVIEW_REQUESTS, **fields)
+
+
+def send_close(
+    bus: Bus,
+    catalogue: Catalogue,
+    day: date,
+    record_headers: Mapping[str, str],
+    topic: Topic = EOD_CLOSE,
+    **fields: Any,
+) -> int:
+    """Returns its offset, which is the number of its cycle."""
+    place, name = Place(catalogue.name(topic), 0), uuid.uuid4().hex
     starts = bus.ends([place])
-    close_day(bus, catalogue, day, told={**told, headers.MESSAGE_ID: name}, topic=PREVIEW_REQUESTS, **fields)
+    close_day(
+        bus,
+        catalogue,
+        day,
+        record_headers={**record_headers, headers.MESSAGE_ID: name},
+        topic=topic,
+        **fields,
+    )
     sent = (record for batch in read_batches(bus, bus.ends([place]), starts) for record in batch)
     return next(record.offset for record in sent if record.headers.get(headers.MESSAGE_ID) == name)
 
 
 def await_preview(bus: Bus, catalogue: Catalogue, number: int, advance: Callable[[int], None]) -> Cycle:
-    """For as long as the workers show signs of life."""
+    """Wait for the preview to end, for as long as the workers make progress."""
     with closing(PreviewLog(bus, catalogue)) as previews, closing(CycleLog(bus, catalogue)) as closes:
         done, news, news_at = 0, None, time.monotonic()
         while not ((preview := previews.after(number - 1)) and preview.has_ended):
@@ -77,7 +102,7 @@ def await_preview(bus: Bus, catalogue: Catalogue, number: int, advance: Callable
 
 
 def latest_preview(bus: Bus, catalogue: Catalogue, day: date, program: str | None = None) -> Cycle:
-    """Several programs may close one day. Then the one that is meant must be named."""
+    """Where several programs close one day, `program` chooses among their previews."""
     previews = [each for each in read_previews(bus, catalogue) if each.business_date == day]
     names = [str(each.started.program["name"]) if each.started else None for each in previews]
     own = [
@@ -89,13 +114,23 @@ def latest_preview(bus: Bus, catalogue: Catalogue, day: date, program: str | Non
     return own[-1]
 
 
+def numbered_preview(bus: Bus, catalogue: Catalogue, day: date, number: int) -> Cycle:
+    for each in read_previews(bus, catalogue):
+        if each.number == number:
+            if each.business_date != day:
+                raise InputError(f"preview {number} is of {each.business_date}, not of {day}")
+            return each
+    raise InputError(f"there is no preview {number}: `swapover status` lists them")
+
+
 def approve(
     bus: Bus, catalogue: Catalogue, preview: Preview, signature: Signature, program: Mapping[str, Any] | None
-) -> int:
-    """Returns how many records of its book have arrived since, and wait. The workers check all of this again."""
+) -> tuple[int, int]:
+    """Returns the cycle's number, and how many records arrived after the preview. The workers repeat these checks."""
     shown, request = preview.started, preview.request
     closes, _ = read_cycles(bus, catalogue)
     preview.check_approvable(closes)
+    check_approver(preview, signature.headers)
     if waiting := [each for each in closes if each.verdict is None]:
         raise InputError(
             f"the close of {waiting[0].business_date} was sent after the preview, and is still waiting"
@@ -106,15 +141,16 @@ def approve(
         bus,
         catalogue,
         cutoffs,
-        as_moved_in(shown, as_json({**program, "kind": shown.program["kind"]})) if program else shown.program,
+        _as_judged(program, shown) if program else shown.program,
     )
+    kind_of(shown.program).check_preview(bus, catalogue, shown)
     kept = request.model_dump(include={"timestamp", "program", "parameters", "accepts"})
     approval = Approval(preview=preview.cycle.number, totals=preview.cycle.totals)
-    close_day(
+    number = send_close(
         bus,
         catalogue,
         shown.business_date,
-        told=signature.headers,
+        signature.headers,
         cutoffs=cutoffs,
         approval=approval,
         **kept,
@@ -124,11 +160,20 @@ def approve(
         {Place(catalogue.name(topic), partition): at for partition, at in enumerate(each[topic.name])}
         for each in (now, cutoffs)
     )
-    return sum(map(len, read_batches(bus, ends, starts)))
+    return number, sum(map(len, read_batches(bus, ends, starts)))
+
+
+def _as_judged(program: Mapping[str, Any], shown: CycleStarted) -> dict[str, Any]:
+    """With the dates that earlier closes moved, and the controls that the workers raised."""
+    return with_floor(as_moved_in(shown, as_json({**program, "kind": shown.program["kind"]})), shown.program)
 
 
 def change_holds(
-    bus: Bus, catalogue: Catalogue, kind: Literal["hold", "release"], holds: Sequence[Hold], by: str
+    bus: Bus,
+    catalogue: Catalogue,
+    kind: Literal["hold", "release"],
+    holds: Sequence[Hold],
+    by: str,
 ) -> None:
     require_topics(bus, catalogue, HOLDS)
     changes = [

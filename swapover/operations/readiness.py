@@ -5,9 +5,9 @@ from itertools import groupby
 from textwrap import wrap
 
 from conversion.remarks import OTHERS, Heading, Remark
-from services.closes.common.formatting import counted
+from reports.wording import counted
 from services.closes.readiness import Readiness
-from swapover.operations.printable import printable
+from swapover.terminal import printable
 
 _ROWS_SHOWN = 6
 _ALL_SHOWN = (Heading.HOLDS, Heading.HOUSE)
@@ -48,6 +48,8 @@ def _lines(heading: Heading, remarks: list[Remark], noun: str) -> Iterator[str]:
         elif each.amount is not None:
             remark = "" if heading is Heading.HOUSE else each.detail or count
             yield f"{each.subject:<24}{each.amount:>18,}  {remark}".rstrip()
+        elif heading is Heading.SDR_STRICT:
+            yield f"{counted(each.count, 'record')}: {each.subject} (such as {examples})"
         elif heading is Heading.SDR_LACKS:
             yield f"{each.subject} ({count})"
         else:

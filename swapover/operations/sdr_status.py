@@ -7,11 +7,11 @@ from datetime import UTC, date, datetime
 from itertools import chain
 from typing import Any, NamedTuple
 
-from services.closes.common.stretches import Finder, Reading, read_stretches
-from services.closes.common.tally import Finding
+from services.closes.reconcile.tally import Finding
+from services.runtime.cycle_records import CycleRecords, Scan, run_scans
 from services.runtime.cycles import Cycle
-from services.submissions.lives import OPEN_STATES, Life, Lives
-from services.submissions.standing import Standing, Standings, Tally
+from services.submissions.status import ReportingStatus, StateCounts, StatusCache
+from services.submissions.tracker import OPEN_STATES, Submission, SubmissionTracker
 from swapover.operations.status import STATUS_FORMAT
 from topics.bus import Bus
 from topics.catalogue import SDR, Catalogue
@@ -32,29 +32,31 @@ class LifeRow(NamedTuple):
 
 def read_standing(
     bus: Bus, catalogue: Catalogue, sql: sqlite3.Connection, day: date | None = None
-) -> Standing | None:
-    """None where nothing was ever sent or answered."""
-    lives = Lives(bus, catalogue, sql)
+) -> ReportingStatus | None:
+    """Returns None if no SDR record was ever sent or answered."""
+    lives = SubmissionTracker(bus, catalogue, sql)
     if not lives.is_used():
         return None
     lives.read()
-    return Standings(lives, day).at(datetime.now(UTC))
+    return StatusCache(lives, day).at(datetime.now(UTC))
 
 
 def night_standing(
     bus: Bus, catalogue: Catalogue, sql: sqlite3.Connection, cycles: Sequence[Cycle], day: date
-) -> Standing | None:
+) -> ReportingStatus | None:
     """As `read_standing`, without reading the records of the other days among `cycles`."""
-    lives = Lives(bus, catalogue, sql)
+    lives = SubmissionTracker(bus, catalogue, sql)
     if not lives.is_used():
         return None
-    stretch = Finder(bus, catalogue, cycles).stretch(SDR, [c for c in cycles if c.business_date == day])
-    read_stretches(bus, [Reading(stretch, lambda batches: list(chain(*batches)), lives.take)], lambda _: None)
+    selection = CycleRecords(bus, catalogue, cycles).selection(
+        SDR, [c for c in cycles if c.business_date == day]
+    )
+    run_scans(bus, [Scan(selection, lambda batches: list(chain(*batches)), lives.take)], lambda _: None)
     lives.read_events()
-    return Standings(lives, day).at(datetime.now(UTC))
+    return StatusCache(lives, day).at(datetime.now(UTC))
 
 
-def life_row(life: Life) -> LifeRow:
+def life_row(life: Submission) -> LifeRow:
     deadline = datetime.fromtimestamp(life.due_s, UTC)
     return LifeRow(
         *(life.id, life.day, life.trade_id, life.swap_id, life.action, life.state),
@@ -64,11 +66,11 @@ def life_row(life: Life) -> LifeRow:
     )
 
 
-def standing_json(standing: Standing) -> dict[str, Any]:
+def standing_json(standing: ReportingStatus) -> dict[str, Any]:
     return as_json({"format": STATUS_FORMAT, **asdict(standing)})
 
 
-def standing_lines(standing: Standing) -> Iterator[str]:
+def standing_lines(standing: ReportingStatus) -> Iterator[str]:
     for day, tally in standing.days.items():
         yield f"{day}  {tally_line(tally)}"
     if not standing.days:
@@ -78,7 +80,7 @@ def standing_lines(standing: Standing) -> Iterator[str]:
     yield from (f"    not taken: {each}" for each in standing.problems)
 
 
-def tally_line(tally: Tally) -> str:
+def tally_line(tally: StateCounts) -> str:
     facts = [f"{count:,} {state}" for state, count in tally.states.items() if count]
     if tally.incomplete:
         facts[0] += f" ({tally.incomplete:,} incomplete)"
@@ -88,13 +90,13 @@ def tally_line(tally: Tally) -> str:
     return f"{', '.join(facts)}; {due} {tally.deadline:%Y-%m-%d %H:%M} UTC"
 
 
-def _causes(standing: Standing) -> Iterator[str]:
+def _causes(standing: ReportingStatus) -> Iterator[str]:
     for cause in standing.causes:
         reason = cause.reason or "no reason was given"
         yield f"{cause.count:,} {cause.state}, such as {cause.example}: {reason}"
 
 
-def answers_finding(standing: Standing) -> Finding:
+def answers_finding(standing: ReportingStatus) -> Finding:
     """A record that is not yet due is no break, unless it is rejected."""
     total = standing.total
     breaks = total.unreported + len(standing.accepted_twice)

@@ -6,20 +6,21 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from conversion.outcomes import WOULD_BE_HELD
+from conversion.outcomes import WOULD_BE_HELD, scope_lines
+from pricing.errors import InputError
 from services.closes.readiness import Readiness, readiness_of
-from services.runtime.cycles import Cycle, CycleLog, notes_of
-from services.runtime.holds import holds_before
+from services.runtime.cycles import Cycle, CycleLog, summary_of
 from services.runtime.previews import last_run, read_previews
 from services.runtime.service import current_cutoffs, group_lag
-from swapover.operations.printable import printable
-from topics.bus import Bus
+from swapover.terminal import printable
+from topics.bus import Bus, BusError, BusInterruptedError
 from topics.catalogue import CONVERSIONS, POSITIONS, TRADES, Catalogue
 from topics.events.base import as_json
-from topics.events.cycles import CycleRefused, read_close
+from topics.events.cycles import read_close
 from topics.events.discounting import auction_news
 from topics.events.holds import HoldChanged
 from topics.events.netting import netting_news
+from topics.reading.orders import holds_before
 
 STATUS_FORMAT = 1
 _CASH_SHOWN = (
@@ -35,7 +36,7 @@ _PATIENCE_S = 2.0  # a worker that died may have left a transaction open, and a 
 
 
 @dataclass(frozen=True, slots=True)
-class Status:
+class NamespaceStatus:
     namespace: str
     cycles: list[Cycle]
     is_current: bool
@@ -44,6 +45,7 @@ class Status:
     sdr_backlog: int
     holds: list[HoldChanged]
     previews: list[Readiness]  # those since the last close
+    hold_fault: str | None  # why the holds cannot be told, and closes are refused
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -55,6 +57,7 @@ class Status:
             "sdr_backlog": self.sdr_backlog,
             "cycles": [cycle_json(cycle, time.time()) for cycle in self.cycles],
             "holds": [asdict(each.hold) | {"by": each.by} for each in self.holds],
+            "hold_fault": self.hold_fault,
             "previews": [as_json(asdict(each) | {"remarks": None}) for each in self.previews],
         }
 
@@ -67,6 +70,8 @@ class Status:
             yield printable(
                 f"{each.business_date}  preview {each.preview}  {each.state}, asked for by {each.by}: {verdict}"
             )
+        if self.hold_fault:
+            yield printable(f"The holds are not known, so closes are refused: {self.hold_fault}")
         for change in self.holds:
             yield printable(f"Held by {change.by}: {change.hold}: {change.hold.reason}")
         if self.trades_lag or self.positions_lag or self.sdr_backlog:
@@ -76,27 +81,41 @@ class Status:
                 f"{self.sdr_backlog:,} at the SDR reporter."
             )
         if not self.is_current:
-            yield "A transaction is still open, so a partition may be further on than this shows."
+            yield "A transaction is still open or the broker is slow, so a partition may be further on than this shows."
 
 
 def read_cycles(bus: Bus, catalogue: Catalogue, patience_s: float | None = None) -> tuple[list[Cycle], bool]:
     """Every cycle, and whether the log could be read to its end."""
     with closing(CycleLog(bus, catalogue)) as cycle_log:
         is_current = cycle_log.catch_up(patience_s)
+        if not is_current and patience_s and cycle_log.is_unheard():
+            is_current = cycle_log.catch_up()
+        if not is_current and not any(each.verdict for each in cycle_log.cycles) and cycle_log.is_unheard():
+            raise BusInterruptedError(
+                f"the cycles of {catalogue.namespace} could not be read in {bus.timeout_s:g} s: the broker is slow "
+                "or away, or a transaction is still open"
+            )
         return cycle_log.cycles, is_current
 
 
-def read_status(bus: Bus, catalogue: Catalogue) -> Status:
-    cycles, is_current = read_cycles(bus, catalogue, _PATIENCE_S)
+def read_status(bus: Bus, catalogue: Catalogue, patience_s: float | None = _PATIENCE_S) -> NamespaceStatus:
+    cycles, is_current = read_cycles(bus, catalogue, patience_s)
     closed_ms = last.close.timestamp_ms if (last := last_run(cycles)) else 0
     previews = [
         each for each in read_previews(bus, catalogue, _PATIENCE_S) if each.close.timestamp_ms > closed_ms
     ]
-    return Status(
+    try:
+        holds, hold_fault = holds_before(bus, catalogue, current_cutoffs(bus, catalogue)), None
+    except BusError:
+        raise
+    except InputError as error:
+        holds, hold_fault = [], str(error)
+    return NamespaceStatus(
         catalogue.namespace,
         cycles,
         is_current,
-        holds=holds_before(bus, catalogue, current_cutoffs(bus, catalogue)),
+        holds=holds,
+        hold_fault=hold_fault,
         previews=[readiness_of(each, cycles) for each in previews],
         trades_lag=sum(group_lag(bus, catalogue, "conversion", [TRADES]).values()),
         positions_lag=sum(group_lag(bus, catalogue, "conversion", [POSITIONS]).values()),
@@ -105,57 +124,43 @@ def read_status(bus: Bus, catalogue: Catalogue) -> Status:
 
 
 def cycle_json(cycle: Cycle, now_s: float) -> dict[str, Any]:
-    started = cycle.started
-    return as_json(
-        {
-            "cycle": cycle.number,
-            "business_date": cycle.business_date,
-            "state": cycle.state,
-            "complete": cycle.state == "complete",
-            "reason": cycle.verdict.reason if isinstance(cycle.verdict, CycleRefused) else None,
-            "program": started and started.program.get("name"),
-            "kind": cycle.kind,
-            "notes": notes_of(cycle),
-            "done": cycle.done,
-            "total": cycle.total,
-            "elapsed_s": round(cycle.elapsed_s(now_s), 3),
-            "remaining_s": cycle.remaining_s(now_s),
-            "window_at_risk": cycle.window_at_risk(now_s),
-            **cycle.totals.model_dump(),
-            "partitions": [
-                event.model_dump(include={"partition", "type", "stage", "done", "total"})
-                for _, event in sorted(cycle.latest.items())
-            ],
-        }
-    )
+    partitions = [event for _, event in sorted(cycle.latest.items())]
+    progress = {
+        "complete": cycle.state == "complete",
+        "elapsed_s": round(cycle.elapsed_s(now_s), 3),
+        "remaining_s": cycle.remaining_s(now_s),
+        "window_at_risk": cycle.window_at_risk(now_s),
+        "partitions": [
+            each.model_dump(include={"partition", "type", "stage", "done", "total"}) for each in partitions
+        ],
+    }
+    return as_json(asdict(summary_of(cycle)) | progress)
 
 
 def cycle_line(cycle: Cycle) -> str:
-    start = f"{cycle.business_date or 'unreadable'}  cycle {cycle.number}  {cycle.state}"
-    if cycle.verdict is None:
-        return f"{start} for the conversion service"
-    if isinstance(cycle.verdict, CycleRefused):
-        return f"{start}: {cycle.verdict.reason}"
-    totals = cycle.totals
+    summary, totals = summary_of(cycle), cycle.totals
+    start = f"{summary.business_date or 'unreadable'}  cycle {summary.cycle}  {summary.state}"
+    if not cycle.started:
+        return f"{start}: {summary.reason}" if cycle.verdict else f"{start} for the conversion service"
     facts = [f"{count:,} {outcome}" for outcome, count in totals.outcomes.items()]
-    facts += [
-        f"{count:,} would be held on the conversion date"
-        for count in [totals.counts.get(WOULD_BE_HELD)]
-        if count
-    ]
+    if count := totals.counts.get(WOULD_BE_HELD):
+        facts.append(f"{count:,} would be held on the conversion date")
     facts += [f"{name} {totals.cash[name]:,}" for name in _CASH_SHOWN if totals.cash.get(name)]
+    facts += (
+        [f"the house's net cash {summary.house_net_cash:,}"] if summary.house_net_cash is not None else []
+    )
     facts += [f"{count:,} new trades" for count in [totals.counts.get("new_trades")] if count]
     facts += auction_news(totals) + netting_news(totals)
     if cycle.state == "running":
         at_risk = ", window at risk" * cycle.window_at_risk(time.time())
         start += f", {cycle.done:,} of {cycle.total:,}{at_risk}"
     return f"{start}: {', '.join(facts) or 'no trades'}" + "".join(
-        f"\n    {printable(note)}" for note in notes_of(cycle)
+        f"\n    {printable(note)}" for note in (*scope_lines(totals.counts), *summary.notes)
     )
 
 
 def own_program(cycles: Sequence[Cycle]) -> Mapping[str, Any] | None:
-    """The conversion service's, as the last close that carried none shows it."""
+    """The conversion service's own program, as recorded by the last close that carried no program."""
     own = [
         each.started.program
         for each in cycles

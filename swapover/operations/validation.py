@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 
 from conversion.sides import Side
-from conversion.trade import Trade, Unsupported
+from conversion.trade import Trade
 from fpml.reading.documents import Unreadable, read_document
 from fpml.schemas import SchemaSet
 from pricing.dates.calendars import Calendars
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
 from pricing.grid import Grids
-from pricing.terms import Swap, Swaption
-from reports.inputs.registers.reading import BadRow, RegisterRow
+from pricing.terms import Swap, Swaption, Unsupported
+from reports.inputs.registers.reader import BadRow, RegisterRow
 from reports.inputs.sources import Source
 
 

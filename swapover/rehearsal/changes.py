@@ -10,8 +10,9 @@ from conversion.programs import with_overrides
 from pricing.errors import InputError
 from pricing.market.data import MarketData
 from reports.inputs.programs import parse_change
-from services.closes.common.issuer import ISSUER
+from services.closes.calendars import check_calendars
 from services.closes.discounting.auction_job import AUCTION_KIND
+from services.closes.issuer import ISSUER
 from services.closes.kinds import kind_of
 from services.runtime.cycles import Cycle
 from topics.bus import Record
@@ -47,15 +48,15 @@ class PlannedClose:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class ReplayPlan:
     closes: list[PlannedClose]
     own_program: Program  # the services', under which they read trades on arrival
     notes: list[str]
 
 
-def plan_closes(cycles: Sequence[Cycle], changes: Changes, default_program: Program) -> Plan:
+def plan_closes(cycles: Sequence[Cycle], changes: Changes, default_program: Program) -> ReplayPlan:
     """`default_program` serves a close that never began, if the recording does not show the service's own."""
-    sent = [(cycle, _readable(cycle.close)) for cycle in cycles]
+    sent = [(cycle, _readable(cycle)) for cycle in cycles]
     own = [
         cycle.started.program for cycle, close in sent if cycle.started and close and close.program is None
     ]
@@ -67,10 +68,15 @@ def plan_closes(cycles: Sequence[Cycle], changes: Changes, default_program: Prog
             notes.append(f"a close of {close.business_date} was refused when recorded, and is left out")
             continue
         if close and cycle.started:
+            check_calendars(cycle.started)
             issuer = cycle.started.parameters.get(ISSUER)
             pinned = {ISSUER: issuer} if issuer or changes.is_none else {}
             close = close.model_copy(
-                update={"program": cycle.started.program, "parameters": close.parameters | pinned}
+                update={
+                    "cutoffs": cycle.started.cutoffs,
+                    "program": cycle.started.program,
+                    "parameters": close.parameters | pinned,
+                }
             )
         elif close and close.program is None:
             notes.append(
@@ -83,14 +89,16 @@ def plan_closes(cycles: Sequence[Cycle], changes: Changes, default_program: Prog
         raise InputError("--settlements: the recording has no close of futures and options")
     programs = [each.close.program for each in closes if each.close and each.close.program]
     of_own_kind = [program for program in programs if program.get("kind") == fallback.get("kind")]
-    return Plan(closes, (of_own_kind or programs or [fallback])[0], notes)
+    return ReplayPlan(closes, (of_own_kind or programs or [fallback])[0], notes)
 
 
-def _readable(record: Record) -> DayClosed | None:
+def _readable(cycle: Cycle) -> DayClosed | None:
     try:
-        return read_close(record.value, record.address)
+        return read_close(cycle.close.value, cycle.close.address)
     except NewerFormatError:
-        raise
+        if cycle.state != "refused":
+            raise
+        return None
     except InputError:
         return None
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain, islice
 
-from swapover.operations.printable import printable
 from swapover.rehearsal.comparison import RecordDifference
+from swapover.terminal import printable
 
 DIFF_FORMAT = 1
 FIELDS_SHOWN = 8  # of one record, in the short table
@@ -18,7 +18,7 @@ _LONGEST_COLUMN = 60
 
 
 @dataclass(slots=True)
-class Tally:
+class DiffTotals:
     records: tuple[int, int]
     tolerance: Decimal
     notes: Sequence[str]
@@ -38,11 +38,11 @@ class Tally:
             yield each
 
 
-def json_lines(differences: Iterable[RecordDifference], tally: Tally) -> Iterator[str]:
+def json_lines(differences: Iterable[RecordDifference], totals: DiffTotals) -> Iterator[str]:
     """Together, one JSON object. Amounts are text, so that they stay exact."""
     yield f'{{"format": {DIFF_FORMAT}, "differences": ['
     separator = " "
-    for each in tally.counting(differences):
+    for each in totals.counting(differences):
         for change in each.changes:
             cash = None if change.cash is None else f"{change.cash:f}"
             where = {
@@ -56,20 +56,20 @@ def json_lines(differences: Iterable[RecordDifference], tally: Tally) -> Iterato
             )
             separator = ","
     summary = {
-        "same": not tally.trades,
-        "trades_that_differ": tally.trades,
-        "records": dict(zip("ab", tally.records, strict=True)),
-        "tolerance": f"{tally.tolerance:f}",
-        "notes": tally.notes,
+        "same": not totals.trades,
+        "trades_that_differ": totals.trades,
+        "records": dict(zip("ab", totals.records, strict=True)),
+        "tolerance": f"{totals.tolerance:f}",
+        "notes": totals.notes,
     }
     yield "], " + json.dumps(summary).removeprefix("{")
 
 
 def table_lines(
-    differences: Iterable[RecordDifference], tally: Tally, *, in_full: bool, most_trades: int | None
+    differences: Iterable[RecordDifference], totals: DiffTotals, *, in_full: bool, most_trades: int | None
 ) -> Iterator[str]:
     shown = (
-        each for each in tally.counting(differences) if most_trades is None or tally.trades <= most_trades
+        each for each in totals.counting(differences) if most_trades is None or totals.trades <= most_trades
     )
     rows = (tuple(map(printable, row)) for each in shown for row in _rows(each, in_full))
     if first := list(islice(rows, _ROWS_MEASURED)):
@@ -78,11 +78,11 @@ def table_lines(
         ]
         for row in chain([_HEADINGS], first, rows):
             yield "  ".join(map(str.ljust, row, widths)).rstrip()
-        if most_trades is not None and tally.trades > most_trades:
-            yield f"and {tally.trades - most_trades:,} more trades, which --all shows"
+        if most_trades is not None and totals.trades > most_trades:
+            yield f"and {totals.trades - most_trades:,} more trades, which --all shows"
         yield ""
-    yield from (printable(f"note: {note}") for note in tally.notes)
-    yield from _summary(tally)
+    yield from (printable(f"note: {note}") for note in totals.notes)
+    yield from _summary(totals)
 
 
 def _rows(difference: RecordDifference, in_full: bool) -> Iterator[tuple[str, ...]]:
@@ -98,14 +98,14 @@ def _rows(difference: RecordDifference, in_full: bool) -> Iterator[tuple[str, ..
         yield trade, record, "", f"and {more:,} more, which --all shows", "", "", ""
 
 
-def _summary(tally: Tally) -> Iterator[str]:
-    beyond = f" beyond a cash tolerance of {tally.tolerance:f}" if tally.tolerance else ""
-    compared = "A has {:,} records and B has {:,}".format(*tally.records)
-    if not tally.trades:
+def _summary(totals: DiffTotals) -> Iterator[str]:
+    beyond = f" beyond a cash tolerance of {totals.tolerance:f}" if totals.tolerance else ""
+    compared = "A has {:,} records and B has {:,}".format(*totals.records)
+    if not totals.trades:
         yield f"No differences{beyond}. {compared}."
         return
-    trades = "1 trade differs" if tally.trades == 1 else f"{tally.trades:,} trades differ"
-    yield f"{trades}{beyond}, in {tally.fields:,} field{'s' * (tally.fields != 1)}. {compared}."
-    if tally.largest:
-        cash, trade, name = tally.largest
+    trades = "1 trade differs" if totals.trades == 1 else f"{totals.trades:,} trades differ"
+    yield f"{trades}{beyond}, in {totals.fields:,} field{'s' * (totals.fields != 1)}. {compared}."
+    if totals.largest:
+        cash, trade, name = totals.largest
         yield f"The largest cash difference is {cash:+,f}, in {name} of {printable(trade)}."

@@ -15,31 +15,68 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from pricing.errors import InputError
-from services.closes.listed.feeding import settlement_messages
+from services.closes.listed.inputs import settlement_messages
 from services.closes.listed.job import listed_program
 from services.runtime.dead_letters import source_name
 from services.runtime.markets import Markets
-from swapover.operations.feeding import close_day
+from swapover.operations.feed import close_day
 from swapover.rehearsal.changes import Changes, PlannedClose
-from swapover.rehearsal.references import RecordedReferences
 from topics import headers
-from topics.bus import Bus, BusError, BusInterruptedError, Message, Place, Record
+from topics.bus import (
+    Bus,
+    BusError,
+    BusInterruptedError,
+    Message,
+    Place,
+    Record,
+    has_topic,
+    read,
+    read_batches,
+)
 from topics.catalogue import (
     CUT_OFF_TOPICS,
+    DISMISSALS,
     EOD_CLOSE,
     MARKET,
     POSITIONS,
     REFERENCE,
     REHEDGING,
+    SDR,
     TRADES,
     Catalogue,
 )
+from topics.events.dismissals import RecordId, moved_dismissal
 from topics.events.market import market_messages, read_market_part
+from topics.events.reference import reference_event
 from topics.tape import Tape
 
 _SENT_AT_A_TIME = 3000
 _READ_AHEAD = 32  # records of each partition
 _RATES = ("curves", "quotes", "fixings", "volatilities")  # what a swapped market takes the place of
+
+
+def _is_readable(reference: Record) -> bool:
+    try:
+        reference_event(reference)
+    except InputError:
+        return False
+    return True
+
+
+class RecordedReferences:
+    def __init__(self, tape: Bus, catalogue: Catalogue) -> None:
+        name = catalogue.name(REFERENCE)
+        self.versions = [
+            each for each in (read(tape, name) if has_topic(tape, name) else ()) if _is_readable(each)
+        ]
+        self._reported_ms: dict[str | None, int] = {}  # each cycle's first record
+        for record in read(tape, catalogue.name(SDR)) if len(self.versions) > 1 else ():
+            self._reported_ms.setdefault(record.headers.get(headers.CYCLE), record.timestamp_ms)
+
+    def of(self, close: Record) -> Record | None:
+        at_ms = self._reported_ms.get(str(close.offset), close.timestamp_ms)
+        earlier = [each for each in self.versions if each.timestamp_ms <= at_ms] or self.versions[:1]
+        return earlier[-1] if earlier else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,20 +173,28 @@ class Feeder:
             timestamp=close.timestamp,
             program=close.program,
             parameters=close.parameters,
-            told=told,
+            accepts=close.accepts,
+            approval=close.approval,
+            record_headers=told,
         )
 
     def _in_order(self, closes: Sequence[PlannedClose]) -> Iterator[_Due]:
         for number, planned in enumerate(closes):
-            yield from self._inputs_before(planned.close.cutoffs if planned.close else {})
+            yield from self._inputs_before(planned)
             at_ms = planned.recorded.timestamp_ms
             for message in self._new_market(planned, is_first=number == 0):
                 yield _Due(at_ms, replace(message, headers=self._mark))
             yield _Due(at_ms, planned)
         yield from self._inputs_until(self._ends)
 
-    def _inputs_before(self, cutoffs: Mapping[str, Sequence[int]]) -> Iterator[_Due]:
-        ends = {}
+    def _inputs_before(self, planned: PlannedClose) -> Iterator[_Due]:
+        cutoffs, ends = planned.close.cutoffs if planned.close else {}, {}
+        if planned.close and not cutoffs:  # No worker fixed any, so it takes in what was sent before it.
+            sent_ms = planned.recorded.timestamp_ms
+            for place in self._topics:
+                batches = read_batches(self._recording.tape, {place: self._ends[place]}, self._positions)
+                later = (each.offset for batch in batches for each in batch if each.timestamp_ms > sent_ms)
+                ends[place] = next(later, self._ends[place])
         for place, topic in self._topics.items():
             if place.partition < len(offsets := cutoffs.get(topic.name, ())):
                 ends[place] = min(offsets[place.partition], self._ends[place])
@@ -172,12 +217,23 @@ class Feeder:
             with suppress(InputError):
                 part = read_market_part(value, record.address)
                 value = part.model_copy(update=dict.fromkeys(_RATES, ())).encode()
+        if topic is DISMISSALS:
+            value = moved_dismissal(value, self._count_before)
         told = {**record.headers, **self._mark}
         if topic in (TRADES, POSITIONS):  # or a record with no name would be known by its new offset
             told[headers.SOURCE] = source_name(told, record.partition, record.offset, topic)
         # Deadlines go by the time on the record.
         stamp = record.timestamp_ms if topic in (POSITIONS, REHEDGING) else None
         return Message(self._catalogue.name(topic), value, record.key, told, record.partition, stamp)
+
+    def _count_before(self, record: RecordId) -> int:
+        """The offset that a record gets in the replay, where there are no gaps."""
+        place = Place(f"{self._recording.catalogue.namespace}.{record.topic}", record.partition)
+        if place not in self._ends:
+            return record.offset
+        return sum(
+            map(len, read_batches(self._recording.tape, {place: min(record.offset, self._ends[place])}))
+        )
 
     def _new_market(self, planned: PlannedClose, *, is_first: bool) -> Iterator[Message]:
         """It comes just before a close, so that it corrects whatever was recorded."""

@@ -9,31 +9,32 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from pricing.errors import InputError
-from reports.firms.indicative import HEADER
+from reports.columns import ACCOUNT, CASH, CENTRES, DATE, DAYS, ID, TENOR
+from reports.firms.indicative import COLUMNS
 from reports.tables.cells import DateOrder, date_readings, plain_letters, plain_tenor
 from reports.tables.files import SEPARATORS, Sheet, read_sheets, streamed_rows
-from reports.tables.headers import Header, Layout, find_header
+from reports.tables.headers import Header, TableLayout, find_header
 from reports.tables.reader import Row, Table
 from services.runtime.parallel import chunked
-from swapover.rehearsal.items import Item
+from swapover.rehearsal.items import DiffItem
 
 RECORD = "indicative report"
 TRADE, FIRM, DAY = "Cleared Trade ID", "Firm ID", "Value Date"
 LARGEST_READ_WHOLE = 16 * 2**20  # bytes
 _ROWS_AT_A_TIME = 5000
 
-_LAYOUT = Layout([TRADE], HEADER)
+HEADER = COLUMNS.header()
+_LAYOUT = TableLayout([TRADE], HEADER)
 _VALUES = tuple(name for name in HEADER if name.startswith(("NPV_", "OFFSET_")))
-_AMOUNTS = {*_VALUES, "Notional", "FEE_AMOUNT", "LEG1_NEXT_ACCRUED", "LEG2_NEXT_ACCRUED"}
-_DATES = (DAY, "Effective Date", "Maturity Date", "FEE_PAYMENT_DATE")
-_IDS = {name for name in HEADER if name.endswith(("ID", "UTI"))}
+_CASH, _DATES, _IDS = COLUMNS.of_type(CASH), COLUMNS.of_type(DATE), COLUMNS.of_type(ID, ACCOUNT)
+_AMOUNTS = {*_CASH, "Notional"}
 _RATE_UNITS = {"Fixed Rate": ("decimal", 0), "LEG2_SPREAD": ("%", 2)}
 _WHEN_EMPTY = {"FEE_AMOUNT": "0.00", "LEG2_SPREAD": "0", "LEG1_STUB_TYPE": "NONE", "LEG2_STUB_TYPE": "NONE"}
 _WHOLE_NUMBER = re.compile(r"(\d+|\d{1,3}(?:,\d{3})+)(?:\.0+)?", re.A).fullmatch
 _DOUBLE = Context(prec=15)  # further digits are a spreadsheet's noise
 
 
-class Report:
+class IndicativeTable:
     """One table, read a part at a time. `notes` is whole once it has been read."""
 
     def __init__(self, header: Header) -> None:
@@ -48,7 +49,7 @@ class Report:
             self.notes.add(f"not compared, as {header.sheet.source} lacks them: {', '.join(missing)}")
 
     @classmethod
-    def in_file(cls, path: Path) -> "Report":
+    def in_file(cls, path: Path) -> "IndicativeTable":
         if path.stat().st_size <= LARGEST_READ_WHOLE or path.suffix.lower().startswith(".xls"):
             sheets = read_sheets(path)
         else:
@@ -56,7 +57,7 @@ class Report:
         return cls(find_header(path, sheets, _LAYOUT))
 
     @classmethod
-    def of_lines(cls, label: str, lines: Iterable[str]) -> "Report":
+    def of_lines(cls, label: str, lines: Iterable[str]) -> "IndicativeTable":
         """Our own rows, without the header. It can be read once."""
         sheet = Sheet(label, lambda: enumerate(csv.reader(lines), 1), ",")
         return cls(Header(sheet, 0, list(HEADER), {name: at for at, name in enumerate(HEADER)}, {}, []))
@@ -74,10 +75,12 @@ class Report:
                 else:
                     self.notes.add(f"not compared: the rows of {table.source} that have no {TRADE}")
 
-    def item(self, row: Row) -> Item:
+    def item(self, row: Row) -> DiffItem:
         fields = {name: self.cell(row, name) if name in self._header.positions else None for name in HEADER}
         content = repr(list(fields.values())).encode()
-        return Item(self.cell(row, TRADE), RECORD, self.cell(row, DAY), content, lambda: fields)
+        return DiffItem(
+            self.cell(row, TRADE), RECORD, self.cell(row, DAY), content, lambda: fields, cash=_CASH
+        )
 
     def cell(self, row: Row, name: str) -> str:
         """In one spelling. A cell that cannot be read stays as it is, and so shows as a difference."""
@@ -111,8 +114,8 @@ def _number(row: Row, name: str) -> str:
 
 
 def _code(name: str, text: str) -> str:
-    if name.endswith("_CAL"):
+    if COLUMNS.types[name] is CENTRES:
         return " ".join(sorted(re.findall(r"\w+", text)))
-    if name.endswith("_FREQ"):
+    if COLUMNS.types[name] is TENOR:
         return plain_tenor(text) or text
-    return f"{text}D" if name.endswith("_OFFSET") and text.isdigit() else text
+    return f"{text}D" if COLUMNS.types[name] is DAYS and text.isdigit() else text

@@ -16,13 +16,14 @@ _XML = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_pis=
 _decode_json = msgspec.json.Decoder(float_hook=str).decode
 
 
-class Item(NamedTuple):
+class DiffItem(NamedTuple):
     trade: str
     record: str  # items are compared only with those of the same trade and record
     day: str  # and for choice, of the same day
     content: bytes  # if two contents are equal, their fields are never asked for
     fields: Callable[[], Fields]
     original: str = ""  # the trade that this one replaces
+    cash: tuple[str, ...] | None = None  # a table's columns of cash. A document declares none
 
 
 def without_offsets(text: str) -> str:

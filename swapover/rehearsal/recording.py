@@ -1,4 +1,4 @@
-"""Copying a namespace to a tape. Each record keeps its offset, so every cut-off and cursor stays true."""
+"""Copying a namespace to a tape, and finding it there. Each record keeps its offset, so cut-offs stay true."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,7 +13,6 @@ from services.lineup import service_types
 from services.runtime.cycles import Cycle
 from services.runtime.service import check_layout
 from swapover.operations.status import read_cycles
-from topics.backwards import read_backwards
 from topics.bus import Bus, Place, read_batches
 from topics.catalogue import (
     ASIDES,
@@ -27,9 +26,10 @@ from topics.catalogue import (
     SDR,
     TOPICS,
     Catalogue,
-    Keeping,
+    Retention,
     Topic,
 )
+from topics.reading.backwards import read_backwards
 from topics.tape import Tape, TapeWriter
 
 # While the services run, ends are taken in this order, so that no record is copied without what it counts on.
@@ -78,7 +78,7 @@ def _check_continues(bus: Bus, catalogue: Catalogue, tape: Tape) -> list[Place]:
     starts, ends = bus.starts(places), bus.ends(places)
     gaps = [place for place in places if starts[place] > held[place]]
     may_expire = catalogue.places(
-        bus.topics(), *(each for each in TOPICS if each.keeping is Keeping.MAY_EXPIRE)
+        bus.topics(), *(each for each in TOPICS if each.retention is Retention.MAY_EXPIRE)
     )
     if lost := [place for place in gaps if place not in may_expire]:
         raise InputError(f"{tape.path} ends before {lost[0]} begins: give the archive that was used last")
@@ -127,3 +127,23 @@ def _copy_places(bus: Bus, ends: dict[Place, int], tape: Tape, advance: Callable
         advance(len(batch))
     tape.skip_to(ends)
     return count
+
+
+def namespace_on_tape(tape: Bus, label: str, named: str | None, usual: str | None = None) -> Catalogue:
+    """The one that is named, else the tape's only one, else the usual one."""
+    suffix = f".{EOD_CLOSE.name}"
+    found = sorted(name.removesuffix(suffix) for name in tape.topics() if name.endswith(suffix))
+    chosen = named or (found[0] if len(found) == 1 else usual)
+    if chosen is None or chosen not in found:
+        raise InputError(
+            f"tape {label} holds the namespaces {', '.join(found)}: name one, as in {label}#{found[0]}"
+            if found
+            else f"tape {label} holds no namespace"
+        )
+    return Catalogue(chosen)
+
+
+def split_tape_name(text: str) -> tuple[str, str | None]:
+    """PATH#NAMESPACE, unless the # is part of a file's name."""
+    path, mark, namespace = text.rpartition("#")
+    return (path, namespace) if mark and not Path(text).exists() else (text, None)

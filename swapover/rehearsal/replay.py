@@ -7,17 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pricing.errors import InputError
-from reports.sdr import reporting as sdr
+from reports.sdr.record import from_json
 from services.conversion.service import ConversionService
 from services.lineup import service_types
 from services.runtime.cycles import Cycle
-from services.runtime.running import run_services
+from services.runtime.loop import run_services
 from services.runtime.service import ServiceSettings, check_layout
-from swapover.operations.feeding import create_topics
+from services.runtime.topic_checks import check_keeps_times
+from swapover.operations.feed import create_topics
 from swapover.operations.status import read_cycles
-from swapover.rehearsal.changes import Changes, Plan
-from swapover.rehearsal.feeder import Feeder, Recording
-from swapover.rehearsal.references import RecordedReferences
+from swapover.rehearsal.changes import Changes, ReplayPlan
+from swapover.rehearsal.feeder import Feeder, RecordedReferences, Recording
 from topics.bus import Bus, read
 from topics.catalogue import SDR, TOPICS, Catalogue
 from topics.settings import BusSettings
@@ -36,7 +36,7 @@ class Replay:
     def __init__(
         self,
         recording: Recording,
-        plan: Plan,
+        plan: ReplayPlan,
         changes: Changes,
         bus: Bus,
         catalogue: Catalogue,
@@ -50,6 +50,7 @@ class Replay:
                     "its own: give another --namespace or --bus"
                 )
         create_topics(bus, catalogue, check_layout(recording.tape, recording.catalogue))
+        check_keeps_times(recording.tape, recording.catalogue, bus, catalogue)
         self._plan, self._bus, self._catalogue = plan, bus, catalogue
         self._feeder = Feeder(recording, bus, catalogue, plan.closes, changes, pace)
 
@@ -101,6 +102,6 @@ def used_reference_data(recording: Recording) -> bool:
         return False
     first = next(read(recording.tape, recording.catalogue.name(SDR)), None)
     try:
-        return first is not None and bool(sdr.from_json(first.value).counterparty_1)
+        return first is not None and bool(from_json(first.value).counterparty_1)
     except InputError:
         return False

@@ -7,14 +7,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pricing.errors import InputError
-from services.closes.exporting import export_cycles
+from services.closes.export import export_cycles
 from services.closes.swaps.files import indicative_lines
 from services.runtime.cycles import Cycle
 from swapover.operations.status import cycle_line, read_cycles
 from swapover.rehearsal.folder_items import FolderItems
-from swapover.rehearsal.indicative_items import DAY, FIRM, Report
-from swapover.rehearsal.items import Item
-from swapover.rehearsal.namespaces import namespace_on_tape, split_tape_name
+from swapover.rehearsal.indicative_items import DAY, FIRM, IndicativeTable
+from swapover.rehearsal.items import DiffItem
+from swapover.rehearsal.recording import namespace_on_tape, split_tape_name
 from swapover.rehearsal.topic_items import TopicItems
 from topics import headers
 from topics.bus import Bus
@@ -33,32 +33,34 @@ class Run:
     cycles: list[Cycle]
     items: TopicItems
 
-    def report(self) -> Report:
+    def report(self) -> IndicativeTable:
         events = (
             read_trade_closed(record.value, record.address)
             for record in self.items.records(CONVERSIONS)
             if record.headers.get(headers.TYPE) == headers.TRADE_CLOSED
         )
         texts = (text.decode() for event in events for *_, text in indicative_lines(event))
-        return Report.of_lines(self.label, (line + "\n" for text in texts for line in text.split("\n")[:-1]))
+        return IndicativeTable.of_lines(
+            self.label, (line + "\n" for text in texts for line in text.split("\n")[:-1])
+        )
 
 
-Side = Run | FolderItems | Report
+Side = Run | FolderItems | IndicativeTable
 
 
 @dataclass(frozen=True, slots=True)
 class ReportItems:
-    reports: Callable[[], Iterable[Report]]
+    reports: Callable[[], Iterable[IndicativeTable]]
     only: dict[str, set[str]]  # by column, the values of the rows to keep
 
-    def __iter__(self) -> Iterator[Item]:
+    def __iter__(self) -> Iterator[DiffItem]:
         for report in self.reports():
             for row in report.rows():
                 if all(report.cell(row, name) in values for name, values in self.only.items()):
                     yield report.item(row)
 
 
-class Sides:
+class DiffSides:
     """Two namespaces are compared by their records, and a namespace and a folder by their files.
 
     With a report on either side, only the indicative reports are compared.
@@ -67,16 +69,16 @@ class Sides:
     def __init__(self, stack: ExitStack, settings: BusSettings, advance: Callable[[int], None]) -> None:
         self._stack, self._settings, self._advance = stack, settings, advance
         self._notes: list[str] = []
-        self._reports: list[Report] = []
+        self._reports: list[IndicativeTable] = []
 
     @property
     def notes(self) -> list[str]:
-        """Whole once the items have been read."""
+        """These are complete only once the items have been read."""
         return list(dict.fromkeys(self._notes + [n for each in self._reports for n in sorted(each.notes)]))
 
-    def open(self, name_a: str, name_b: str) -> tuple[Iterable[Item], Iterable[Item]]:
+    def open(self, name_a: str, name_b: str) -> tuple[Iterable[DiffItem], Iterable[DiffItem]]:
         a, b = self._open(name_a), self._open(name_b)
-        if isinstance(a, Report) or isinstance(b, Report):
+        if isinstance(a, IndicativeTable) or isinstance(b, IndicativeTable):
             return self._report_items(a, name_a, b), self._report_items(b, name_b, a)
         if isinstance(a, Run) and isinstance(b, Run):
             if _programs(a) != _programs(b):
@@ -97,8 +99,8 @@ class Sides:
         if named or _is_tape(path):
             tape = self._connect(file_name)
             return self._run(name, tape, namespace_on_tape(tape, file_name, named, self._settings.namespace))
-        side = FolderItems(path) if path.is_dir() else Report.in_file(path)
-        self._reports += [side] if isinstance(side, Report) else side.reports
+        side = FolderItems(path) if path.is_dir() else IndicativeTable.in_file(path)
+        self._reports += [side] if isinstance(side, IndicativeTable) else side.reports
         return side
 
     def _connect(self, address: str) -> Bus:
@@ -127,9 +129,9 @@ class Sides:
         return FolderItems(folder)
 
     def _report_items(self, side: Side, name: str, other: Side) -> ReportItems:
-        if isinstance(side, Report):
+        if isinstance(side, IndicativeTable):
             return ReportItems(lambda: [side], {})
-        only = _scope(other) if isinstance(other, Report) else {}
+        only = _scope(other) if isinstance(other, IndicativeTable) else {}
         scope = "".join(f", for {column} {' '.join(sorted(values))}" for column, values in only.items())
         self._notes.append(f"of {name}, only the indicative reports are compared{scope}")
         return ReportItems(lambda: [side.report()] if isinstance(side, Run) else side.reports, only)
@@ -142,7 +144,7 @@ def _is_tape(path: Path) -> bool:
         return file.read(len(_SQLITE)) == _SQLITE
 
 
-def _scope(report: Report) -> dict[str, set[str]]:
+def _scope(report: IndicativeTable) -> dict[str, set[str]]:
     """A report is one firm's for one day, and a run holds every firm's for every day."""
     found: dict[str, set[str]] = {FIRM: set(), DAY: set()}
     for row in report.rows():

@@ -12,7 +12,7 @@ from pricing.errors import InputError
 from reports.csv_out import write_table
 from reports.inputs.market import write_market
 from reports.inputs.parties import FIXED, NOTIONAL_SCHEDULES, UPI_ALPHABET
-from services.closes.swaps.closer import CHUNK_SIZE
+from services.closes.book.trades import CHUNK_SIZE
 from services.runtime.parallel import chunked, in_parallel
 from swapover.synthetic.book import ACCOUNTS, FIRMS, LABEL, SyntheticBook
 from swapover.synthetic.market import closes, traded_tenors

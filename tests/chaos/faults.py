@@ -11,7 +11,7 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from services.runtime.shares import ShareLog
+from services.runtime.assignments import AssignmentLog
 from tests.chaos import rigged
 from tests.chaos.cluster import NODES, Cluster
 from tests.chaos.fleet import Member, ServiceError, has_disks, wait_until
@@ -75,7 +75,7 @@ def swap_shares(strike):
     """The workers change partitions with no rebalance, so only the transactional ids keep them apart."""
     settings = BusSettings(bus=f"kafka://{strike.cluster.servers}", namespace=strike.victim.namespace)
     with strike.cluster.calm, closing(settings.open()) as bus:
-        with closing(ShareLog(bus, settings.catalogue, partitions=2)) as log:
+        with closing(AssignmentLog(bus, settings.catalogue, partitions=2)) as log:
             swapped = PartitionsShared(shares=(log.latest() or ((0,), (1,)))[::-1])
         known = len(strike.victim.assignments())
         bus.publish([Message(settings.catalogue.name(SHARES), swapped.encode(), partition=0)])

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from conversion.discounting.results import Election
-from services.closes.discounting.feeding import elections_message
-from services.closes.listed.feeding import instruction_messages
+from services.closes.discounting.orders import elections_message
+from services.closes.listed.inputs import instruction_messages
 from tests import discounting_support as discounting
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, synthetic_book, synthetic_messages
 from tests.listed_support import position

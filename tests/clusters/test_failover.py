@@ -1,4 +1,4 @@
-"""docs/disaster.md, with a real MirrorMaker 2 between two clusters."""
+"""docs/recovery.md, with a real MirrorMaker 2 between two clusters."""
 
 import re
 import subprocess
@@ -9,7 +9,7 @@ import pytest
 from confluent_kafka import Producer
 
 from deploy.local_kafka import jars, java, write_properties
-from services.runtime.copies import BrokenCopyError
+from services.runtime.topic_checks import BrokenCopyError
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, synthetic_messages
 from tests.clusters.admin import Admin
 from tests.support import ROOT
@@ -25,7 +25,7 @@ CHUNK = {"chunk_size": 3}
 @contextmanager
 def mirror_maker(folder, primary, standby):
     """With the runbook's own settings, but for addresses, copies and haste."""
-    block = re.search(r"```properties\n(.*?)```", (ROOT / "docs/disaster.md").read_text(), re.S)[1]
+    block = re.search(r"```properties\n(.*?)```", (ROOT / "docs/recovery.md").read_text(), re.S)[1]
     settings = dict(map(str.strip, line.split("=", 1)) for line in block.splitlines() if "=" in line)
     own_topics = "", "checkpoints.topic.", "heartbeats.topic.", "offset-syncs.topic."
     own_topics += "offset.storage.", "status.storage.", "config.storage."

@@ -12,7 +12,7 @@ pytestmark = [pytest.mark.kafka, pytest.mark.long]
 
 
 def login(managed, way):
-    """The variables that docs/logins.md gives."""
+    """The variables that docs/deployment.md gives."""
     options = {"SECURITY_PROTOCOL": "SASL_SSL", "SSL_CA_LOCATION": managed.folder / "authority.pem"}
     env = {"SWAPOVER_BUS": f"kafka://{managed.oauth}", "SWAPOVER_LOG_LEVEL": "debug"}
     if way == "oidc":

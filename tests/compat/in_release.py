@@ -5,7 +5,7 @@ import os
 import shlex
 import sys
 
-from services.conversion.partition import PartitionTask
+from services.conversion.partition import CycleProgressed  # the releases define it in different modules
 from swapover.cli import main
 
 DIED = 9
@@ -13,14 +13,14 @@ DIED = 9
 
 def die_in_mid_close():
     """As if killed, once a partition has committed a part of its book."""
-    advance = PartitionTask._advance
+    encode = CycleProgressed.encode
 
-    def dying(task, cycle, job, last):
-        if last and last.stage == "converting" and 4 <= last.done < last.total:
+    def dying(event):
+        if event.stage == "converting" and 6 <= event.done < event.total:
             os._exit(DIED)
-        return advance(task, cycle, job, last)
+        return encode(event)
 
-    PartitionTask._advance = dying
+    CycleProgressed.encode = dying
 
 
 for line, expected in json.loads(sys.argv[1]):

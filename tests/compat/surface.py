@@ -49,19 +49,18 @@ def routes():
                     yield f"route {route.path}?{name}"
 
 
-def fields(kind, seen):
-    """Of a result, and of all that can be reached from it."""
-    if hasattr(kind, "cls") and kind.cls not in seen:
-        seen.add(kind.cls)
+def fields(kind, path, outer=()):
+    """Every path of attributes from a result. The names of the classes on the way are no part of the API."""
+    if hasattr(kind, "cls") and kind.cls not in outer:
         for each in kind.fields if hasattr(kind, "fields") else ():
-            yield f"field {kind.cls.__name__}.{each.name}"
-            yield from fields(each.type, seen)
+            yield f"field {path}.{each.name}"
+            yield from fields(each.type, f"{path}.{each.name}", (*outer, kind.cls))
     for inner in (
         *getattr(kind, "types", ()),
         *getattr(kind, "item_types", ()),
         getattr(kind, "item_type", None),
     ):
-        yield from fields(inner, seen) if inner else ()
+        yield from fields(inner, path, outer) if inner else ()
 
 
 def python_names():
@@ -73,7 +72,7 @@ def python_names():
                 yield f"swapover.{name}({each.name}{place})"
                 is_needed = each.default is each.empty and each.kind is not each.VAR_POSITIONAL
                 yield from [f"swapover.{name} needs {each.name}"] * is_needed
-    yield from fields(msgspec.inspect.type_info(TradeResult), set())
+    yield from fields(msgspec.inspect.type_info(TradeResult), "result")
     yield from (f"field Explanation.{name}" for name in Explanation.__annotations__)
 
 

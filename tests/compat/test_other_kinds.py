@@ -1,11 +1,10 @@
-"""The release converts futures and runs a discounting weekend, and today's code carries on."""
+"""A release converts futures and runs a discounting weekend, and today's code carries on."""
 
 import shutil
 from decimal import Decimal
 
 import pytest
 
-from tests.compat import release
 from tests.compat.checks import assert_same_export
 from tests.support import EXAMPLES, swapover
 from tests.swap_support import rows_in
@@ -27,7 +26,7 @@ def carry_on(folder, keeps_state, *close):
 
 
 @pytest.mark.parametrize("keeps_state", [True, False])
-def test_converted_futures_stay_converted(tmp_path, keeps_state):
+def test_converted_futures_stay_converted(release, tmp_path, keeps_state):
     steps = (
         f"publish positions {LISTED}-positions.csv",
         f"publish instructions {LISTED}-instructions.csv",
@@ -37,13 +36,15 @@ def test_converted_futures_stay_converted(tmp_path, keeps_state):
         "export --out released",
     )
     release.run(tmp_path, {}, *((step, 0) for step in steps))
-    assert "complete: 1 out_of_scope\n" in carry_on(
+    assert "complete: 1 out_of_scope," in carry_on(
         tmp_path, keeps_state, "2023-04-17", "--program", "eurodollar"
     )
 
 
 @pytest.mark.parametrize("keeps_state", [True, False])
-def test_the_monday_after_the_releases_transition_and_auction_pays_its_adjustments(tmp_path, keeps_state):
+def test_the_monday_after_the_releases_transition_and_auction_pays_its_adjustments(
+    release, tmp_path, keeps_state
+):
     (tmp_path / "elections.csv").write_text("account,booking,auction\n901H,basis,yes\n")
     (tmp_path / "bids.csv").write_text("bidder,slices,price\nX,3,-1\nY,2,-2\n")
     steps = (

@@ -1,18 +1,22 @@
-"""Every command, flag, route, topic, setting and API name of the release is still there."""
+"""Every command, flag, route, topic, setting and API name of each release is still there."""
 
 import pytest
 
-from tests.compat import release, surface
+from tests.compat import surface
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released(release, tmp_path_factory):
     return set(release.python(surface.__file__, cwd=tmp_path_factory.mktemp("empty")).splitlines())
 
 
 def test_no_name_is_gone(released):
-    for example in ("swapover convert --previous", "route /api/v1/search?q", "swapover.convert(day at 2)"):
-        assert example in released
+    assert released >= {
+        "swapover convert --previous",
+        "route /api/v1/search?q",
+        "swapover.convert(day at 2)",
+        "field result.conversion.compensation",
+    }
     assert {name for name in released - set(surface.names()) if " needs " not in name} == set()
 
 

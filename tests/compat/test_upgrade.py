@@ -1,5 +1,6 @@
-"""The release runs a book through the split and the primary conversion, and today's code carries on."""
+"""A release runs a book through the split and the primary conversion, and today's code carries on."""
 
+import re
 import shutil
 from contextlib import ExitStack, closing
 from datetime import date
@@ -7,8 +8,8 @@ from datetime import date
 import pytest
 
 from tests.bus_support import Desk
-from tests.compat import release
 from tests.compat.checks import assert_nothing_is_doubled, assert_same_export, assert_same_keys
+from tests.compat.releases import HERE
 from tests.processes import QUICK_GROUPS, ServiceProcess
 from tests.support import EXAMPLES
 from tests.waiting import eventually
@@ -21,10 +22,10 @@ REJECTED_BY_THE_RELEASE = "9100021"
 
 
 @pytest.fixture(scope="module")
-def book(tmp_path_factory):
+def book(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("book")
     release.run(folder, {}, ("generate --swaps 40 --seed 3 --out .", 0))
-    for source in (EXAMPLES / "primary", release.HERE / "trades"):
+    for source in (EXAMPLES / "primary", HERE / "trades"):
         shutil.copytree(source, folder / "trades", dirs_exist_ok=True)
     (folder / "trades/smudged.xml").write_text("<smudged")
     (folder / "released.toml").write_text(release.program_text("usd-libor"))
@@ -32,7 +33,7 @@ def book(tmp_path_factory):
 
 
 @pytest.fixture
-def released_desk(book, tmp_path, namespace):
+def released_desk(release, book, tmp_path, namespace):
     """Makes a namespace with the release's topics alone, in which it has run the split and then these steps."""
 
     def make(url, name, *steps):
@@ -57,7 +58,7 @@ def released_desk(book, tmp_path, namespace):
 PRIMARY_NIGHT = ("close 2023-04-21", 0), (RUN, 1), ("export --out released", 0)
 
 
-def carry_on(desk):
+def carry_on(release, desk):
     release.run(desk.folder, desk.env, (f"close {SECONDARY}", 0))
     desk.run()
 
@@ -66,7 +67,7 @@ def outcomes(desk, day):
     return {event.trade_id: event.outcome for event in desk.events(day)}
 
 
-def assert_history_stands(desk):
+def assert_history_stands(release, desk):
     for day in ("2023-03-24", "2023-04-21"):
         release.run(desk.folder, desk.env, (f"export --date {day} --out then/{day}", 0))
         desk.command("export", "--date", day, "--out", f"now/{day}")
@@ -74,7 +75,8 @@ def assert_history_stands(desk):
     assert_nothing_is_doubled(desk)
 
 
-def test_old_state_and_no_state_carry_on_alike(released_desk, bus_url):
+@pytest.mark.parametrize("release", ["aef8de7"], indirect=True)  # later releases read these trades
+def test_old_state_and_no_state_carry_on_alike(release, released_desk, bus_url):
     kept, lost = (released_desk(bus_url, name, *PRIMARY_NIGHT) for name in ("kept", "lost"))
     assert list(kept.state.glob("*/partition-*.sqlite"))
     lost.forget_state()
@@ -82,7 +84,7 @@ def test_old_state_and_no_state_carry_on_alike(released_desk, bus_url):
         desk.command("reconcile")
         desk.command("export", "--out", "todays")
         assert_same_export(desk.folder / "released", desk.folder / "todays")
-        carry_on(desk)
+        carry_on(release, desk)
         assert_nothing_is_doubled(desk)
     assert kept.output() == lost.output()
     before, after = outcomes(kept, date(2023, 4, 21)), outcomes(kept, SECONDARY)
@@ -98,20 +100,25 @@ def test_old_state_and_no_state_carry_on_alike(released_desk, bus_url):
         desk.close_day(date(2023, 7, 5))
         desk.run()
     assert kept.output() == lost.output()
-    assert_history_stands(kept)
+    assert_history_stands(release, kept)
 
 
 @pytest.mark.parametrize("keeps_state", [True, False])
-def test_an_upgraded_worker_finishes_the_close_in_which_the_release_died(released_desk, bus_url, keeps_state):
+def test_an_upgraded_worker_finishes_the_close_in_which_the_release_died(
+    release, released_desk, bus_url, keeps_state
+):
     moved = "dates.secondary=2023-07-05"
     steps = (f"{RUN} --set {moved}", 1), ("close 2023-04-21", 0), (f"{RUN} --set {moved}", DIED)
     desk = released_desk(bus_url, "died", *steps)
     assert desk.cycles()[-1].state == "running"
+    assert desk.events(date(2023, 4, 21)), "some of the book is committed"
     if not keeps_state:
         desk.forget_state()
     desk.env |= QUICK_GROUPS
     assert "differs in dates.secondary:" in desk.command(*RUN.split(), status=2).stderr
-    desk.command(*RUN.split(), "--set", moved, status=1)
+    desk.command(
+        *RUN.split(), "--set", moved, status=int(release.commit == "aef8de7")
+    )  # which could not read some trades
     assert desk.cycles()[-1].state == "complete"
     new_ids = [each.trade.trade_id for event in desk.events() for each in event.positions() if each.is_billed]
     assert all(each.startswith("8102") and len(each) > 14 for each in new_ids), "under the recorded program"
@@ -119,10 +126,10 @@ def test_an_upgraded_worker_finishes_the_close_in_which_the_release_died(release
 
 
 @pytest.mark.kafka
-def test_one_old_and_one_new_worker_share_a_close(released_desk, kafka_url, book):
+def test_one_old_and_one_new_worker_share_a_close(release, released_desk, kafka_url, book):
     desk = released_desk(kafka_url, "mixed", *PRIMARY_NIGHT)
     arguments, env = ("conversion", "--program", book / "released.toml"), {**desk.env, **QUICK_GROUPS}
-    pythons = {"old": release.ISOLATED, "new": None}
+    pythons = {"old": release.interpreter, "new": None}
     deciders = set()
     with ExitStack() as stack:
 
@@ -147,11 +154,15 @@ def test_one_old_and_one_new_worker_share_a_close(released_desk, kafka_url, book
     release.run(
         desk.folder, desk.env | QUICK_GROUPS, ("run sdr --until-idle", 0)
     )  # of the new worker's events too
-    assert_history_stands(desk)
-    release.run(desk.folder, desk.env, ("reconcile", 0))
+    assert_history_stands(release, desk)
+    # The release does not know the ledger's control totals, and finds nothing else.
+    breaks = re.findall(r"^    (.*: expected .*)", release.run(desk.folder, desk.env, ("reconcile", 1)), re.M)
+    assert breaks and all(
+        re.search("total (net_cash|caught_up|out_of_scope: .*) of", each) for each in breaks
+    )
 
 
-def test_status_and_reconcile_keep_their_json(released_desk, book):
+def test_status_and_reconcile_keep_their_json(release, released_desk, book):
     desk = released_desk("tape", "json", *PRIMARY_NIGHT)
     explain = f"explain {EXAMPLES}/primary/ex05-seasoned.xml --market {book}/market --date 2023-04-21"
     for line in ("status", "reconcile", "dead-letters list", explain):

@@ -8,18 +8,17 @@ from reports.inputs.programs import program_settings
 from tests.support import ROOT
 from topics.events.base import as_json
 
-RELEASED = {
-    each["name"]: each for each in json.loads((ROOT / "conversion/programs/released.json").read_bytes())
-}
+EDITIONS = json.loads((ROOT / "conversion/programs/released.json").read_bytes())
+RELEASED = {each["name"]: each for each in reversed(EDITIONS)}  # each program's first edition
 
 
 def own(*changes, name="usd-libor"):
     return as_json(program_settings(name, changes))
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_a_shipped_program_is_the_one_that_the_release_shipped_under_its_name(name):
-    assert differing_keys(RELEASED[name], own(name=name)) == []
+@pytest.mark.parametrize("edition", EDITIONS, ids=lambda edition: edition["name"])
+def test_a_shipped_program_is_the_one_that_the_release_shipped_under_its_name(edition):
+    assert differing_keys(edition, own(name=edition["name"])) == []
 
 
 def test_a_change_counts_unless_both_have_it():

@@ -26,6 +26,7 @@ from tests.deploy_support import (
     SERVICES,
 )
 from tests.support import ROOT, unavailable
+from topics.acls import ROLES
 from topics.settings import BusSettings
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -114,3 +115,16 @@ def test_every_alert_has_its_section_in_the_runbook():
     assert [rule["annotations"]["runbook"] for rule in ALERTS] == [
         f"docs/runbook.md#{s.lower()}" for s in sections
     ]
+
+
+def test_applying_the_manifests_again_stops_no_service():
+    assert [each["metadata"]["name"] for each in MANIFESTS if each.get("spec", {}).get("replicas") == 0] == []
+
+
+def test_compose_and_the_local_broker_run_one_kafka():
+    (version,) = re.findall(r"<kafka.version>(.*?)<", (DEPLOY / "pom.xml").read_text())
+    assert COMPOSE["services"]["kafka"]["image"] == f"apache/kafka:{version}"
+
+
+def test_delivery_may_read_all_that_the_reports_are_made_from():
+    assert set(ROLES["delivery"].reads) >= set(ROLES["reports"].reads) - set(ROLES["reports"].writes)

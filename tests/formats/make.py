@@ -1,6 +1,6 @@
-"""Write a sample of what this release stores: python -m tests.formats.make tests/formats/format-N.tar.xz.
+"""Write a sample of what a release stores: python -m tests.formats.make COMMIT.
 
-Run it once for a new format. The samples of earlier formats stay as they are.
+Run it once for a new release, after `make compat` has installed that. The samples of earlier releases stay as they are.
 """
 
 import sys
@@ -10,29 +10,28 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from conversion.programs import shipped_text
 from reports.inputs.market import write_market
 from tests import discounting_support
-from tests.support import EXAMPLES, swapover
+from tests.compat import busy_house
+from tests.compat.releases import Release
+from tests.support import EXAMPLES
 from tests.swap_support import MARKET
 
 TAPE = "night.sqlite"
 PROGRAMS = {"swaps": "usd-libor", "listed": "eurodollar", "discounting": "usd-discounting"}
 
 
-def on_the_tape(folder, namespace, *arguments, status=0):
-    env = {"SWAPOVER_BUS": TAPE, "SWAPOVER_NAMESPACE": namespace}
-    return swapover(*arguments, cwd=folder, env=env, status=status).stdout
+def environment(namespace):
+    return {"SWAPOVER_BUS": TAPE, "SWAPOVER_NAMESPACE": namespace}
 
 
-def run(folder, namespace, status=0):
-    arguments = "--until-idle", "--state", "state", "--program", f"{namespace}.toml"
-    return on_the_tape(folder, namespace, "run", "all", *arguments, status=status)
+def run_line(namespace):
+    return f"run all --until-idle --state state --program {namespace}.toml"
 
 
-def make(folder):
+def make(release, folder):
     for namespace, program in PROGRAMS.items():
-        (folder / f"{namespace}.toml").write_text(shipped_text(program))
+        (folder / f"{namespace}.toml").write_text(release.program_text(program))
     (folder / "examples").symlink_to(EXAMPLES)
     (folder / "smudged.xml").write_text("<smudged")
     recent = {
@@ -43,25 +42,34 @@ def make(folder):
     (folder / "book").mkdir()
     for number, message in enumerate(discounting_support.book_messages(4)):
         (folder / f"book/{number}.xml").write_bytes(message)
-    settlements = "examples/listed/eurodollar-settlements.csv", "--date", "2023-04-14", "--rate", "0.035"
-    for namespace, *arguments in (
-        ("swaps", "publish", "trades", "examples/primary", "smudged.xml"),
-        ("swaps", "publish", "market", "2023"),
-        ("swaps", "close", "2023-04-21"),
-        ("listed", "publish", "positions", "examples/listed/eurodollar-positions.csv"),
-        ("listed", "publish", "settlements", *settlements),
-        ("listed", "close", "2023-04-14"),
-        ("discounting", "publish", "trades", "book"),
-        ("discounting", "publish", "market", "2020"),
-        ("discounting", "close", "2020-10-16"),
-    ):
-        on_the_tape(folder, namespace, *arguments)
-    for namespace in PROGRAMS:
-        run(folder, namespace, status=int(namespace == "swaps"))
+    listed = "examples/listed/eurodollar"
+    inputs = {
+        "swaps": ("publish trades examples/primary smudged.xml", "publish market 2023", "close 2023-04-21"),
+        "listed": (
+            f"publish positions {listed}-positions.csv",
+            f"publish settlements {listed}-settlements.csv --date 2023-04-14 --rate 0.035",
+            "close 2023-04-14",
+        ),
+        "discounting": ("publish trades book", "publish market 2020", "close 2020-10-16"),
+    }
+    for namespace, lines in inputs.items():
+        run = run_line(namespace), int(namespace == "swaps")
+        release.run(folder, environment(namespace), *((line, 0) for line in lines), run)
+    (folder / "busy").mkdir()
+    busy_house.operate(release, folder / "busy")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, tarfile.open(sys.argv[1], "x:xz") as archive:
-        make(Path(scratch))
-        for name in (TAPE, "state", *(f"{namespace}.toml" for namespace in PROGRAMS)):
-            archive.add(Path(scratch) / name, name)
+    commit = sys.argv[1]
+    busy = (busy_house.TAPE, "history.sqlite", "state", "delivery.toml", "firm-901", "inbox")
+    sample = Path(__file__).with_name(f"{commit}.tar.xz")
+    with tempfile.TemporaryDirectory() as scratch:
+        make(Release(commit), Path(scratch))
+        with tarfile.open(sample, "x:xz") as archive:
+            for name in (
+                TAPE,
+                "state",
+                *(f"{each}.toml" for each in PROGRAMS),
+                *(f"busy/{each}" for each in busy),
+            ):
+                archive.add(Path(scratch) / name, name)

@@ -6,14 +6,25 @@ from pathlib import Path
 
 import pytest
 
-from tests.formats.make import on_the_tape, run
-from tests.support import EXAMPLES
+from tests.compat import busy_house
+from tests.formats.make import environment, run_line
+from tests.support import EXAMPLES, files_in, swapover
 from tests.swap_support import read_rows
 
+HERE = Path(__file__).parent
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*.tar.xz")), ids=lambda path: path.name)
+
+def on_the_tape(folder, namespace, *arguments):
+    return swapover(*arguments, cwd=folder, env=environment(namespace)).stdout
+
+
+def run(folder, namespace):
+    return on_the_tape(folder, namespace, *run_line(namespace).split())
+
+
+@pytest.fixture(params=sorted(path.name for path in HERE.glob("*.tar.xz")))
 def stored(request, tmp_path):
-    with tarfile.open(request.param) as archive:
+    with tarfile.open(HERE / request.param) as archive:
         archive.extractall(tmp_path, filter="data")
     return tmp_path
 
@@ -45,3 +56,24 @@ def test_a_discounting_transition_pays_its_adjustment_the_next_day(stored):
         row for path in stored.glob("discounting-reports/IRSTR_*_20201019_EOD.csv") for row in read_rows(path)
     ]
     assert sum(float(row["Cash Adjustment"]) != 0 for row in rows) == 3  # the fourth has a SOFR leg
+
+
+@pytest.mark.parametrize("keeps_state", [True, False])
+@pytest.mark.parametrize("stored", ["70a015e.tar.xz"], indirect=True)
+def test_a_preview_is_approved_under_the_stored_orders_and_only_its_night_is_delivered(stored, keeps_state):
+    folder = stored / "busy"
+
+    def command(line, status=0):
+        return swapover(*line.split(), cwd=folder, env=busy_house.ENV, status=status).stdout
+
+    if not keeps_state:
+        shutil.rmtree(folder / "state")  # the first close has expired, so only a checkpoint can replace it
+    before = files_in(folder / "firm-901")
+    assert "86 accepted, 3 rejected" in command("sdr status", status=1)
+    command(f"approve {busy_house.PREVIEWED}")
+    assert "3 converted, 1 held, 22 left_to_mature, 9 netted" in command(busy_house.RUN, status=1)
+    new = dict(files_in(folder / "firm-901").items() - before.items())
+    assert new
+    assert all("_20230703" in name for name in new)
+    command("archive history.sqlite")
+    assert "Written to out" in command("export --bus history.sqlite --date 2023-04-20 --out out")

@@ -4,8 +4,9 @@ import re
 
 from lxml import etree
 
-from conversion.trade import Trade, Unsupported
+from conversion.trade import Trade
 from fpml.reading.documents import Unreadable, read_document
+from pricing.terms import Unsupported
 from tests.support import EXAMPLES
 
 FPML = "http://www.fpml.org/FpML-5/confirmation"

@@ -14,7 +14,7 @@ from lxml import etree
 
 with atheris.instrument_imports(include=["fpml"]):
     from fpml.reading.documents import account_of, read_document
-    from fpml.reading.parsing import parse
+    from fpml.reading.parser import parse
 
 from pricing.errors import InputError
 

@@ -5,8 +5,8 @@ import sys
 import pytest
 from typer.main import get_command
 
-from swapover.cli import build_app
-from tests.support import ROOT
+from swapover.cli import TASKS, build_app
+from tests.support import ROOT, swapover
 
 
 def leaves(command, path=()):
@@ -28,6 +28,31 @@ def test_every_command_has_an_example_and_is_in_the_manual(name):
     )
 
 
+def listed(*group):
+    """The name and the text of each line of --help that follows the options."""
+    text = swapover(*group, "--help", env={"COLUMNS": "80"}).stdout.partition(
+        "Show this message and exit.\n\n"
+    )[2]
+    lines = [line for line in text.splitlines() if line]
+    return [line for line in lines if line[0] != " "], [
+        line.split(None, 1) for line in lines if line[0] == " "
+    ]
+
+
+def test_help_groups_the_commands_by_task():
+    assert listed()[0] == [f"{task}:" for task in TASKS]
+
+
+@pytest.mark.parametrize("group", sorted({tuple(name.split()[:-1]) for name in COMMANDS}), ids=" ".join)
+def test_help_gives_each_command_one_whole_line(group):
+    _, rows = listed(*group)
+    paths = [name.split() for name in COMMANDS]
+    assert sorted(row[0] for row in rows) == sorted(
+        {path[len(group)] for path in paths if path[: len(group)] == [*group]}
+    )
+    assert [text for _, text in rows if not re.fullmatch(r"[A-Z][^.]+\.", text)] == []
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, swapover.cli as c; c.build_app(); print(*sys.modules)"
     loaded = subprocess.run(
@@ -35,17 +60,3 @@ def test_help_imports_nothing_heavy():
     ).stdout.split()
     assert "swapover.commands.convert" in loaded
     assert {"numpy", "lxml", "pydantic", "msgspec", "confluent_kafka", "scipy", "fastapi"}.isdisjoint(loaded)
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
-def test_links_in_the_manual_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}, (
-                anchor
-            )

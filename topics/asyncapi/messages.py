@@ -5,16 +5,20 @@ from typing import get_args
 
 from topics import catalogue, headers
 from topics.catalogue import Topic
+from topics.events.balances import BalancesPublished
 from topics.events.checkpoints import CheckpointSaved
+from topics.events.claims import ClaimsPart
 from topics.events.conversions import TradeClosed
 from topics.events.corrections import TradeCorrected
 from topics.events.cycles import CycleEvent, DayClosed
 from topics.events.deliveries import DeliveryEvent
 from topics.events.discounting import DiscountingEvent
+from topics.events.dismissals import RecordDismissed
 from topics.events.holds import HoldChanged
 from topics.events.listed import Input, PositionClosed
 from topics.events.market import MarketPublished
 from topics.events.netting import NettingElected
+from topics.events.nights import ClosingRecord
 from topics.events.previews import PreviewEvent
 from topics.events.reference import ReferencePublished
 from topics.events.rehedging import RehedgingEvent
@@ -45,6 +49,10 @@ HEADERS = {
     headers.STATUS: "The outcome, the confirmation's status or the SDR action type",
     headers.TRADE_ID: "The trade that the record is about",
     headers.ORIGINAL_TRADE_ID: "The trade that was converted",
+    headers.GROUP_ID: "Shared by the messages that must be booked together",
+    headers.GROUP_SIZE: "How many messages the group has",
+    headers.MESSAGE_COUNT: "How many confirmations and transfers the cycle sent to the firm",
+    headers.DIGEST: "The SHA-256 of those messages' own SHA-256s, sorted and in hex, one to a line",
     headers.SOURCE: "Where the publisher found the bytes, such as a file's name",
     headers.PARTY: "The position account's party, in FpML that is not CME's",
     headers.PARTY_ACCOUNT: "Which of that party's accounts, for a trade that does not refer to just one",
@@ -58,14 +66,18 @@ HEADERS = {
     headers.REASON: "Why it was refused, or why an operator sent it",
     headers.BY: "Who sent it",
     headers.TRUNCATED_FROM: "The size in bytes of a record too large to copy whole",
+    headers.OVERRIDE: "Why a preview that is no go is approved",
+    headers.EMPTY_INPUTS: "The optional inputs that the sender saw to be empty, with commas between them",
     headers.REHEARSAL: "Present on every record of a rehearsal: the namespace that was recorded",
 }
 
 _XML = "application/xml"
 _OF_A_CYCLE = (headers.MESSAGE_ID, headers.TYPE, headers.CYCLE, headers.BUSINESS_DATE)
 _OF_A_TRADE = (*_OF_A_CYCLE, headers.STATUS, headers.TRADE_ID)
+_TO_A_FIRM = (*_OF_A_TRADE, headers.ORIGINAL_TRADE_ID, headers.GROUP_ID, headers.GROUP_SIZE)
 _OF_AN_ORDER = (headers.BY, headers.REASON)
 _AS_PUBLISHED = (headers.SOURCE, headers.PARTY, headers.PARTY_ACCOUNT, headers.ACCOUNT)
+_OF_A_CLOSE = (*_OF_AN_ORDER, headers.EMPTY_INPUTS)
 _OF_A_REFUSAL = (headers.SOURCE_TOPIC, headers.SOURCE_PARTITION, headers.SOURCE_OFFSET, headers.REASON)
 
 
@@ -79,10 +91,12 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         catalogue.POSITIONS: Contents(get_args(Input), (headers.SOURCE,)),
         catalogue.MARKET: Contents((MarketPublished,)),
         catalogue.REHEDGING: Contents(get_args(RehedgingEvent)),
+        catalogue.BALANCES: Contents((BalancesPublished,)),
         catalogue.NETTING: Contents((NettingElected,)),
+        catalogue.DISMISSALS: Contents((RecordDismissed,)),
         catalogue.HOLDS: Contents((HoldChanged,)),
-        catalogue.EOD_CLOSE: Contents((DayClosed,), _OF_AN_ORDER),
-        catalogue.PREVIEW_REQUESTS: Contents((DayClosed,), (*_OF_AN_ORDER, headers.SOURCE)),
+        catalogue.EOD_CLOSE: Contents((DayClosed,), (*_OF_A_CLOSE, headers.OVERRIDE)),
+        catalogue.PREVIEW_REQUESTS: Contents((DayClosed,), (*_OF_A_CLOSE, headers.SOURCE)),
         catalogue.PREVIEWS: Contents(get_args(PreviewEvent), _OF_A_CYCLE),
         catalogue.CHECKPOINTS: Contents(
             (
@@ -93,12 +107,13 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         ),
         catalogue.CONFIRMATIONS: Contents(
             (Document("Confirmation", _XML, "An FpML clearingConfirmed message for one trade"),),
-            (*_OF_A_TRADE, headers.ORIGINAL_TRADE_ID),
+            _TO_A_FIRM,
         ),
         catalogue.TRANSFERS: Contents(
             (Document("Transfer", _XML, "A FIXML TrdCaptRpt for one side of an offset or an onset"),),
-            (*_OF_A_TRADE, headers.ORIGINAL_TRADE_ID),
+            _TO_A_FIRM,
         ),
+        catalogue.NIGHTS: Contents((ClosingRecord,), (*_OF_A_CYCLE, headers.MESSAGE_COUNT, headers.DIGEST)),
         catalogue.CONVERSIONS: Contents(
             (TradeClosed, TradeCorrected, PositionClosed, *get_args(DiscountingEvent)), _OF_A_TRADE
         ),
@@ -110,6 +125,7 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         catalogue.REFERENCE: Contents((ReferencePublished,)),
         catalogue.SUBMISSIONS: Contents(get_args(SubmissionEvent)),
         catalogue.DELIVERIES: Contents(get_args(DeliveryEvent)),
+        catalogue.CLAIMS: Contents((ClaimsPart,)),
         catalogue.SHARES: Contents((PartitionsShared,)),
         catalogue.SDR: Contents((sdr_record,), (*_OF_A_TRADE, headers.CAUSE_ID)),
     }

@@ -11,26 +11,31 @@ from pydantic import BaseModel, ConfigDict, JsonValue, TypeAdapter, ValidationEr
 from pydantic_core import to_jsonable_python
 
 from pricing.errors import InputError
+from topics.bus import Message
+from topics.catalogue import Catalogue, Topic
 from topics.formats import refuse_newer
 
 EVENT_FORMAT = 1
+NET_CASH = "net_cash"  # among the control totals of a close of trades: the sum of its postings
+POSTED_TOTALS = (NET_CASH, "residual", "premium")
+MAX_REASON_LENGTH = 10_000  # of an order's reason, which verdicts and outcomes repeat
 _FAULTS_SHOWN = 5
 _UNDECODABLE = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
 Parsed = TypeVar("Parsed")
 
 
-class Part(BaseModel):
+class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class Event(Part):
+class Event(Model):
     format: Literal[1] = 1
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
 
 
-class Totals(Part):
+class Totals(Model):
     """Control totals. Those of chunks add up to a partition's, and those of partitions to a cycle's."""
 
     outcomes: dict[str, int] = {}
@@ -97,3 +102,7 @@ def read_event(model: TypeAdapter[Parsed], value: bytes, label: str, supported: 
             for fault in error.errors()[:_FAULTS_SHOWN]
         ]
         raise InputError(f"{label} cannot be read: {'; '.join(faults)}") from None
+
+
+def event_message(catalogue: Catalogue, topic: Topic, event: msgspec.Struct) -> Message:
+    return Message(catalogue.name(topic), msgspec.json.encode(event), partition=0)

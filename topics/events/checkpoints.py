@@ -10,8 +10,12 @@ Subject = Literal["state", "cycles", "market"]
 
 
 class CheckpointSaved(Event):
-    """The parts before it that bear its digest make a whole checkpoint."""
+    """The parts before it that bear its digest make a whole checkpoint.
 
+    That of a state with a ledger has format 2, so that a release without one passes over it.
+    """
+
+    format: Literal[1, 2] = 1  # type: ignore[assignment]
     type: Literal["checkpoint"] = "checkpoint"
     subject: Subject = Field(
         description="a partition's SQLite state, the log of cycles, or the merged market"
@@ -31,4 +35,4 @@ _SAVED = TypeAdapter(CheckpointSaved)
 
 
 def read_checkpoint_saved(value: bytes, label: str) -> CheckpointSaved:
-    return read_event(_SAVED, value, label)
+    return read_event(_SAVED, value, label, 2)

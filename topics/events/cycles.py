@@ -16,7 +16,7 @@ from conversion.holds import Hold
 from conversion.programs.sections import Day
 from pricing.dates.days import EARLIEST, LATEST
 from topics.catalogue import CUT_OFF_TOPICS
-from topics.events.base import Event, Part, Totals, read_event
+from topics.events.base import Event, Model, Totals, read_event
 
 _Moment = Annotated[
     AwareDatetime, Field(ge=datetime.combine(EARLIEST, time(), UTC), le=datetime.combine(LATEST, time(), UTC))
@@ -44,9 +44,16 @@ class _Barrier(Event):
         return self.model_copy(update={"format": CLOSE_FORMAT if is_later else 1}).model_dump_json().encode()
 
 
-class Approval(Part):
+class Approval(Model):
     preview: NonNegativeInt = Field(description="the offset of its request on preview-requests")
     totals: Totals = Field(description="what that preview showed, and the close must book")
+
+
+class FeedCount(Model):
+    """The parameters with which a close waits for the trade feed."""
+
+    trades_sent: int = Field(0, ge=0, strict=True)  # records on `trades` since the last day's close
+    wait_s: float = Field(600, ge=0, le=3600, strict=True)
 
 
 class DayClosed(_Barrier):
@@ -56,12 +63,16 @@ class DayClosed(_Barrier):
     business_date: Day
     timestamp: _Moment | None = Field(None, description="of every output; else the program's close time")
     cutoffs: dict[str, tuple[NonNegativeInt, ...]] = Field(
-        description="by input topic, without the namespace: each partition's first offset that is left out"
+        {},
+        description="by input topic, without the namespace: each partition's first offset that is left out. "
+        "With none, each input is taken in as far as it reaches when the close is judged",
     )
     program: dict[str, JsonValue] | None = Field(
         None, description="the whole program; else the service's own"
     )
-    parameters: dict[str, JsonValue] = Field({}, description="what the program's kind needs besides")
+    parameters: dict[str, JsonValue] = Field(
+        {}, description="what the program's kind needs besides, and `trades_sent` and `wait_s`"
+    )
     accepts: tuple[str, ...] = _later((), "the controls that are overridden")
     approval: Approval | None = _later(None, "the preview that this close books")
     looks_ahead: bool = _later(

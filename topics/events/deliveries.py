@@ -22,6 +22,12 @@ class NameTaken(_Event, frozen=True, tag="name_taken"):
     sha256: str
 
 
+class Uploaded(_Event, frozen=True, tag="uploaded"):
+    """The file was written under its own name, and may have been collected. Only its checksum is still due."""
+
+    file: str
+
+
 class Receipt(_Event, frozen=True, tag="receipt"):
     """The file and its checksum stood whole at the destination."""
 
@@ -36,7 +42,15 @@ class CycleDelivered(_Event, frozen=True, tag="cycle_delivered"):
     close_sha256: str  # offsets move when a namespace is restored
 
 
-DeliveryEvent = NameTaken | Receipt | CycleDelivered
+class Forwarded(_Event, frozen=True, tag="forwarded"):
+    """A queue's broker has accepted so many of the cycle's messages."""
+
+    cycle: int
+    close_sha256: str
+    count: int
+
+
+DeliveryEvent = NameTaken | Uploaded | Receipt | CycleDelivered | Forwarded
 _decode = msgspec.json.Decoder(DeliveryEvent).decode
 
 

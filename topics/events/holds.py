@@ -1,11 +1,12 @@
 """The event on `holds`."""
 
+from dataclasses import astuple
 from typing import Literal, Self
 
 from pydantic import TypeAdapter, model_validator
 
 from conversion.holds import Hold
-from topics.events.base import Event, read_event
+from topics.events.base import MAX_REASON_LENGTH, Event, read_event
 
 
 class HoldChanged(Event):
@@ -22,6 +23,8 @@ class HoldChanged(Event):
             raise ValueError("name a trade, an account or a firm")
         if self.type == "hold" and not hold.reason.strip():
             raise ValueError("a hold needs a reason")
+        if any(len(text or "") > MAX_REASON_LENGTH for text in (*astuple(hold), self.by)):
+            raise ValueError(f"a reason, an id or a name may have at most {MAX_REASON_LENGTH:,} characters")
         return self
 
 

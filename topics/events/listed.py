@@ -8,7 +8,7 @@ import msgspec
 
 from conversion.listed.contracts import Instruction, Position, exact_cash
 from conversion.listed.results import Outcome, Refusal, Result
-from conversion.listed.totals import totals_of as totals_of_results
+from conversion.listed.results import totals_of as totals_of_results
 from topics.events.base import Totals, read_struct
 
 LISTED_FORMAT = 1

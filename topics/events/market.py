@@ -9,30 +9,30 @@ from pydantic import Field, PositiveFloat, TypeAdapter
 from pricing.market.data import ListedMarket, MarketData, Quote
 from topics.bus import Message
 from topics.catalogue import MARKET, Catalogue
-from topics.events.base import Event, Part, read_event
+from topics.events.base import Event, Model, read_event
 
 Value = TypeVar("Value")
 
 
-class Curve(Part):
+class Curve(Model):
     value_date: date
     curve: str
     discount_factors: dict[date, PositiveFloat] = Field(min_length=1)
 
 
-class QuotedCurve(Part):
+class QuotedCurve(Model):
     value_date: date
     curve: str
     quotes: tuple[Quote, ...] = Field(min_length=1)
 
 
-class Fixings(Part):
+class Fixings(Model):
     index: str
     tenor: str
     rates: dict[date, float]
 
 
-class Volatilities(Part):
+class Volatilities(Model):
     value_date: date
     index: str
     points: tuple[tuple[str, str, float], ...] = Field(description="option expiry, swap tenor, volatility")

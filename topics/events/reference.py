@@ -30,6 +30,7 @@ class ReferencePublished(msgspec.Struct, frozen=True, tag="reference"):
     parties: tuple[PartyRow, ...]
     upis: tuple[UpiRow, ...]
     format: int = REFERENCE_FORMAT
+    delivery_types: dict[str, str] | msgspec.UnsetType = msgspec.UNSET  # by UPI
 
 
 _decode = msgspec.json.Decoder(ReferencePublished).decode

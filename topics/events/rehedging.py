@@ -9,7 +9,7 @@ from pydantic import AwareDatetime, Field, TypeAdapter
 
 from conversion.discounting.results import Booking
 from conversion.trade import Origin
-from topics.events.base import Event, Part, read_event
+from topics.events.base import Event, Model, read_event
 
 Name = Annotated[str, Field(min_length=1, max_length=255)]
 
@@ -22,7 +22,7 @@ def _optional(description: str) -> Any:
 _RECEIVED = "counts only if it is later than the record's own time"
 
 
-class ElectionPart(Part):
+class ElectionPart(Model):
     account: Name
     firm: Name | None = None
     booking: Booking = "basis"
@@ -31,7 +31,7 @@ class ElectionPart(Part):
     received: AwareDatetime | None = _optional(_RECEIVED)
 
 
-class BidPart(Part):
+class BidPart(Model):
     bidder: Name
     slices: int
     price: Decimal = Field(description="the NPV of one slice, negative when the clearing house pays")

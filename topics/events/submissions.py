@@ -29,6 +29,11 @@ class BatchMade(_Event, frozen=True, tag="batch_made"):
     is_by_hand: bool = False  # an operator has the file, so the delivery service leaves it
 
 
+def answers_expected(now: datetime) -> BatchMade:
+    """A batch of no records, which every release reads. It says only that the repository is to answer."""
+    return BatchMade("", now, (), expects_answers=True, is_by_hand=True)
+
+
 class BatchDelivered(_Event, frozen=True, tag="batch_delivered"):
     batch: str
     file: str

@@ -101,6 +101,12 @@ class Kafka:
             faults += standard.faults(topic, setups[topic], models)
         return faults
 
+    def restamped(self, topics: Collection[str]) -> list[str]:
+        configs = {name: setup.config or {} for name, setup in self._admin.setups(set(topics)).items()}
+        return sorted(
+            name for name, own in configs.items() if own.get("message.timestamp.type") == "LogAppendTime"
+        )
+
     def starts(self, places: Iterable[Place]) -> dict[Place, int]:
         return self._edges(list(places), OffsetSpec.earliest())  # type: ignore[no-untyped-call]
 

@@ -131,10 +131,10 @@ class KafkaMember:
                 log.warning("group_interrupted", detail=str(failure))
         return self._assignment
 
-    def writer(self, partition: int, seat: int | None = None) -> KafkaWriter:
+    def writer(self, partition: int, proxy: int | None = None) -> KafkaWriter:
         if (
             self._assignment is None
-            or (partition if seat is None else seat) not in self._assignment.partitions
+            or (partition if proxy is None else proxy) not in self._assignment.partitions
         ):
             raise BusInterruptedError(f"partition {partition} is not this member's in {self._group}")
         # The membership is the one under which the partition was given, so a later one cannot vouch for it.

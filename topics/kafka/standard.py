@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from topics.bus import MAX_MESSAGE_BYTES, Fault
-from topics.catalogue import CYCLES, TRADES, Catalogue, Keeping
+from topics.catalogue import CYCLES, TRADES, Catalogue, Retention
 from topics.kafka.admin import Setup
 
 _USUAL_REPLICAS = 3
@@ -49,7 +49,7 @@ class Standard:
 
     def config(self, topic: str, replicas: int, models: Models) -> dict[str, str]:
         known = self.catalogue.topic_named(topic)
-        days = self.firm_retention_days if known and known.keeping is Keeping.MAY_EXPIRE else None
+        days = self.firm_retention_days if known and known.retention is Retention.MAY_EXPIRE else None
         in_sync = max(replicas // 2 + 1 if replicas > 2 else 1, self._of_trades(models, _IN_SYNC, 1))
         return {
             "cleanup.policy": "delete",

@@ -7,7 +7,7 @@ from math import isnan
 import numpy as np
 from msgspec import Struct
 
-from conversion.swaps.dated import DatedLeg, DatedSwap
+from conversion.swaps.cut_dates import DatedLeg, DatedSwap
 from conversion.swaps.results import Conversion, TradeResult
 from conversion.trade import Trade
 from pricing.dates.days import Days, day_number
@@ -17,7 +17,7 @@ from pricing.valuation import Flows, Mark
 
 
 def representative_periods(flows: Flows, last_fixing: date) -> Days:
-    """By leg. A leg that is not on the legacy index has only such periods."""
+    """For each leg, how many periods fix by the last representative fixing. Off the legacy index, all do."""
     periods = flows.periods
     (later,) = (flows.rates.fixing > day_number(last_fixing)).nonzero()
     counts: Days = periods.counts - flows.is_on_term_rate * np.diff(later.searchsorted(periods.first_row))
@@ -37,7 +37,7 @@ class PricedBatch:
         self._interest = flows.interest.data
 
     def dated_swap(self, number: int, conversion: date) -> DatedSwap:
-        """Made when it is cut, and not kept: a batch's worth would not stay in the processor's cache."""
+        """Each is made on demand, because a whole batch of them would not fit in the processor's cache."""
         plan, day = self.flows.plans[number], day_number(conversion)
         fees: tuple[Fee, ...] = ()
         if plan.fee_days:

@@ -6,17 +6,18 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from conversion.outcomes import held_when_due
 from conversion.swaps.batch.priced import Candidate, PricedBatch
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import FlowsByTrade, Outcome, TradeResult, terminated_before_close
-from conversion.swaps.scope import Scope, maturity
-from conversion.trade import Trade, Unsupported
+from conversion.swaps.scope import Scope, has_run_off, maturity
+from conversion.trade import Trade
 from pricing.claims import Claim
 from pricing.errors import InputError, InvalidTermsError, UnpriceableError
 from pricing.fras import as_swap
 from pricing.other_products import claims_among
 from pricing.plans import SwapPlan
-from pricing.terms import Fra, Swap
+from pricing.terms import Fra, Swap, Unsupported
 from pricing.valuation import Flows, Mark, Pricer
 
 
@@ -94,8 +95,7 @@ class Triage:
         self, trade: Trade, mark: Mark | None, due: date, cause: str, notes: tuple[str, ...] = ()
     ) -> TradeResult:
         if due > self._today:
-            reason = f"due on {due}, but as things stand it would be held: {cause}"
-            return TradeResult(trade, "deferred", reason, mark, notes=notes)
+            return TradeResult(trade, "deferred", held_when_due(due, cause), mark, notes=notes)
         return TradeResult(trade, "held", cause, mark, notes=notes)
 
     def _plan_all(
@@ -140,8 +140,7 @@ class Triage:
                     results[position] = replace(results[position], mark=mark, matured=claim.has_ended)
 
     def _without_flows(self, trade: Trade, cleared: date, fault: InputError) -> TradeResult:
-        ends = maturity(trade)
-        matured = ends is not None and ends < self._today
+        ends, matured = maturity(trade), has_run_off(trade, self._today)
         if reason := self._scope.why_out_of_scope(trade):
             return TradeResult(trade, "out_of_scope", reason, matured=matured)
         if isinstance(fault, InvalidTermsError) and self._scope.may_convert(trade):

@@ -54,7 +54,7 @@ class Line(NamedTuple):
         return legs, self.rate is None, self.proportions
 
     def resized(self, sign: int, amounts: Amounts, rate: Decimal | None) -> "Line":
-        """With no fees. `rate` is None where this line's is."""
+        """The same terms at another size, with no fees. `rate` must be None if this line has no `rate`."""
         values = iter(amounts)
         first, second = (_with_amounts(leg, values, leg.pays == (sign == self.sign)) for leg in self.legs)
         if rate is not None:

@@ -1,44 +1,76 @@
 """Netting and blending at one close, before it converts anything."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from conversion.ids import REMNANT, new_trade_id, new_usi_and_uti
+from conversion.ledger.postings import ZERO
 from conversion.outcomes import FAULTS
 from conversion.swaps.converter import Converter
-from conversion.swaps.margin import ZERO
-from conversion.swaps.netted import Compression, Netted, Remnant
 from conversion.swaps.netting.lines import Line
-from conversion.swaps.netting.residue import DailyCash
 from conversion.swaps.netting.rules import Method, savings
-from conversion.swaps.results import FlowsByTrade, Outcome, TradeResult
-from conversion.trade import Trade
+from conversion.swaps.results import Compression, FlowsByTrade, Netted, Outcome, Remnant, TradeResult
+from conversion.trade import CLIENT_ID, PLATFORM_ID, Trade
+from pricing.dates.days import DAY_COUNT, Days, Floats
+from pricing.rounding import to_decimal, to_decimals
 from pricing.terms import Swap
+from pricing.valuation import Pricer
 
 _OUTCOMES: dict[Method, Outcome] = {"netting": "netted", "blending": "blended"}
 
 
+class DailyCash:
+    """What each priced swap pays on each day to come, rounded as cash is."""
+
+    def __init__(self, pricer: Pricer, flows_of: FlowsByTrade) -> None:
+        self._pricer, self._flows_of = pricer, flows_of
+        self._places = pricer.market.conventions.cash_places
+        self._batches: dict[int, tuple[Days, Floats]] = {}
+
+    def largest_change(self, before: Sequence[str], after: Sequence[str]) -> Decimal:
+        """On any one day, between two sets of trades."""
+        days, units = zip(*map(self._of, (*before, *after)), strict=True)
+        signed = [-each for each in units[: len(before)]] + list(units[len(before) :])
+        _, same_day = np.unique(np.concatenate(days), return_inverse=True)
+        largest = np.abs(np.bincount(same_day, np.concatenate(signed))).max(initial=0)
+        return to_decimal(float(largest), self._places)
+
+    def _of(self, trade_id: str) -> tuple[Days, Floats]:
+        flows, number = self._flows_of[trade_id]
+        if id(flows) not in self._batches:
+            swaps, days, amounts = self._pricer.unpaid(flows)
+            keys, same_key = np.unique(swaps * DAY_COUNT + days, return_inverse=True)
+            rounded = to_decimals(np.nan_to_num(np.bincount(same_key, amounts)), self._places)
+            self._batches[id(flows)] = keys, np.array(rounded, dtype=np.float64)
+        keys, units = self._batches[id(flows)]
+        rows = slice(*keys.searchsorted([number * DAY_COUNT, (number + 1) * DAY_COUNT]))
+        return keys[rows] % DAY_COUNT, units[rows]
+
+
 def span_of(trade: Trade) -> str | None:
-    """Cheap to find, and the same for any swaps that can net or blend together."""
+    """The swap's first and last dates. Only swaps with equal spans can net or blend, and a span is cheap to find."""
     if type(trade.product) is not Swap:
         return None
     first, second = (leg.schedule for leg in trade.product.legs)
     return f"{min(first.effective, second.effective)} {max(first.termination, second.termination)}"
 
 
-class _Draft(NamedTuple):
+class _DraftCompression(NamedTuple):
     method: Method
     members: list[TradeResult]  # what the close would have made of them
     remnants: list[Trade]
 
 
 class Netter:
-    def __init__(self, converter: Converter) -> None:
+    def __init__(self, converter: Converter, by_client: Collection[tuple[str, str]] = ()) -> None:
+        """`by_client` has the firm and the account of those that keep their clients apart."""
+        self._by_client = by_client
         self._converter, self._program, self._today = converter, converter.program, converter.today
 
     def net(self, elected: Iterable[tuple[Trade, Method]]) -> tuple[list[list[TradeResult]], FlowsByTrade]:
@@ -48,7 +80,9 @@ class Netter:
             swap = trade.product
             if type(swap) is Swap and trade.status != "TERMINATED" and trade.cleared_date <= self._today:
                 terms = Line.of(swap).terms(self._program.conventions)
-                alike[method, (trade.firm, trade.account, trade.origin, terms)].append(trade)
+                alike[method, (trade.firm, trade.account, trade.origin, self._kept_ids(trade), terms)].append(
+                    trade
+                )
         groups = [(method, trades) for (method, _), trades in alike.items() if len(trades) > 1]
         results, flows = self._convert(trade for _, trades in groups for trade in trades)
         drafts = [
@@ -64,12 +98,19 @@ class Netter:
         )
         return list(filter(None, ended)), flows
 
+    def _kept_ids(self, trade: Trade) -> tuple[tuple[str, str], ...]:
+        """What its remnant carries on. Only trades in which that is the same may net."""
+        is_kept = (trade.firm, trade.account) in self._by_client
+        return tuple(each for each in trade.other_ids if is_kept and each[0] == CLIENT_ID)
+
     def _convert(self, trades: Iterable[Trade]) -> tuple[dict[str, TradeResult], FlowsByTrade]:
-        """Nothing is booked. It shows what would be held, when the rest convert, and for what fees."""
+        """A trial conversion, which books nothing. It shows what would be held, and the dates and fees of the rest."""
         results, flows = self._converter.convert(batch) if (batch := list(trades)) else ([], {})
         return {result.trade.trade_id: result for result in results}, flows
 
-    def _drafts(self, method: Method, results: list[TradeResult], flows: FlowsByTrade) -> Iterator[_Draft]:
+    def _drafts(
+        self, method: Method, results: list[TradeResult], flows: FlowsByTrade
+    ) -> Iterator[_DraftCompression]:
         by_day: dict[date | None, list[TradeResult]] = defaultdict(list)  # on which they convert
         for result in filter(_is_sound, results):
             by_day[result.conversion.day if result.conversion else None].append(result)
@@ -81,7 +122,7 @@ class Netter:
                 remnants = [
                     self._remnant(trades, *each, saving.method) for each in enumerate(saving.remnants)
                 ]
-                yield _Draft(saving.method, members, remnants)
+                yield _DraftCompression(saving.method, members, remnants)
 
     def _unpaid(self, trade: Trade, flows: FlowsByTrade) -> Line:
         batch, number = flows[trade.trade_id]
@@ -90,7 +131,7 @@ class Netter:
         return Line.of(replace(plan.swap, fees=tuple(fees)))
 
     def _remnant(self, trades: Sequence[Trade], number: int, line: Line, method: Method) -> Trade:
-        """A trade ends only once, so an id that is made from its own is new."""
+        """The remnant's id comes from a trade that it replaces. A trade ends only once, so that id is new."""
         first, ids = trades[0], self._program.ids
         trade_id = new_trade_id(ids, REMNANT, trades[number].trade_id)
         usi, uti = new_usi_and_uti(ids, trade_id, trades[number])
@@ -104,13 +145,16 @@ class Netter:
             origin=first.origin,
             usi=usi,
             uti=uti,
+            other_ids=self._kept_ids(first),
             originating_event=f"{method.upper()}_REMNANT",
             original_id=first.trade_id,
             netted_ids=tuple(trade.trade_id for trade in trades),
         )
 
-    def _ended(self, draft: _Draft, after: list[TradeResult], cash: DailyCash) -> list[TradeResult]:
-        """Nothing, if a remnant could not be valued or converted as its trades can."""
+    def _ended(
+        self, draft: _DraftCompression, after: list[TradeResult], cash: DailyCash
+    ) -> list[TradeResult]:
+        """The results of the draft's trades. Empty if a remnant cannot be valued or converted."""
         if not all(map(_is_sound, after)):
             return []
         method, members, remnants = draft
@@ -122,6 +166,7 @@ class Netter:
             remnants=tuple(Remnant(each.trade, each.mark) for each in after if each.mark),
             flow_residue=cash.largest_change(trade_ids, remnant_ids),
             fees_saved=_fees(members) - _fees(after),
+            other_ids=tuple((e.trade.other_id(CLIENT_ID), e.trade.other_id(PLATFORM_ID)) for e in members),
         )
         netted = Netted(f"{'PARTIAL' if remnants else 'FULL'}_{method.upper()}", trade_ids[0], remnant_ids)
         reason = (
@@ -141,6 +186,6 @@ def _is_sound(result: TradeResult) -> bool:
 
 
 def _fees(results: Iterable[TradeResult]) -> Decimal:
-    """For conversions, tonight or to come."""
+    """The conversion fees of these trades, whether they are billed tonight or later."""
     steps = (step for result in results for step in (result, *result.parts))
     return sum((step.conversion.conversion_fee or ZERO for step in steps if step.conversion), ZERO)

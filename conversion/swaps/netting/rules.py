@@ -20,6 +20,7 @@ class NettingElection(Terms, frozen=True):
     account: str
     method: Method
     firm: str | None = None  # needed only where two firms give an account one name
+    by_client: bool = False  # only swaps with the same client id net together
 
 
 class Saving(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from pricing.dates.day_counts import day_count_number, year_fractions
 from pricing.dates.days import add_tenor, checked_day, to_date
 from pricing.errors import InputError, UnpriceableError
-from reports.inputs.market_tables.entries import Entry, has_value
+from reports.inputs.market_tables.points import MarketPoint, has_value
 from reports.tables import conventions
 from reports.tables.cells import UNITS
 from reports.tables.conventions import read_word, spelt
@@ -37,12 +37,12 @@ _CURVE_HEADING = re.compile(rf"([A-Za-z]{{3}}-[\w-]*[^\W_])(?:\W*(?i:({'|'.join(
 _HOW_TO_SAY = "compounding (such as continuous or annual) and day_count (such as ACT/365.FIXED)"
 
 
-def discount_factors(table: Table) -> Iterator[Entry]:
+def discount_factors(table: Table) -> Iterator[MarketPoint]:
     for row in table:
         yield _node(row, row.name("curve"), row.decimal("discount_factor"))
 
 
-def zero_rates(table: Table) -> Iterator[Entry]:
+def zero_rates(table: Table) -> Iterator[MarketPoint]:
     if not all(map(table.has_column, ZERO_TERMS)):
         raise InputError(
             f"{table.source}, row {table.header.number}: the header lacks discount_factor, or the columns that say "
@@ -69,7 +69,7 @@ def curve_columns(table: Table) -> Table | None:
     return Table(replace(header, positions=header.positions | positions, exponents=units)) if found else None
 
 
-def curves_side_by_side(table: Table) -> Iterator[Entry]:
+def curves_side_by_side(table: Table) -> Iterator[MarketPoint]:
     """Zero rates if the table says how they compound, and else discount factors."""
     names = [name for name in table.header.positions if _CURVE_HEADING.fullmatch(name)]
     for row in table:
@@ -92,15 +92,19 @@ def _number(row: Row, day: date) -> int:
         raise row.error(str(error)) from None
 
 
-def _node(row: Row, curve: str, factor: Decimal) -> Entry:
-    value_date, day = row.date("value_date"), _day_of(row)
+def _node(row: Row, curve: str, factor: Decimal) -> MarketPoint:
+    return check_node(MarketPoint(row, (row.date("value_date"), curve), _day_of(row), factor))
+
+
+def check_node(node: MarketPoint) -> MarketPoint:
+    row, (value_date, _), day, factor = node
     if not 0 < factor <= MAX_DISCOUNT_FACTOR:
         raise row.error(f"discount_factor {factor} must be above 0 and at most {MAX_DISCOUNT_FACTOR}")
     if day < value_date:
         raise row.error(f"date {day} is before the value date, {value_date}")
     if day == value_date and factor != 1:
         raise row.error(f"discount_factor is {factor} on the value date, where it must be 1")
-    return Entry(row, (value_date, curve), day, factor)
+    return node
 
 
 def _factor_at(row: Row, column: str) -> Decimal:

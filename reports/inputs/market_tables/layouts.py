@@ -10,9 +10,9 @@ from pricing.market.bootstrap import OIS
 from pricing.market.term_instruments import FRA
 from reports.inputs.market_tables.curves import ZERO_TERMS, discount_factors, zero_rates
 from reports.inputs.market_tables.downloads import DOWNLOADS
-from reports.inputs.market_tables.entries import OTHER_NAMES, Entry, Kind, MarketTable, has_value
+from reports.inputs.market_tables.points import OTHER_NAMES, Kind, MarketPoint, MarketTable, has_value
 from reports.tables.cells import plain_month
-from reports.tables.headers import Layout, heading_key
+from reports.tables.headers import TableLayout, heading_key
 from reports.tables.reader import Table
 
 MAX_BARE_VOLATILITY = Decimal("0.05")  # 500 bp a year
@@ -23,29 +23,29 @@ _NAMED_AS_QUOTES = re.compile(r"quote|(?<![a-z])(?:par|ois|swaps?)(?![a-z])", re
 _NAMED_AS_ZERO = re.compile("zero|spot", re.I)
 
 
-def _fixings(table: Table) -> Iterator[Entry]:
+def _fixings(table: Table) -> Iterator[MarketPoint]:
     for row in table:
         tenor = row.tenor("tenor")
         series = (row.name("index"), "12M" if tenor == "1Y" else tenor)
         day = row.date("date")
         if has_value(row, "rate"):
-            yield Entry(row, series, day, row.rate("rate"))
+            yield MarketPoint(row, series, day, row.rate("rate"))
 
 
-def _quotes(table: Table) -> Iterator[Entry]:
+def _quotes(table: Table) -> Iterator[MarketPoint]:
     _refuse_rates_of_no_kind(table)
     for row in table:
         series = (row.date("value_date"), row.name("curve"))
         instrument = row.name("instrument").upper() if row.has("instrument") else None
         if instrument in (FRA, None) and (months := _FRA_MONTHS.fullmatch(row.text("tenor"))):
-            yield Entry(row, series, (FRA, f"{int(months[1])}X{int(months[2])}"), row.rate("quote"))
+            yield MarketPoint(row, series, (FRA, f"{int(months[1])}X{int(months[2])}"), row.rate("quote"))
         elif instrument not in (OIS, None) and (month := plain_month(row.text("tenor"))):
             price, (lowest, highest) = row.decimal("quote"), FUTURE_PRICES
             if not lowest <= price <= highest:
                 raise row.error(f"quote {price} is not a future's price, such as 95.25")
-            yield Entry(row, series, (instrument, month), price)
+            yield MarketPoint(row, series, (instrument, month), price)
         else:
-            yield Entry(row, series, (instrument or OIS, row.tenor("tenor")), row.rate("quote"))
+            yield MarketPoint(row, series, (instrument or OIS, row.tenor("tenor")), row.rate("quote"))
 
 
 def _refuse_rates_of_no_kind(table: Table) -> None:
@@ -60,13 +60,13 @@ def _refuse_rates_of_no_kind(table: Table) -> None:
         )
 
 
-def _volatilities(table: Table) -> Iterator[Entry]:
+def _volatilities(table: Table) -> Iterator[MarketPoint]:
     for row in table:
         volatility = row.rate("normal_volatility", MAX_BARE_VOLATILITY)
         if volatility < 0:
             raise row.error(f"normal_volatility {volatility} is negative")
         series = (row.date("value_date"), row.name("index"))
-        yield Entry(row, series, (row.tenor("expiry"), row.tenor("tenor")), volatility)
+        yield MarketPoint(row, series, (row.tenor("expiry"), row.tenor("tenor")), volatility)
 
 
 def _zero_tables(*terms: str) -> list[MarketTable]:
@@ -74,7 +74,7 @@ def _zero_tables(*terms: str) -> list[MarketTable]:
     return [
         MarketTable(
             "curves",
-            Layout(("value_date", "curve", at, "zero_rate", *terms), optional, OTHER_NAMES),
+            TableLayout(("value_date", "curve", at, "zero_rate", *terms), optional, OTHER_NAMES),
             zero_rates,
         )
         for at in ("date", "tenor")
@@ -89,22 +89,24 @@ COLUMNS: dict[Kind, tuple[str, ...]] = {
 }
 # A sheet is the first of these that it fits.
 MARKET_TABLES = (
-    MarketTable("curves", Layout(COLUMNS["curves"], aliases=OTHER_NAMES), discount_factors),
-    MarketTable("fixings", Layout(COLUMNS["fixings"], aliases={"date": ("fixing_date",)}), _fixings),
+    MarketTable("curves", TableLayout(COLUMNS["curves"], aliases=OTHER_NAMES), discount_factors),
+    MarketTable("fixings", TableLayout(COLUMNS["fixings"], aliases={"date": ("fixing_date",)}), _fixings),
     *_zero_tables("compounding"),
     MarketTable(
-        "quotes", Layout(("value_date", "curve", "tenor", "quote"), ("instrument",), OTHER_NAMES), _quotes
+        "quotes",
+        TableLayout(("value_date", "curve", "tenor", "quote"), ("instrument",), OTHER_NAMES),
+        _quotes,
     ),
     MarketTable(
         "curves",
-        Layout(("value_date", "curve", "tenor", "discount_factor"), (), OTHER_NAMES),
+        TableLayout(("value_date", "curve", "tenor", "discount_factor"), (), OTHER_NAMES),
         discount_factors,
     ),
     *_zero_tables(),
-    MarketTable("volatilities", Layout(COLUMNS["volatilities"], aliases=OTHER_NAMES), _volatilities),
+    MarketTable("volatilities", TableLayout(COLUMNS["volatilities"], aliases=OTHER_NAMES), _volatilities),
     *DOWNLOADS,
 )
 # The start of a table with a column for each curve
 SIDE_BY_SIDE = tuple(
-    Layout(("value_date", at), ("date", "tenor", *ZERO_TERMS), OTHER_NAMES) for at in ("date", "tenor")
+    TableLayout(("value_date", at), ("date", "tenor", *ZERO_TERMS), OTHER_NAMES) for at in ("date", "tenor")
 )

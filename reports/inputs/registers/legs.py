@@ -21,6 +21,7 @@ from pricing.terms import (
 )
 from reports.inputs.registers.schedules import period_bound, read_schedule, stated_adjustment
 from reports.inputs.registers.stated import MAX_AMOUNT, MissingTermError, Stated, cash
+from reports.inputs.registers.tenors import Tenors
 from reports.inputs.registers.usual import NamedIndex, Usual, day_count_of
 from reports.tables import conventions
 from reports.tables.conventions import spelt
@@ -41,8 +42,8 @@ _USUAL_CUT_OFF_DAYS = 2
 class LegReader:
     """One leg's terms. `is_own` says that it is in the program's currency, so the program's conventions apply."""
 
-    def __init__(self, leg: Stated, usual: Usual, currency: str, is_fixed: bool) -> None:
-        self._leg, self._usual, self._currency = leg, usual, currency
+    def __init__(self, leg: Stated, usual: Usual, currency: str, is_fixed: bool, tenors: Tenors) -> None:
+        self._leg, self._usual, self._currency, self._tenors = leg, usual, currency, tenors
         self._is_own = currency == usual.program.currency
         self.index = None if is_fixed else usual.index(leg.row.text(leg.needed("INDEX")), currency)
 
@@ -70,6 +71,13 @@ class LegReader:
     def tenor(self) -> str | None:
         stated = self._leg.word("INDEX_TENOR", conventions.frequency, "3M")
         named = self.index.tenor if self.index else None
+        if stated and self.index and self._tenors.is_swaps_term(self._leg, stated, self.index):
+            if not named and self.index.method == "term":
+                raise MissingTermError(
+                    f"{self._leg.row.heading(self._leg.needed('INDEX_TENOR'))} {stated} seems to be the swap's "
+                    "term, and not the index's tenor: give that in a column index_tenor"
+                )
+            stated = None
         if stated and named and tenor_length(stated) != tenor_length(named):
             raise self._leg.row.bad_cell(self._leg.needed("INDEX"), f"contradicts the tenor, {stated}")
         if not (stated or named) and self.index and self.index.method == "term":
@@ -93,6 +101,12 @@ class LegReader:
         """Business days from the reset date, and the calendar that counts them."""
         leg, legacy = self._leg, self._usual.program.legacy
         days = leg.word("FIXING_DATE_OFFSET", conventions.days, "-2D")
+        if days and leg.column("FIXING_DATE_OFFSET") == "Fixing Days":
+            if not is_term:
+                raise MissingTermError(
+                    f"{leg.row.heading('Fixing Days')} on an overnight leg is not supported"
+                )
+            days = -abs(days)
         if days is None:
             days = -legacy.spot_lag if is_term else 0
             self._usual_term("days from reset to fixing", str(days))
@@ -162,11 +176,7 @@ class LegReader:
                 raise MissingTermError(
                     f"{leg.needed('NOTIONAL_TYPE')} is {kind[:60]}, and the row lacks its steps"
                 )
-            if (current := leg.column("CURRENT_NOTIONAL")) and cash(leg.row, current) not in (
-                0,
-                notional.initial,
-            ):
-                raise MissingTermError(f"{current} differs from the notional, and the row lacks its steps")
+            leg.check_current_notional(notional.initial)
         return notional
 
     def _fixed_rate(self) -> Steps:
@@ -246,5 +256,5 @@ class LegReader:
         return StubRate(tuple(filter(None, tenors))) if any(tenors) else None
 
     def _stub_tenor(self, text: str) -> str | None:
-        """Alone, or with the index's name."""
+        """A stub's tenor, from a cell that gives it alone or with the index's name."""
         return conventions.frequency(text) or self._usual.index(text, self._currency).tenor

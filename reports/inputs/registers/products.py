@@ -7,14 +7,16 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
-from conversion.trade import Unsupported
 from pricing.errors import InputError
-from pricing.terms import UNADJUSTED, Adjustment, Fee, Fra, Swap
+from pricing.terms import UNADJUSTED, Adjustment, Fee, Fra, Swap, Unsupported
+from reports.inputs.registers.headings import currency_in
 from reports.inputs.registers.layouts import EFFECTIVE, FIXED_RATE, LEGS, MATURITY, NOTIONAL, RegisterHeader
 from reports.inputs.registers.legs import LegReader
 from reports.inputs.registers.schedules import period_adjustment, term_dates
-from reports.inputs.registers.stated import MissingTermError, Stated, cash
+from reports.inputs.registers.stated import MissingTermError, Stated, cash, no_column
+from reports.inputs.registers.tenors import Tenors
 from reports.inputs.registers.units import RateUnits
+from reports.inputs.registers.unread import UnreadColumns
 from reports.inputs.registers.usual import Usual
 from reports.tables import conventions
 from reports.tables.conventions import read_word, spelt
@@ -34,27 +36,40 @@ _SHARED = {
     "ROLL_CONV": "Roll",
     "STUB_TYPE": "Stub",
     "PAYMENT_DAYS_OFFSET": "Payment Lag",
+    "CURRENT_NOTIONAL": "Current Notional",
+    "FIXING_DATE_OFFSET": "Fixing Days",
 }
 _DISCOUNTING: dict[Literal["ISDA", "AFMA", "NONE"], str] = {"ISDA": "isda", "AFMA": "afma", "NONE": "none"}
 _discounting = spelt(_DISCOUNTING)
 _is_fixed = spelt({True: "fixed fix", False: "float floating flt"})
-_pays = spelt({True: "p pay payer pays payfixed", False: "r rec receive receiver receives receivefixed"})
+_pays = spelt(
+    {
+        True: "p pay payer pays payfixed payfix paysfixed fixedpayer",
+        False: "r rec rcv receive receiver receives receivefixed recfixed recfix receivesfixed fixedreceiver",
+    }
+)
 _product = spelt(
     {
-        "swap": "swap irs ois basis basisswap zcs zc zerocoupon zerocouponswap vanilla",
-        "fra": "fra",
+        "swap": """swap irs ois basis basisswap zcs zc zerocoupon zerocouponswap vanilla interestrateswap irswap
+            vanillaswap vanillairs plainvanilla plainvanillaswap fixedfloat fixedfloatswap fixedfloating
+            overnightindexswap overnightindexedswap""",
+        "fra": "fra forwardrateagreement",
         "swaption": "swaption",
         "capFloor": "capfloor cap floor",
     }
 )
-_NO_TERM = frozenset(("", "0", "0.0", "0.00", "-", "n", "no", "none", "false", "n/a", "na", "bullet"))
+_AFMA_CURRENCIES = ("AUD", "NZD")  # whose FRAs are discounted that way by convention
+_FULL_NAME = re.compile(r"([A-Z]{3})-[A-Za-z]{3,}\b").match
 _NEXT_INDEX = re.compile(r" (?=[A-Z]{3}-)")  # in our register's list of an unsupported trade's indexes
 _CURRENCY = re.compile("[A-Z]{3}")
 
 
 class Products:
-    def __init__(self, register: RegisterHeader, units: RateUnits, usual: Usual) -> None:
+    def __init__(
+        self, register: RegisterHeader, units: RateUnits, usual: Usual, unread: UnreadColumns, tenors: Tenors
+    ) -> None:
         self._register, self._units, self._usual = register, units, usual
+        self._unread, self._tenors = unread, tenors
         self._columns = [_leg_columns(leg, register) for leg in LEGS]
 
     def read(self, row: Row, assumed: set[str]) -> Swap | Fra | Unsupported:
@@ -62,21 +77,39 @@ class Products:
         first, second = (Stated(row, columns, self._units, assumed) for columns in self._columns)
         stated = row.text("PRODUCT_TYPE", "swap")
         kind = _product(stated)
+        if self._register.publisher == "anyone" and kind in ("swap", "fra", None):
+            self._check_index(first)
+            self._check_index(second)
         try:
             if reason := row.text("OTHER_TERMS", ""):
                 raise MissingTermError(reason)
             if kind not in ("swap", "fra"):
                 raise MissingTermError(f"a register does not give all the terms of a {stated[:60]}")
-            for position, heading in self._register.unread_terms.items():
-                if row.cells[position].strip().lower() not in _NO_TERM:
-                    raise MissingTermError(f"the column {heading[:60]!r} may bear on money, and is not read")
+            if unread := self._unread.why_held(row):
+                raise MissingTermError(unread)
             return self._fra(first, second) if kind == "fra" else self._swap(first, second)
         except MissingTermError as missing:
             assumed.clear()
             return self._summary(kind or "swap", str(missing), (first, second))
 
+    def _check_index(self, leg: Stated) -> None:
+        """A ticker or a nickname may well mean the legacy index, so it must not pass for another."""
+        text, program = leg.text("INDEX"), self._usual.program
+        if not text or ((full := _FULL_NAME(text)) and currency_in(full[1])):
+            return
+        is_own = (leg.text("CCY").upper() or self._register.currency) in (None, program.currency)
+        if is_own and self._usual.index(text, program.currency).method is None:
+            raise leg.row.bad_cell(
+                leg.needed("INDEX"),
+                f"is not an index that the program knows: write {program.legacy.name} or "
+                f"{program.successor.name}, or another index's full name, starting with its currency and a hyphen",
+            )
+
     def _currency(self, leg: Stated) -> str:
-        currency = leg.text("CCY").upper() or leg.assume("currency", self._usual.program.currency)
+        headed = self._register.currency
+        currency = leg.text("CCY").upper() or headed or leg.assume("currency", self._usual.program.currency)
+        if headed not in (None, currency):
+            raise MissingTermError(f"the trade is in {currency}, but its notional is given in {headed}")
         if not _CURRENCY.fullmatch(currency):
             raise leg.row.bad_cell(leg.needed("CCY"), "is not a currency code")
         return currency
@@ -85,8 +118,10 @@ class Products:
         currency = self._currency(first)
         if (other := self._currency(second)) != currency:
             raise MissingTermError(f"cross-currency ({currency} against {other}) is not supported")
-        one = LegReader(first, self._usual, currency, _fixed(first, not first.row.has("LEG1_INDEX")))
-        two = LegReader(second, self._usual, currency, _fixed(second, False))
+        one = LegReader(
+            first, self._usual, currency, _fixed(first, not first.row.has("LEG1_INDEX")), self._tenors
+        )
+        two = LegReader(second, self._usual, currency, _fixed(second, False), self._tenors)
         pays = self._first_pays(first, second, direction_is_firsts=not (one.index and two.index is None))
         legs = one.read(pays, two.index), two.read(not pays, one.index)
         for index in filter(None, (one.index, two.index)):
@@ -101,6 +136,8 @@ class Products:
             return True
         sides = [(first.column("DIRECTION"), True), (second.column("DIRECTION"), False)]
         if row.has("Direction") or not any(column for column, _ in sides):
+            if "Direction" not in self._register.header.positions:
+                raise row.error(no_column("direction"))
             sides.append(("Direction", direction_is_firsts))
         said = {read_word(row, column, _pays, "P or R") == own for column, own in sides if column}
         if len(said) > 1:
@@ -112,7 +149,8 @@ class Products:
         floating = first if first.row.has("LEG1_INDEX") else second
         fixed = second if floating is first and _fixed(second, False) else first
         row, currency = first.row, self._currency(first)
-        reader = LegReader(floating, self._usual, currency, is_fixed=False)
+        reader = LegReader(floating, self._usual, currency, is_fixed=False, tenors=self._tenors)
+        floating.check_current_notional(floating.notional())
         start, end = term_dates(floating)
         centres = self._usual.centres if currency == self._usual.program.currency else None
         adjustment = period_adjustment(floating, "PAY_ADJ", centres)
@@ -123,7 +161,9 @@ class Products:
         if row.has("DISCOUNT_METHOD"):
             discounting = read_word(row, "DISCOUNT_METHOD", _discounting, "ISDA, AFMA or NONE")
         else:
-            discounting = first.assume("a FRA's discounting", "ISDA")
+            discounting = first.assume(
+                "a FRA's discounting", "AFMA" if currency in _AFMA_CURRENCIES else "ISDA"
+            )
         paid = row.date("FRA_PAYMENT_DATE") if row.has("FRA_PAYMENT_DATE") else None
         return Fra(
             pays_fixed=self._first_pays(first, second, direction_is_firsts=True) == (fixed is first),
@@ -145,7 +185,7 @@ class Products:
 
     def _summary(self, product: str, reason: str, legs: tuple[Stated, Stated]) -> Unsupported:
         """What tells whether it is in scope."""
-        own = self._usual.program.currency
+        own = self._register.currency or self._usual.program.currency
         currencies = [leg.text("CCY").upper().split() or [own] for leg in legs]
         indexes = [
             self._usual.index(name, name[:3] if name[:3] in codes else codes[0]).spelling

@@ -13,6 +13,7 @@ from reports.tables.rows import Row
 Meaning = TypeVar("Meaning")
 
 MAX_AMOUNT = 10**15
+_PLAIN_NAMES = {"INDEX": "index", "FIXED_RATE": "fixed_rate"}
 
 
 class MissingTermError(Exception):
@@ -46,7 +47,7 @@ class Stated:
             cause = (
                 f"{self.row.heading(columns[0])} is empty"
                 if columns
-                else f"no column gives the {term.lower()}"
+                else no_column(_PLAIN_NAMES.get(term, term.lower()))
             )
             raise self.row.error(cause)
         return column
@@ -74,6 +75,14 @@ class Stated:
             raise self.row.bad_cell(column, "is negative: give its size, and let Direction say who pays")
         return amount
 
+    def check_current_notional(self, initial: Decimal) -> None:
+        """CME gives a leg that has not started a current notional of 0."""
+        column = self.column("CURRENT_NOTIONAL")
+        if column and cash(self.row, column) not in (initial, 0 if column.startswith("LEG") else initial):
+            raise MissingTermError(
+                f"{self.row.heading(column)} differs from the notional, and the row lacks its steps"
+            )
+
     def steps(self, term: str, initial: Decimal, limits: tuple[int, int] = (-1, 1)) -> Steps:
         """From a cell such as `2024-01-15=8000000 2025-01-15=6000000`. A rate in it is a decimal."""
         column = self.column(term)
@@ -93,8 +102,16 @@ class Stated:
         return value
 
 
+def no_column(name: str) -> str:
+    return f'no column gives the {name}: add --column "YOUR HEADING={name}"'
+
+
 def cash(row: Row, column: str) -> Decimal:
+    if (exponent := row.heading_exponent(column)) < 0:
+        raise row.bad_cell(column, "is an amount, but its heading gives the unit of a rate")
     amount = row.amount(column)
+    if exponent:  # In millions, 1.250 may well have three decimals.
+        amount = row.decimal(column) * 10**exponent
     if abs(amount) >= MAX_AMOUNT:
         raise row.bad_cell(column, f"is not below the limit of {MAX_AMOUNT:,}")
     return amount

@@ -3,8 +3,8 @@
 import re
 from datetime import date
 
-from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, Origin, Status, Trade, Unsupported, Usi
-from pricing.terms import Fra, Swap
+from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, Origin, Status, Trade, Usi
+from pricing.terms import Fra, Swap, Unsupported
 from reports.csv_out import as_it_was
 from reports.inputs.registers.layouts import ACCOUNT, FIRM, TRADE_ID, Publisher
 from reports.inputs.registers.usual import Usual
@@ -20,9 +20,9 @@ _OTHER_IDS = {
     "platform_side_id": "PLATFORM_SIDE_ID",
 }
 _STATUSES: dict[Status, str] = {
-    "CLEARED": "cleared matured live active open",
+    "CLEARED": "cleared matured live active open verified confirmed booked",
     "AMENDED": "amended",
-    "TERMINATED": "terminated",
+    "TERMINATED": "terminated cancelled canceled void voided unwound",
 }
 _ORIGINS: dict[Origin, str] = {"HOUS": "hous house h", "CUST": "cust customer client c"}
 _status, _origin = spelt(_STATUSES), spelt(_ORIGINS)

@@ -29,10 +29,11 @@ class NamedIndex:
 
 
 class Usual:
-    def __init__(self, program: CurrencyProgram) -> None:
+    def __init__(self, program: CurrencyProgram, day: date | None = None) -> None:
+        """`day` is the business date, if it is known. The book holds its trades by then."""
         self.program = program
         self.centres = tuple(sorted({program.banking_centre, program.legacy.fixing_centre}))
-        self.first_close = _first_close(program)
+        self.first_close = min(_first_close(program), day or date.max)
         self.grids = Grids(program.calendars())
         self.index = lru_cache(1024)(self._index)
         self._short_names = {program.legacy.name.casefold(): program.legacy.spellings[0]} | {

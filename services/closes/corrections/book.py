@@ -1,34 +1,42 @@
 """What corrections have paid so far, so that the next books only what is left."""
 
 import sqlite3
-from collections.abc import Iterable
-from datetime import date
 from decimal import Decimal
 
-from services.closes.swaps.book import TradeBook
+from services.closes.book.trades import LedgerDays, TradeBook, ending
 from topics.events.corrections import TradeCorrected
 
 
 class Corrections:
-    def __init__(self, connection: sqlite3.Connection, day: date) -> None:
-        """`day` is the close that is corrected."""
-        self._sql, self._day, self.trades = connection, str(day), TradeBook(connection)
-        connection.execute(
-            "CREATE TABLE IF NOT EXISTS corrected (trade_id TEXT, day TEXT, paid TEXT, PRIMARY KEY (trade_id, day))"
-            " WITHOUT ROWID"
-        )
+    def __init__(self, connection: sqlite3.Connection, days: LedgerDays) -> None:
+        self._sql, self.trades = connection, TradeBook(connection, days)
 
-    def paid(self, trade_id: str) -> Decimal:
-        sql = "SELECT paid FROM corrected WHERE trade_id = ? AND day = ?"
-        row = self._sql.execute(sql, (trade_id, self._day)).fetchone()
+    def paid(self, mends: tuple[str, str]) -> Decimal:
+        row = self._sql.execute("SELECT paid FROM corrected WHERE trade_id = ? AND day = ?", mends).fetchone()
         return Decimal(row[0] if row else 0)
 
-    def record(self, events: Iterable[TradeCorrected]) -> None:
+    def record(self, event: TradeCorrected) -> None:
         """Bring the book up to what a correction reported, whether just now or in a rebuild."""
-        for amendment in (each for event in events for each in event.amendments):
-            trade_id = amendment.trade.trade_id
-            paid = str(self.paid(trade_id) + amendment.fee.amount)
+        paid = [(each.mends, each.amount) for each in event.dues if each.mends]
+        if not event.dues:  # a release without a ledger paid a correction as a fee in the trade's terms
+            paid = [
+                ((each.trade.trade_id, str(event.business_date)), each.fee.amount)
+                for each in event.amendments
+            ]
+        for mends, amount in paid:
             self._sql.execute(
-                "INSERT OR REPLACE INTO corrected VALUES (?, ?, ?)", (trade_id, self._day, paid)
+                "INSERT OR REPLACE INTO corrected VALUES (?, ?, ?)", (*mends, str(self.paid(mends) + amount))
             )
+        for amendment in event.amendments:
             self.trades.amend(amendment.trade)
+        if restored := event.restored:
+            self.trades.end(
+                ending(each, f"withdrawn by a reversal of {event.business_date}") for each in event.ended
+            )
+            self._sql.executemany(
+                "DELETE FROM entries WHERE key = ?", [(each.trade_id,) for each in event.ended]
+            )
+            self.trades.add([restored], "reversal")
+        for trade in event.ended:
+            self.trades.keep_until_paid(trade, "correction", event.balances[trade.trade_id])
+        self.trades.set_balances(each for each in event.balances.items() if not each[1].end)

@@ -1,32 +1,34 @@
-"""A chunk of a past close's events through a correction: its own events, and its AMENDED confirmations."""
+"""Booking what an audit found: each trade's dues, and the AMENDED confirmation of a further fee."""
 
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from conversion.corrections import Settle, carriers, conversions_on, differences, revaluations_on
 from conversion.discounting.program import DiscountingProgram
-from conversion.discounting.revalue import Revaluer
-from conversion.holds import Holds
-from conversion.swaps.converter import Converter
+from conversion.ledger.postings import CONFIRMED_KINDS, Balance, PostingKind
+from conversion.ledger.settlement import with_coupons_corrected, without_confirmed_fees
 from conversion.swaps.program import SwapProgram
-from conversion.swaps.results import UPFRONT_FEE, TradeResult
+from conversion.swaps.results import UPFRONT_FEE
+from conversion.trade import REVERSED, Trade
 from fpml.writing.confirmations import Confirmation, ConfirmationWriter
-from pricing.market.data import MarketData
+from pricing.errors import InputError
+from pricing.payments import Payment, payments
 from pricing.terms import Adjustment, Fee, Swap
-from pricing.valuation import Pricer
-from services.closes.contract import ProgramKeys
+from services.closes.book.intake import decode_trade
+from services.closes.contract import CloseContext, ProgramKeys
+from services.closes.corrections.audit import Audit, Audited, PastClose
 from services.closes.corrections.book import Corrections
 from services.closes.discounting.job import discounting_program
 from services.closes.swaps.job import swap_program
-from topics.events.corrections import CORRECTION_FORMAT, Amendment, TradeCorrected
-from topics.events.cycles import CycleStarted
+from topics.events.corrections import CORRECTION_FORMAT, Amendment, Due, TradeCorrected
 
 PAID_ON, ORDINAL = "paid_on", "correction"  # parameters that a verdict settles
+_DUES_NAMED = 3
 
 
 def corrected_program(settings: ProgramKeys) -> SwapProgram | DiscountingProgram:
@@ -36,86 +38,107 @@ def corrected_program(settings: ProgramKeys) -> SwapProgram | DiscountingProgram
     return swap_program({**settings, "kind": "swaps"})
 
 
-def rules_on(
-    program: SwapProgram | DiscountingProgram, market: MarketData, day: date
-) -> tuple[Settle, Pricer]:
-    if isinstance(program, SwapProgram):
-        converter = Converter(program, market, day)
-        return conversions_on(converter), converter.pricer
-    revaluer = Revaluer(program, market, day)
-    return revaluations_on(revaluer), revaluer.pricer
+class _Held(NamedTuple):
+    """A trade that dues are booked on."""
+
+    trade: Trade
+    balance: Balance
+
+    def has_returned(self, kind: PostingKind) -> bool:
+        """Whether all of that kind has been given back, so that none of it is left to correct."""
+        is_reversed = self.trade.terminating_event == REVERSED and self.balance.end == self.balance.start
+        return self.trade.is_void or (is_reversed and kind != "price_alignment")
 
 
 class Corrector:
-    def __init__(
-        self,
-        started: CycleStarted,
-        original: CycleStarted,
-        *,
-        then: MarketData,
-        now: MarketData,
-        holds: Holds,
-    ) -> None:
-        self._started, self._holds = started, holds
-        self._program = program = corrected_program(original.program)
-        self._settle_then, _ = rules_on(program, then, original.business_date)
-        self._settle_now, self._pricer = rules_on(program, now, original.business_date)
-        self._paid_on = date.fromisoformat(str(started.parameters[PAID_ON]))
+    """No hold applies, and no later news of a trade matters. So both sides of a matched trade are paid, or neither."""
 
-    def correct(self, results: Sequence[TradeResult], book: Corrections) -> list[TradeCorrected]:
-        trades = [result.trade for result in results]
-        return [
-            self._event(result, self._amendments(result, differences(then, now), book))
-            for result, then, now in zip(
-                results, self._settle_then(trades), self._settle_now(trades), strict=True
-            )
-        ]
+    def __init__(self, context: CloseContext, last: PastClose, audit: Audit, book: Corrections) -> None:
+        self._started, self._firm_trouble = context.started, context.firm_trouble
+        self._program, self._pricer = corrected_program(self._started.program), last.now
+        self._audit, self._book = audit, book
+        self._paid_on = date.fromisoformat(str(self._started.parameters[PAID_ON]))
 
-    def _amendments(
-        self, result: TradeResult, owed: tuple[Decimal, ...] | str, book: Corrections
-    ) -> list[Amendment] | str:
-        if isinstance(owed, str):
-            return owed
-        amendments, original = [], result.trade
-        for trade_id, difference in zip(carriers(result), owed, strict=True):
-            if not (left := difference - book.paid(trade_id)):
+    def correct(self, audited: Sequence[Audited]) -> list[TradeCorrected]:
+        """It records each event in the book, since the next may fall on the same remnant."""
+        held = [self._find(each.trade_id, each.account) for each in audited]
+        terms = [(without_confirmed_fees(e.trade, e.balance)[0].product, e.balance.start) for e in held if e]
+        flows, events = iter(payments(terms, self._pricer)), []
+        for each, found in zip(audited, held, strict=True):
+            event = self._event(each, next(flows) if found else None)
+            if event.outcome != "unchanged" or each.is_listed:
+                self._book.record(event)
+                events.append(event)
+        return events
+
+    def _find(self, trade_id: str, account: str) -> _Held | None:
+        book = self._book.trades
+        for entry in filter(None, (*book.entries([trade_id]), book.last_left(trade_id, account))):
+            if entry.balance and (trade := decode_trade(entry.content)).account == account:
+                return _Held(trade, entry.balance)
+        return _Held(*ended) if (ended := self._audit.ended(trade_id, account)) else None
+
+    def _event(self, audited: Audited, flows: Sequence[Payment] | None) -> TradeCorrected:
+        started = self._started
+        head = CORRECTION_FORMAT, self._program.name, started.business_date, started.timestamp
+        event = partial(TradeCorrected, *head, int(str(started.parameters[ORDINAL])), *audited[:3])
+        if audited.fault:
+            return event("held", audited.fault)
+        dues, changed, amendments = list[Due](), dict[str, _Held](), list[Amendment]()
+        if flows is not None and (own := self._find(audited.trade_id, audited.account)):
+            balance = with_coupons_corrected(own.balance, flows)
+            if amount := balance.booked("coupon") - own.balance.booked("coupon"):
+                dues.append(Due(audited.trade_id, "coupon", amount))
+                changed[audited.trade_id] = own._replace(balance=balance)
+        for due in audited.differences:
+            if not (due.mends and (left := due.amount - self._book.paid(due.mends))):
                 continue
-            trade = book.trades.open_trade(trade_id)
-            if trade is None or not isinstance(trade.product, Swap):
-                why = "is no swap" if trade else "has left the book"
-                return f"{left:,} is due, but {trade_id} {why}, so it cannot carry a fee"
-            for name in (trade_id, original.trade_id):
-                for hold in self._holds.covering(name, original.account, original.firm):
-                    return hold.reason
-            fee = Fee(
-                left, self._paid_on, Adjustment("FOLLOWING", (self._program.banking_centre,)), UPFRONT_FEE
+            # A coupon of a close that kept no ledger is in no balance, so it too is mended by a fee.
+            kind: PostingKind = "price_alignment" if due.kind == "price_alignment" else "correction"
+            trade_id = (
+                self._audit.continuation(due.trade_id, audited.account)
+                if kind == "correction"
+                else due.trade_id
             )
-            amendments.append(
-                Amendment(
-                    replace(trade, product=replace(trade.product, fees=(*trade.product.fees, fee))), fee
-                )
-            )
-        return amendments
-
-    def _event(self, result: TradeResult, found: list[Amendment] | str) -> TradeCorrected:
-        started, trade = self._started, result.trade
-        event = partial(
-            TradeCorrected,
-            format=CORRECTION_FORMAT,
-            program=self._program.name,
-            business_date=started.business_date,
-            timestamp=started.timestamp,
-            correction=int(str(started.parameters[ORDINAL])),
-            trade_id=trade.trade_id,
-            firm=trade.firm,
-            account=trade.account,
+            if (held := changed.get(trade_id) or self._find(trade_id, audited.account)) is None:
+                return event("held", f"{left:,} is due, but no close has a record of {trade_id}")
+            if held.has_returned(kind):
+                continue
+            if kind == "correction" and (amendment := self._amendment(held, left)):
+                amendments.append(amendment)
+                held = held._replace(trade=amendment.trade)
+            changed[trade_id] = held._replace(balance=held.balance.booking(kind, self._paid_on, left))
+            dues.append(Due(trade_id, kind, left, due.mends))
+        if not dues:
+            return event("unchanged", "nothing is left to pay")
+        amounts = " and ".join(f"{each.amount:,} on {each.trade_id}" for each in dues[:_DUES_NAMED])
+        return event(
+            "corrected",
+            f"{amounts}{' and more' * (len(dues) > _DUES_NAMED)}, paid on {self._paid_on}",
+            tuple(amendments),
+            tuple(dues),
+            {trade_id: each.balance for trade_id, each in changed.items()},
+            tuple(each.trade for each in changed.values() if each.balance.end),
         )
-        if isinstance(found, str):
-            return event(outcome="held", reason=found)
-        fees = " and ".join(f"{each.fee.amount:,} on {each.trade.trade_id}" for each in found)
-        if not found:
-            return event(outcome="unchanged", reason="nothing is left to pay")
-        return event(outcome="corrected", reason=f"{fees}, paid on {self._paid_on}", amendments=tuple(found))
+
+    def _amendment(self, held: _Held, amount: Decimal) -> Amendment | None:
+        """None where no open swap can show the fee, or its firm cannot be told. The fee is paid all the same."""
+        trade, swap = held.trade, without_confirmed_fees(held.trade, held.balance)[0].product
+        if (
+            held.balance.end
+            or not isinstance(swap, Swap)
+            or (self._firm_trouble and self._firm_trouble(trade.firm))
+        ):
+            return None
+        try:
+            self._pricer.plan(swap)
+        except InputError:
+            return None
+        following = Adjustment("FOLLOWING", (self._program.banking_centre,))
+        # The message restates every fee that the house has confirmed, even one that an amendment has since dropped.
+        earlier = [(each.amount, each.day) for each in held.balance.items if each.kind in CONFIRMED_KINDS]
+        fees = [Fee(*each, following, UPFRONT_FEE) for each in (*earlier, (amount, self._paid_on))]
+        return Amendment(replace(trade, product=replace(swap, fees=(*swap.fees, *fees))), fees[-1])
 
     def confirm(self, events: Sequence[TradeCorrected]) -> list[list[Confirmation]]:
         """For each event."""

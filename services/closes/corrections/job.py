@@ -1,37 +1,50 @@
-"""A correction in the conversion service: each partition goes through its own events of the corrected close."""
+"""A correction in the conversion service: each partition goes through its own events of the closes concerned."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import date, timedelta
-from itertools import chain, islice
+
+import msgspec
+from pydantic import JsonValue
 
 from conversion.discounting.program import DiscountingProgram
 from conversion.market_controls import market_controls
 from pricing.errors import InputError
-from pricing.terms import Adjustment
-from services.closes.contract import Acceptance, Chunk, ProgramKeys, Proposal, Share
+from pricing.market.day_market import DayMarket
+from services.closes.book.earlier_closes import (
+    DAY_KINDS,
+    REVERSE,
+    after_earlier_closes,
+    earlier_closes,
+    keeps_ledger,
+    next_banking_day,
+    restated_since,
+)
+from services.closes.book.events import confirmation_messages
+from services.closes.contract import Acceptance, Chunk, CloseContext, ProgramKeys, Proposal, Stage
+from services.closes.corrections.audit import Audit, PastClose
 from services.closes.corrections.book import Corrections
-from services.closes.corrections.closer import ORDINAL, PAID_ON, Corrector, corrected_program, rules_on
-from services.closes.per_cycle import PerCycle
-from services.closes.swaps.job import confirmation_messages
-from services.runtime.cycle_output import partition_records
+from services.closes.corrections.closer import ORDINAL, PAID_ON, Corrector, corrected_program
+from services.closes.corrections.reversal import Reverser, checked_trades, conversions_of
+from services.runtime.cycle_records import CycleRecords, archived_cycles
 from services.runtime.cycles import MAIN_STAGE, Cycle, CycleLog
 from services.runtime.markets import Markets
+from services.runtime.scratch import scratch_database
 from topics import headers
-from topics.bus import BusError, BusInterruptedError, Message, Record
-from topics.catalogue import CONVERSIONS, MARKET, Catalogue
-from topics.events.conversions import encode_event, trade_event
+from topics.bus import Bus, BusInterruptedError, Message, Record
+from topics.catalogue import CONVERSIONS, Catalogue
+from topics.events.conversions import TradeClosed, encode_event, trade_event
 from topics.events.corrections import TRADE_CORRECTED, TradeCorrected, correction_event, correction_totals
 from topics.events.cycles import CycleProgressed, CycleStarted
 
 CORRECTION_KIND = "correction"
-CORRECTABLE = ("swaps", "discounting")
-_PAID_OUTCOMES = ("converted", "split", "revalued")
+_SINCE = "since"  # among the parameters: the first close that is gone through
 
 
 def corrects(correction: ProgramKeys, day: date, started: CycleStarted) -> bool:
     is_same = (started.business_date, started.program["name"]) == (day, correction["name"])
-    return is_same and started.program["kind"] in CORRECTABLE
+    return is_same and started.program["kind"] in DAY_KINDS
 
 
 def correction_of(day: date, cycles: Sequence[Cycle], name: str | None) -> ProgramKeys:
@@ -41,7 +54,7 @@ def correction_of(day: date, cycles: Sequence[Cycle], name: str | None) -> Progr
         for each in cycles
         if each.started and name in (None, each.started.program["name"])
     ]
-    found = [program for program in closed if program["kind"] in CORRECTABLE]
+    found = [program for program in closed if program["kind"] in DAY_KINDS]
     if len(found) > 1:
         raise InputError(
             f"{' and '.join(str(each['name']) for each in found)} closed {day}: choose with --program"
@@ -59,9 +72,6 @@ def correction_of(day: date, cycles: Sequence[Cycle], name: str | None) -> Progr
 
 
 class CorrectionJobs:
-    def __init__(self) -> None:
-        self._correctors = PerCycle(_corrector)
-
     def accept(self, proposal: Proposal) -> Acceptance:
         day, program, last = (
             proposal.close.business_date,
@@ -76,80 +86,154 @@ class CorrectionJobs:
             if (each.business_date, each.program["name"], each.program["kind"])
             == (day, program.name, CORRECTION_KIND)
         ]
-        # The next close's register banks whatever is paid on the day after it.
-        paid_on = program.calendars().move(
-            last.business_date, Adjustment("NONE", (program.banking_centre,)), 2
-        )
-        _, pricer = rules_on(program, proposal.market, day)
-        return Acceptance(
+        # The next close pays what is booked, on the business day after its own.
+        paid_on = next_banking_day(program, next_banking_day(program, last.business_date))
+        market = DayMarket(proposal.market, day, program.conventions, program.calendars())
+        accepted = Acceptance(
             proposal.close.timestamp
             or max(each.timestamp for each in proposal.accepted) + timedelta(seconds=1),
             notes=("re-hedging swaps stand as they were booked",) * isinstance(program, DiscountingProgram),
-            controls=market_controls(program.controls, proposal.market, pricer.market),
-            parameters={PAID_ON: str(paid_on), ORDINAL: len(earlier) + 1},
+            controls=market_controls(program.controls, proposal.market, market),
+        )
+        accepted = after_earlier_closes(accepted, proposal, program)
+        is_reversal = REVERSE in proposal.close.parameters
+        restated = None if is_reversal else restated_since(accepted.parameters)
+        since, notes = _first_day(proposal, program.currency, restated or day)
+        parameters: dict[str, JsonValue] = {
+            PAID_ON: str(paid_on),
+            ORDINAL: len(earlier) + 1,
+            _SINCE: str(since),
+        }
+        if is_reversal:
+            cycle = _closes(proposal.bus, proposal.catalogue, program.currency, day)[0][0]
+            parameters[REVERSE] = [*checked_trades(proposal, cycle, program.ids)]
+            accepted = replace(accepted, notes=(), controls=())  # no market bears on it
+        return replace(
+            accepted, notes=(*accepted.notes, *notes), parameters={**accepted.parameters, **parameters}
         )
 
-    def job(self, share: Share) -> "CorrectionJob":
-        return CorrectionJob(share, self._correctors.lazily(share))
+    def stages(self, context: CloseContext) -> list[Stage]:
+        return [(Reversing if REVERSE in context.started.parameters else Correcting)(context)]
 
 
-def _corrector(share: Share) -> tuple[Corrector, Cycle]:
-    """With the cycle that it corrects."""
-    started = share.started
-    with closing(CycleLog(share.bus, share.catalogue)) as log:
-        log.catch_up(patience_s=1.0)
-    for cycle in log.cycles:
-        if (
-            cycle.started
-            and cycle.has_ended
-            and corrects(started.program, started.business_date, cycle.started)
-        ):
-            then = Markets(share.bus, share.catalogue).before(cycle.started.cutoffs[MARKET.name][0]).data
-            return Corrector(started, cycle.started, then=then, now=share.market(), holds=share.holds), cycle
-    raise BusInterruptedError(f"the close of {started.business_date} has yet to end on every partition")
+def _closes(
+    bus: Bus, catalogue: Catalogue, currency: object, since: date
+) -> list[tuple[Cycle, CycleStarted]]:
+    with closing(CycleLog(bus, catalogue)) as log:
+        if not log.catch_up(patience_s=1.0):
+            raise BusInterruptedError("the earlier closes could not be read to their end")
+    return [
+        (cycle, started)
+        for cycle in log.cycles
+        if (started := cycle.started) and cycle.kind in DAY_KINDS
+        if started.program["currency"] == currency and started.business_date >= since
+    ]
 
 
-class CorrectionJob:
-    def __init__(self, share: Share, corrector: Callable[[], tuple[Corrector, Cycle]]) -> None:
-        self._share, self._corrector = share, corrector
-        self._book = Corrections(share.state.connection, share.started.business_date)
-        self._records: Iterator[Record] | None = None
-
-    def next_chunk(self, last: CycleProgressed | None) -> Chunk:
-        share, (corrector, original), done = self._share, self._corrector(), last.done if last else 0
-        total = sum(
-            original.progress[share.partition].totals.outcomes.get(each, 0) for each in _PAID_OUTCOMES
+def _first_day(proposal: Proposal, currency: str, restated: date) -> tuple[date, list[str]]:
+    """A correction goes back to the first close that used what has been restated, if its events are still there."""
+    bus, catalogue, day = proposal.bus, proposal.catalogue, proposal.close.business_date
+    closes = _closes(bus, catalogue, currency, min(day, restated))
+    numbers = archived_cycles(bus, catalogue, [cycle for cycle, _ in closes])
+    archived = [started.business_date for cycle, started in closes if cycle.number in numbers]
+    if not archived:
+        return min(day, restated), []
+    if max(archived) >= day:
+        raise InputError(
+            f"the events of {max(archived)} have been archived, so the close of {day} cannot be corrected"
         )
-        if self._records is None:
-            records = chain.from_iterable(
-                partition_records(share.bus, share.catalogue, original, share.partition)
-            )
-            self._records = islice(
-                (each for each in records if each.headers.get(headers.STATUS) in _PAID_OUTCOMES), done, None
-            )
-        closed = list(map(trade_event, islice(self._records, min(share.chunk_size, total - done))))
-        if done < total and not closed:
-            raise BusError(
-                f"the events of {original.business_date} fall short of its control totals: run `swapover reconcile`"
-            )
-        events = corrector.correct([event.result for event in closed if event.result], self._book)
-        self._book.record(events)
-        messages = []
-        for event, confirmations in zip(events, corrector.confirm(events), strict=True):
-            messages += [
-                _event_message(share.catalogue, event),
-                *confirmation_messages(share.catalogue, confirmations),
-            ]
-        done += len(closed)
-        return Chunk(messages, MAIN_STAGE, done, total, {}, correction_totals(events), done == total)
+    note = (
+        f"the closes up to {max(archived)} are archived, so only their coupons on open trades are corrected"
+    )
+    return max(archived) + timedelta(1), [note]
+
+
+class Correcting:
+    name = MAIN_STAGE
+
+    def __init__(self, context: CloseContext) -> None:
+        self._context = context
+        self._book = Corrections(context.state.connection, earlier_closes(context.started).days)
+
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk | None]:
+        context, done = self._context, last.done if last else 0
+        with scratch_database(context.state.path.parent) as scratch:
+            audit = Audit(scratch)
+            corrector = Corrector(context, (yield from self._audit(audit)), audit, self._book)
+            # A release without a ledger kept no cursor, and went through only the trades that are listed.
+            after = str(last.cursor.get("after") or audit.listed(done - 1)) if last and done else ""
+            total = done + audit.count(after)
+            while True:
+                audited = audit.page(after, context.chunk_size)
+                events, messages = corrector.correct(audited), list[Message]()
+                for event, confirmations in zip(events, corrector.confirm(events), strict=True):
+                    messages.append(_event_message(context.catalogue, event))
+                    messages += confirmation_messages(context.catalogue, confirmations)
+                done, after = done + len(audited), audited[-1].key if audited else after
+                yield Chunk(
+                    messages,
+                    MAIN_STAGE,
+                    done,
+                    total,
+                    {"after": after},
+                    correction_totals(events),
+                    done == total,
+                )
+
+    def _audit(self, audit: Audit) -> Generator[None, None, PastClose]:
+        """It yields after each batch, so that the worker keeps its place in the group. Returns the last close."""
+        context, started = self._context, self._context.started
+        since = date.fromisoformat(str(started.parameters.get(_SINCE, started.business_date)))
+        closes = _closes(context.bus, context.catalogue, started.program["currency"], since)
+        last_day, markets = earlier_closes(started).days.last, Markets(context.bus, context.catalogue)
+        for cycle, its in closes:
+            if keeps_ledger(started) and last_day and its.business_date > last_day:
+                break
+            close = PastClose(its, markets.of(its).data, context.market())
+            for batch in CycleRecords(context.bus, context.catalogue).events(cycle, context.partition):
+                events = [
+                    trade_event(each) for each in batch if each.headers[headers.TYPE] == headers.TRADE_CLOSED
+                ]
+                audit.take(close, events, is_listed=its.business_date == started.business_date)
+                yield
+        return close
 
     def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
-        self._book.record(map(correction_event, events))
+        for record in events:
+            self._book.record(correction_event(record))
+
+
+class Reversing(Correcting):
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk | None]:
+        context, started, found = self._context, self._context.started, list[TradeClosed]()
+        cycle = _closes(context.bus, context.catalogue, started.program["currency"], started.business_date)[
+            0
+        ][0]
+        trade_ids = msgspec.convert(started.parameters[REVERSE], list[str])
+        for batch in conversions_of(
+            CycleRecords(context.bus, context.catalogue), cycle, trade_ids, context.partition
+        ):
+            found += batch
+            yield None
+        reverser, done = Reverser(context, self._book), last.done if last else 0
+        while True:
+            events, messages = (
+                list(map(reverser.reverse, found[done : done + context.chunk_size])),
+                list[Message](),
+            )
+            for event in events:
+                self._book.record(event)
+                messages.append(_event_message(context.catalogue, event))
+                messages += confirmation_messages(context.catalogue, reverser.confirm(event))
+            done += len(events)
+            yield Chunk(
+                messages, MAIN_STAGE, done, len(found), {}, correction_totals(events), done == len(found)
+            )
 
 
 def _event_message(catalogue: Catalogue, event: TradeCorrected) -> Message:
     told = {
-        headers.MESSAGE_ID: f"{event.business_date}-correction-{event.correction}-{event.trade_id}",
+        headers.MESSAGE_ID: f"{event.business_date}-correction-{event.correction}-{event.trade_id}-{event.account}",
         headers.TYPE: TRADE_CORRECTED,
         headers.STATUS: event.outcome,
         headers.TRADE_ID: event.trade_id,

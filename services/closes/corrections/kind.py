@@ -2,7 +2,8 @@
 
 from reports.inputs.parties import Reference
 from reports.sdr.record import SdrRecord
-from reports.sdr.reporting import amendment_record
+from reports.sdr.reporting import amendment_record, reversal_records
+from services.closes.book.earlier_closes import REVERSE
 from services.closes.contract import Kind, View
 from services.closes.corrections.closer import corrected_program
 from services.closes.corrections.files import CorrectionFiles
@@ -18,6 +19,8 @@ from topics.events.corrections import TRADE_CORRECTED, correction_event
 
 def _sdr_records(record: Record, reference: Reference) -> list[SdrRecord]:
     event = correction_event(record)
+    if event.restored:
+        return reversal_records(event.ended, event.restored, event.timestamp, reference)
     return [
         amendment_record(each.trade, each.fee, event.timestamp, each.trade.fee_count, reference)
         for each in event.amendments
@@ -40,6 +43,7 @@ CORRECTION = Kind(
         charts=charts_under(corrected_program),
     ),
     sdr={TRADE_CORRECTED: _sdr_records},
+    parameters=(REVERSE,),
     amends=True,
     ends_a_day=False,
 )

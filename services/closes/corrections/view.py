@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from pricing.market.data import MarketData
-from services.closes.common.items import Detail, Item
+from services.closes.display.items import Detail, Item
 from services.closes.swaps.terms_view import product_summary, terms_table
 from topics.bus import Record
 from topics.events.base import Totals
@@ -26,7 +26,7 @@ class CorrectionEvents:
             product=product_summary(amended[0]) if amended else "",
             outcome=event.outcome,
             reason=event.reason,
-            cash=event.cash if amended else None,
+            cash=event.cash if event.outcome == "corrected" else None,
             names=[event.trade_id, event.account, *(trade.trade_id for trade in amended)],
         )
         return item, event

@@ -13,14 +13,15 @@ from conversion.discounting.winners import Sale
 from conversion.trade import Trade
 from fpml.reading.documents import Unreadable, read_document
 from pricing.errors import InputError
+from reports.catalogue import ENTRANTS
+from reports.inputs.auction import read_entrants
 from reports.inputs.parties import Reference
-from reports.inputs.rehedging import read_entrants
 from reports.inputs.sources import list_sources
-from services.closes.common.tables import sorted_tables
-from services.closes.common.whole_output import whole_output
 from services.closes.discounting.closer import DiscountingEvents
-from services.closes.discounting.files import ENTRANTS, HEADERS, earlier_swaps, write_auction
+from services.closes.discounting.files import REPORTS, earlier_swaps, write_auction
 from services.closes.discounting.standalone import write_booked
+from services.closes.output.tables import sorted_tables
+from services.closes.output.whole_output import whole_output
 
 
 def read_rehedges(
@@ -43,11 +44,11 @@ def read_rehedges(
 
 def check_agreed(folder: Path, entrants: Sequence[Entrant], program: DiscountingProgram) -> None:
     """The transition lists only accounts that have a signed agreement, so no other may be added."""
-    listed = read_entrants(folder / ENTRANTS, program.rehedge.years)
+    listed = read_entrants(folder / ENTRANTS.name, program.rehedge.years)
     elections = [Election(each.account, each.firm) for each in entrants]
     if refused := match_elections(elections, [(each.firm or "", each.account) for each in listed])[1]:
         raise InputError(
-            f"account {refused[0][0].account} has no signed agreement on record: it is not in {folder / ENTRANTS}"
+            f"account {refused[0][0].account} has no signed agreement on record: it is not in {folder / ENTRANTS.name}"
         )
 
 
@@ -60,7 +61,7 @@ def write_sale(
 ) -> int:
     """The result, and with `hedges` the offsetting trades and the winners'. Returns the count of the first."""
     offsets = [events.offset(hedges[each.entrant], each.charge) for each in sale.result.allocations if hedges]
-    with whole_output(out) as staging, sorted_tables(staging.folder, HEADERS) as add:
+    with whole_output(out) as staging, sorted_tables(staging.folder, REPORTS) as add:
         add(write_booked([*offsets, *map(events.award, sale.winners)], staging.folder, reference)[0])
         write_auction(staging.folder, sale.result)
         for role in (OFFSET, WON):

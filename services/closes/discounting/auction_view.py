@@ -1,8 +1,8 @@
 """An auction's bids, winners and charges, as the dashboard shows them."""
 
 from conversion.discounting.winners import payment_for
-from services.closes.common.formatting import number, share, signed
-from services.closes.common.items import Equation, Table
+from services.closes.display.formatting import number, share, signed
+from services.closes.display.items import Equation, TextTable
 from topics.events.base import Totals
 from topics.events.discounting import AuctionDecided
 
@@ -10,7 +10,7 @@ _BID = ("Bidder", "Portfolio", "Slices", "Bid", "Received")
 _AWARD = ("Bidder", "Slices", "Bid", "Booked in", "Payment to it")
 
 
-def auction_tables(event: AuctionDecided) -> tuple[Table, ...]:
+def auction_tables(event: AuctionDecided) -> tuple[TextTable, ...]:
     result = event.result
     bids = tuple(
         (
@@ -42,9 +42,9 @@ def auction_tables(event: AuctionDecided) -> tuple[Table, ...]:
         for each in result.allocations
     )
     return (
-        *([Table("Bids, from the best down", _BID, bids)] if bids else []),
-        Table("Awards", _AWARD, awards),
-        Table("Charges", ("Account", "Gross DV01", "Share", "Charge"), charges),
+        *([TextTable("Bids, from the best down", _BID, bids)] if bids else []),
+        TextTable("Awards", _AWARD, awards),
+        TextTable("Charges", ("Account", "Gross DV01", "Share", "Charge"), charges),
     )
 
 

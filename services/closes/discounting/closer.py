@@ -5,13 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from conversion.controls import Control
 from conversion.discounting.auction import Bid, offsetting_trades
-from conversion.discounting.hedge_swaps import Periods
+from conversion.discounting.hedge_swaps import PeriodFinder
 from conversion.discounting.program import DiscountingProgram
 from conversion.discounting.rehedge import Rehedger, auctioned_portfolio
 from conversion.discounting.results import BiddersMarket, Election, Exposure
@@ -20,8 +19,7 @@ from conversion.discounting.winners import Winner
 from conversion.holds import NO_HOLDS, Holds
 from conversion.market_controls import market_controls
 from conversion.remarks import Remark
-from conversion.swaps.holding import under_holds_on
-from conversion.swaps.margin import PriceAlignment, settle_adjustment
+from conversion.swaps.holds import under_holds_on
 from conversion.swaps.needs import own_gaps
 from conversion.swaps.results import Outcome
 from conversion.swaps.short_curve import ShortCurve
@@ -34,12 +32,11 @@ from reports.firms.discounting import misfits
 from reports.inputs.parties import Reference
 from reports.sdr.record import SdrRecord
 from reports.sdr.reporting import sdr_records
-from services.closes.swaps.book import Entry
-from services.closes.swaps.catching_up import caught_up
-from services.closes.swaps.closer import Closed, EventHead, account_event, rejection_event
-from services.closes.swaps.intake import decode_trade
-from services.closes.swaps.remarks import market_gaps, unmatched_holds
-from services.closes.swaps.schema_check import SchemaCheck
+from services.closes.book.cash import Ledger, OpenTrade, adjustment_due
+from services.closes.book.events import Closed, EventHead, account_event, rejection_event, scope_of
+from services.closes.book.intake import SchemaCheck, decode_trade
+from services.closes.book.remarks import cash_remarks, market_gaps, unmatched_holds
+from services.closes.book.trades import Entry
 from topics.events.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 from topics.events.discounting import (
     DISCOUNTING_FORMAT,
@@ -51,11 +48,6 @@ from topics.events.discounting import (
 )
 
 ACCOUNTS_PER_CHUNK = 10  # each has up to twelve swaps, whose confirmations are long
-
-
-class Booked(NamedTuple):
-    event: DiscountingEvent
-    confirmations: Sequence[Confirmation] = ()
 
 
 class DiscountingEvents:
@@ -73,8 +65,8 @@ class DiscountingEvents:
         self._schema = SchemaCheck(program.messages)
 
     @cached_property
-    def _periods(self) -> Periods:
-        return Periods(self.program)
+    def _periods(self) -> PeriodFinder:
+        return PeriodFinder(self.program)
 
     def fault(
         self, source: str, firm: str | None, account: str, outcome: Outcome, reason: str
@@ -94,19 +86,19 @@ class DiscountingEvents:
             reasons[firm, name][why] = None
         return [self.fault(source, *key, "rejected", "; ".join(each)) for key, each in reasons.items()]
 
-    def offset(self, hedges: Sequence[Trade], charge: Decimal) -> Booked:
+    def offset(self, hedges: Sequence[Trade], charge: Decimal) -> Closed[DiscountingEvent]:
         """One account's re-hedging swaps, taken off at an auction on this day."""
         trades = offsetting_trades(self.program, hedges, charge, self.business_date, self._next_day)
         return self._booked(
             AccountOffset(*self.head, trades[0].firm, trades[0].account, charge, tuple(trades))
         )
 
-    def award(self, winner: Winner) -> Booked:
+    def award(self, winner: Winner) -> Closed[DiscountingEvent]:
         return self._booked(AccountAwarded(*self.head, winner))
 
-    def _booked(self, event: DiscountingEvent) -> Booked:
+    def _booked(self, event: DiscountingEvent) -> Closed[DiscountingEvent]:
         writer = ConfirmationWriter(self.program.messages, self.timestamp, self._periods.of(event.booked))
-        return Booked(event, self._checked(writer.write_all(event.booked)))
+        return Closed(event, self._checked(writer.write_all(event.booked)))
 
     def _checked(self, confirmations: list[Confirmation]) -> list[Confirmation]:
         """These swaps are all on the program's own terms, so one invalid message means that none would do."""
@@ -133,8 +125,7 @@ class DiscountingCloser(DiscountingEvents):
         self._revaluer = Revaluer(program, market, business_date)
         self._short_curve = ShortCurve(program.controls, self._revaluer.pricer.market)
         self._rehedger = Rehedger(self._revaluer) if business_date <= program.dates.transition else None
-        self._on_prior = PriceAlignment(self._revaluer.pricer, program.prior_index)
-        self._on_successor = PriceAlignment(self._revaluer.pricer, program.legacy_index.successor)
+        self._ledger = Ledger(self._revaluer.pricer, program.legacy_index.successor, program.prior_index)
 
     def controls(self) -> list[Control]:
         return market_controls(self.program.controls, self._market, self._revaluer.pricer.market)
@@ -142,43 +133,50 @@ class DiscountingCloser(DiscountingEvents):
     def remarks(self, events: Sequence[TradeClosed]) -> Iterator[Remark]:
         """What a preview says of these events, besides their outcomes and cash."""
         yield from unmatched_holds(events)
+        yield from cash_remarks(events)
         unvalued = [
             each.result for each in events if each.result and not (each.result.mark or each.result.matured)
         ]
         yield from market_gaps(unvalued, (own_gaps(self._revaluer.pricer, each.trade) for each in unvalued))
 
-    def close(self, entries: Sequence[Entry]) -> list[Closed]:
+    def close(self, entries: Sequence[Entry]) -> list[Closed[TradeClosed]]:
         """One for each entry, in order. The result does not depend on how the book is chunked."""
-        rejections = [entry.rejection for entry in entries]
-        open_entries = [entry for entry, rejected in zip(entries, rejections, strict=True) if not rejected]
-        trades = [decode_trade(entry.content) for entry in open_entries]
-        results = iter(self._revaluer.revalue(trades, [entry.adjustment is None for entry in open_entries]))
-        events = [
-            rejection_event(self._trade_head, entry, notice) if notice else self._event(entry, next(results))
-            for entry, notice in zip(entries, rejections, strict=True)
+        opened = [
+            self._ledger.open(entry, decode_trade(entry.content)) for entry in entries if not entry.rejection
         ]
+        revalued = self._revaluer.revalue(
+            [e.priced for e in opened], [e.entry.is_on_prior_curve for e in opened]
+        )
+        revalued, prior = list(map(self._under_holds, opened, revalued)), self.program.prior_index.name
+        closed = [(each, self._event(each, its)) for each, its in zip(opened, revalued, strict=True)]
+        indexes = {each.result.trade.trade_id: prior for each in revalued if each.is_on_prior_curve}
+        settled = iter(self._ledger.settle(closed, {}, indexes))
         return [
-            Closed(each, [])
-            for each in caught_up(entries, events, self._revaluer.pricer, self.program.currency)
+            Closed(
+                rejection_event(self._trade_head, entry, notice)
+                if (notice := entry.rejection)
+                else next(settled)
+            )
+            for entry in entries
         ]
 
-    def _under_holds(self, revalued: Revalued) -> Revalued:
+    def _under_holds(self, opened: OpenTrade, revalued: Revalued) -> Revalued:
         """A held trade stays on the prior curve, and is in no re-hedge."""
         if not revalued.revaluation:
             return revalued
         is_due = revalued.result.outcome == "revalued"
-        result = under_holds_on(self.program.dates.transition, revalued.result, self.holds, is_due=is_due)
+        holds = Holds([opened.entry.hold]) if opened.entry.hold else self.holds
+        result = under_holds_on(self.program.dates.transition, revalued.result, holds, is_due=is_due)
         if result is revalued.result:
             return revalued
         return Revalued(replace(result, notes=()) if is_due else result, is_on_prior_curve=True)
 
-    def _event(self, entry: Entry, revalued: Revalued) -> TradeClosed:
-        result, is_on_prior_curve, revaluation = self._under_holds(revalued)
-        result = self._short_curve.noted(result)
-        trade, previous = result.trade, Decimal(entry.previous_adjusted_npv)
+    def _event(self, opened: OpenTrade, revalued: Revalued) -> TradeClosed:
+        entry, trade, revaluation = opened.entry, opened.trade, revalued.revaluation
+        result = self._short_curve.noted(self._ledger.as_confirmed(opened, revalued.result))
         if revaluation and (notes := misfits(trade)):
             result = replace(result, notes=result.notes + notes)
-        paid, due = settle_adjustment(result, entry.adjustment_due)
+        due = adjustment_due(entry, result)
         if result.outcome == "revalued" and revaluation:
             due = revaluation.adjustment
         elif result.outcome in ("deferred", "held"):
@@ -193,17 +191,16 @@ class DiscountingCloser(DiscountingEvents):
             outcome=result.outcome,
             reason=result.reason,
             result=result,
-            previous_adjusted_npv=previous,
-            price_alignment=(self._on_prior if is_on_prior_curve else self._on_successor).on(previous),
-            cash_adjustment=paid,
             adjustment_due=due,
             revaluation=revaluation,
-            awaits_clearing=trade.cleared_date > self.business_date and not (previous or revaluation),
+            scope=scope_of(result),
+            awaits_clearing=trade.cleared_date > self.business_date
+            and not (opened.balance.margin or revaluation),
         )
 
     def rehedge(
         self, accounts: Sequence[tuple[Exposure, Election]]
-    ) -> tuple[list[Booked], list[TradeClosed]]:
+    ) -> tuple[list[Closed[DiscountingEvent]], list[TradeClosed]]:
         """Each account's event, and an outcome for any whose swaps cannot be booked."""
         if self._rehedger is None:
             return [], []
@@ -216,9 +213,9 @@ class DiscountingCloser(DiscountingEvents):
             if each.fault
         ]
         written = map(self._checked, writer.write_groups([event.booked for event in events]))
-        return list(map(Booked, events, written)), faults
+        return list(map(Closed, events, written)), faults
 
-    def show_portfolios(self, net_notionals: Sequence[int]) -> list[Booked]:
+    def show_portfolios(self, net_notionals: Sequence[int]) -> list[Closed[DiscountingEvent]]:
         """Nothing before the transition, or if no account takes part in the auction."""
         if self._rehedger is None or self.is_indicative or not net_notionals:
             return []
@@ -231,7 +228,7 @@ class DiscountingCloser(DiscountingEvents):
         indexes = self.program.successor.name, self.program.prior_curve
         market = BiddersMarket.of(self._market, self.business_date, indexes)
         return [
-            Booked(
+            Closed(
                 PortfoliosShown(*self.head, portfolios, auctioned_portfolio(net_notionals), messages, market)
             )
         ]

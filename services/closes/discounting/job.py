@@ -1,47 +1,26 @@
-"""A discounting close in the conversion service: revalue the book, re-hedge each account, then net the entrants."""
+"""A discounting close in the conversion service: whether it may run, and which elections it takes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
-from pydantic import JsonValue
-
-from conversion.discounting.elections import match_elections, with_elections
+from conversion.discounting.elections import AccountKey, match_elections
 from conversion.discounting.program import DiscountingProgram
-from conversion.discounting.rehedge import net_notionals
-from conversion.discounting.results import Election, Exposure
+from conversion.discounting.results import Exposure
 from conversion.programs import check_settings
 from pricing.errors import InputError
-from services.closes.common.issuer import issuing
-from services.closes.contract import BOOKING, Acceptance, Chunk, Proposal, Share, acceptance
-from services.closes.discounting.book import Accounts, exposures_of
-from services.closes.discounting.closer import ACCOUNTS_PER_CHUNK, Booked, DiscountingCloser
-from services.closes.discounting.feeding import elections_before
-from services.closes.per_cycle import PerCycle
-from services.closes.swaps.book import TradeBook
-from services.closes.swaps.booking import is_own
-from services.closes.swaps.closer import Closed
-from services.closes.swaps.earlier_closes import after_earlier_closes
-from services.closes.swaps.job import SwapJob, closed_messages, confirmation_messages
-from services.runtime.cycles import DECIDING_PARTITION, MAIN_STAGE
-from topics import headers
-from topics.bus import Message, Record
-from topics.catalogue import CONVERSIONS, Catalogue
-from topics.events.conversions import TradeClosed, encode_event, totals_of
-from topics.events.cycles import CycleProgressed, CycleStarted
-from topics.events.discounting import (
-    AccountAwarded,
-    AccountOffset,
-    AccountRehedged,
-    DiscountingEvent,
-    any_event,
-    discounting_totals,
-    holder_of,
-    type_of,
-)
-
-NET_NOTIONALS = "net_notionals"  # in a cursor, for the other partitions: those of its accounts in the auction
+from services.closes.book.booking import Booking, is_own
+from services.closes.book.earlier_closes import after_earlier_closes
+from services.closes.book.exchange import Exchange
+from services.closes.book.opening import OpeningBalances
+from services.closes.book.stages import BookClose
+from services.closes.book.transfers import Transfers
+from services.closes.contract import Acceptance, CloseContext, Proposal, Stage, acceptance
+from services.closes.discounting.closer import DiscountingCloser
+from services.closes.discounting.orders import elections_before
+from services.closes.discounting.stages import MatchedElections, discounting_stages
+from services.closes.issuer import issuing
+from services.closes.jobs import PerCycle
+from topics.events.cycles import CycleStarted
 
 
 def discounting_program(settings: Mapping[str, Any]) -> DiscountingProgram:
@@ -57,6 +36,7 @@ def is_transition(started: CycleStarted) -> bool:
 class DiscountingJobs:
     def __init__(self) -> None:
         self._closers = PerCycle(_closer)  # so that partitions share the bumped curves
+        self._exchange = Exchange()
 
     def accept(self, proposal: Proposal) -> Acceptance:
         day, program = proposal.close.business_date, discounting_program(proposal.program)
@@ -71,8 +51,23 @@ class DiscountingJobs:
         )
         return after_earlier_closes(accepted, proposal, program)
 
-    def job(self, share: Share) -> "DiscountingJob":
-        return DiscountingJob(share, self._closers.lazily(share))
+    def stages(self, context: CloseContext) -> list[Stage]:
+        close, program = BookClose.on_bus(context), discounting_program(context.started.program)
+
+        def elect(exposures: Mapping[AccountKey, Exposure]) -> MatchedElections:
+            standing, refused = elections_before(
+                context.bus, context.catalogue, context.started.cutoffs, program.auction
+            )
+            matched, unknown = match_elections([e for e in standing if is_own(context, e.account)], exposures)
+            return matched, [each for each in refused if is_own(context, each[0].account)] + unknown
+
+        stages = discounting_stages(close, self._closers.lazily(context), program.dates.transition, elect)
+        return [
+            Booking(context, close.book),
+            Transfers(context, close.book, self._exchange),
+            OpeningBalances(context, close, program),
+            *stages,
+        ]
 
 
 def _check_transition(proposal: Proposal, program: DiscountingProgram) -> None:
@@ -107,119 +102,8 @@ def keep_transition(proposal: Proposal) -> None:
         )
 
 
-def _closer(share: Share) -> DiscountingCloser:
-    started, program = share.started, issuing(discounting_program(share.started.program), share.issuer)
-    return DiscountingCloser(program, share.market(), started.business_date, started.timestamp, share.holds)
-
-
-class DiscountingJob:
-    """Its later stages keep the count of trades as their progress, and carry their own count in their names."""
-
-    def __init__(self, share: Share, closer: Callable[[], DiscountingCloser]) -> None:
-        self._share, self._closer = share, closer
-        self._book, self._accounts = TradeBook(share.state.connection), Accounts(share.state.connection)
-        self._trades = SwapJob(share, closer, self._add_exposures)
-        self._transition = discounting_program(share.started.program).dates.transition
-
-    def next_chunk(self, last: CycleProgressed | None) -> Chunk | None:
-        if last is None or last.stage == BOOKING or last.done < last.total:
-            chunk = self._trades.next_chunk(last)
-            return replace(
-                chunk, is_last=chunk.is_last and self._share.started.business_date > self._transition
-            )
-        return self._show_portfolios(last) if NET_NOTIONALS in last.cursor else self._rehedge(last)
-
-    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
-        if progress.stage in (BOOKING, MAIN_STAGE):
-            self._trades.replay(progress, events)
-        else:
-            record_booked(self._book, self._accounts, events_among(events))
-
-    def _add_exposures(self, events: Sequence[TradeClosed], is_first: bool) -> None:
-        if is_first:
-            self._accounts.forget_exposures()
-        self._accounts.add(exposures_of(events))
-
-    @cached_property
-    def _elected(self) -> tuple[list[tuple[Exposure, Election]], list[tuple[Election, str]]]:
-        """This partition's accounts to re-hedge, and its elections that are refused."""
-        share, exposures = self._share, self._accounts.exposures()
-        settings = discounting_program(share.started.program).auction
-        standing, refused = elections_before(share.bus, share.catalogue, share.started.cutoffs, settings)
-        matched, unknown = match_elections(
-            [each for each in standing if is_own(share, each.account)], exposures
-        )
-        return with_elections(exposures, matched), [
-            each for each in refused if is_own(share, each[0].account)
-        ] + unknown
-
-    def _rehedge(self, last: CycleProgressed) -> Chunk:
-        share, closer, (accounts, refused) = self._share, self._closer(), self._elected
-        start = int(str(last.cursor.get("accounts", 0)))
-        end = min(start + min(ACCOUNTS_PER_CHUNK, share.chunk_size), len(accounts))
-        booked, faults = closer.rehedge(accounts[start:end])
-        record_booked(self._book, self._accounts, [event for event, _ in booked])
-        cursor: dict[str, JsonValue] = {"accounts": end}
-        if is_over := end == len(accounts):
-            faults += closer.refused_elections(refused)
-            cursor[NET_NOTIONALS] = list(
-                net_notionals([each.notionals for each in self._accounts.entrants()])
-            )
-        messages = [*booked_messages(share.catalogue, booked, faults)]
-        totals = discounting_totals(event for event, _ in booked) + totals_of(faults)
-        nets_all = share.partition == DECIDING_PARTITION and not closer.is_indicative
-        stage = f"{MAIN_STAGE}-accounts-{end}"
-        return Chunk(messages, stage, last.done, last.total, cursor, totals, is_over and not nets_all)
-
-    def _show_portfolios(self, last: CycleProgressed) -> Chunk | None:
-        if (nets := from_every_partition(self._share, NET_NOTIONALS)) is None:
-            return None
-        booked = self._closer().show_portfolios(net_notionals([each for each in nets if each]))
-        messages, totals = (
-            booked_messages(self._share.catalogue, booked),
-            discounting_totals(e for e, _ in booked),
-        )
-        return Chunk(
-            [*messages], f"{MAIN_STAGE}-portfolios", last.done, last.total, last.cursor, totals, True
-        )
-
-
-def from_every_partition(share: Share, name: str) -> list[Any] | None:
-    """What each partition has committed in its cursor under this name, or None until all have."""
-    cycle = share.cycle()
-    found = [each.cursor[name] for each in cycle.progress.values() if name in each.cursor] if cycle else []
-    return found if cycle and len(found) == cycle.partitions else None
-
-
-def events_among(records: Sequence[Record]) -> list[DiscountingEvent]:
-    return [event for event in map(any_event, records) if not isinstance(event, TradeClosed)]
-
-
-def record_booked(book: TradeBook, accounts: Accounts, events: Sequence[DiscountingEvent]) -> None:
-    """Bring the state up to these events, whether just made or read back in a rebuild."""
-    for event in events:
-        if isinstance(event, AccountRehedged) and event.booked:
-            book.add(event.booked, "re-hedge")
-            if event.rehedge.enters_auction:
-                accounts.enter(event.rehedge)
-        elif isinstance(event, AccountOffset):
-            book.add(event.booked, "auction")
-            accounts.leave((event.firm, event.account))
-        elif isinstance(event, AccountAwarded):
-            book.add(event.booked, "auction")
-
-
-def booked_messages(
-    catalogue: Catalogue, booked: Sequence[Booked], faults: Sequence[TradeClosed] = ()
-) -> Iterator[Message]:
-    for event, confirmations in booked:
-        kind, holder = type_of(event), holder_of(event)
-        key = holder[1].encode() if holder else None
-        told = {
-            headers.MESSAGE_ID: "/".join([f"{event.business_date}-{kind}", *(holder or ())]),
-            headers.TYPE: kind,
-        }
-        yield Message(catalogue.name(CONVERSIONS), encode_event(event), key, told)
-        yield from confirmation_messages(catalogue, confirmations)
-    for fault in faults:
-        yield from closed_messages(catalogue, Closed(fault, []))
+def _closer(context: CloseContext) -> DiscountingCloser:
+    started, program = context.started, issuing(discounting_program(context.started.program), context.issuer)
+    return DiscountingCloser(
+        program, context.market(), started.business_date, started.timestamp, context.holds
+    )

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from conversion.discounting.auction import AuctionTerms
 from reports.inputs.parties import Reference
 from reports.sdr.record import SdrRecord
+from services.closes.book.overtaken import refuse_if_overtaken
 from services.closes.contract import Kind, View
 from services.closes.discounting.auction_job import AUCTION_KIND, AuctionJobs, auction_program
 from services.closes.discounting.auction_view import cost_is_shared
@@ -41,6 +43,7 @@ DISCOUNTING = Kind(
     ),
     sdr=dict.fromkeys(EVENT_TYPES, _sdr_records),
     objection=keep_transition,
+    check_preview=refuse_if_overtaken,
 )
 AUCTION = replace(
     DISCOUNTING,
@@ -48,5 +51,6 @@ AUCTION = replace(
     check_program=auction_program,
     jobs=AuctionJobs,
     view=View("account", "auction cash", "Auction", _READERS, swap_messages, cost_is_shared),
+    parameters=AuctionTerms.__struct_fields__,
     ends_a_day=False,
 )

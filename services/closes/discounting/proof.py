@@ -1,6 +1,7 @@
 """What a transition and its auction add to the proof of the book of trades."""
 
 from conversion.discounting.winners import awards_by_account, payment_for
+from pricing.terms import Swap
 from reports.firms.products import currency_of
 from services.closes.swaps.proof import TradeProof, sdr_payment
 from topics.events.base import Totals
@@ -18,8 +19,25 @@ from topics.events.discounting import (
 class DiscountingProof(TradeProof):
     def count_events(self) -> None:
         self._evidence.count_events(
-            any_event, self._count_any, _totals_of_any, self._trades, self._cash, self._carry_any
+            any_event,
+            self._count_any,
+            _totals_of_any,
+            self._trades,
+            self._cash,
+            self._carry_any,
+            self._count_cash,
         )
+
+    def _count_cash(self, events: list[TradeClosed | DiscountingEvent], cycle: int) -> None:
+        self._ledger.count([each for each in events if isinstance(each, TradeClosed)], cycle)
+        for trade in (
+            trade
+            for each in events
+            if isinstance(each, AccountOffset | AccountAwarded)
+            for trade in each.booked
+        ):
+            for fee in trade.product.fees if isinstance(trade.product, Swap) else ():
+                self._ledger.expect_posting(cycle, currency_of(trade), trade.trade_id, "auction", fee.amount)
 
     def _count_any(self, event: TradeClosed | DiscountingEvent, cycle: str) -> None:
         if isinstance(event, TradeClosed):

@@ -1,98 +1,68 @@
-"""A discounting close from files to files, streamed across the cores."""
+"""A discounting close from files to files."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from conversion.discounting.admission import admit_elections
-from conversion.discounting.elections import match_elections, with_elections
+from conversion.discounting.elections import AccountKey, match_elections
 from conversion.discounting.hedge_swaps import check_ids_differ
-from conversion.discounting.rehedge import net_notionals
 from conversion.discounting.results import Election, Exposure
-from conversion.holds import NO_HOLDS, Holds
-from conversion.sides import Side
-from conversion.swaps.margin import ZERO
 from pricing.errors import InputError
 from pricing.market.data import MarketData
+from reports.catalogue import Line
 from reports.inputs.parties import Reference
-from services.closes.common.tables import Line, sorted_tables
-from services.closes.common.whole_output import whole_output
+from services.closes.book.events import Closed
+from services.closes.book.stages import BookClose, BookStage
+from services.closes.book.standalone import CloseOnFiles, Written
+from services.closes.book.summary import CloseSummary
+from services.closes.book.trades import CHUNK_SIZE, LedgerDays, TradeBook
 from services.closes.discounting import files
-from services.closes.discounting.book import Accounts, exposures_of
-from services.closes.discounting.closer import (
-    ACCOUNTS_PER_CHUNK,
-    Booked,
-    DiscountingCloser,
-    sdr_records_of_new,
-)
+from services.closes.discounting.closer import DiscountingCloser, sdr_records_of_new
+from services.closes.discounting.stages import MatchedElections, discounting_stages
 from services.closes.swaps import files as trade_files
-from services.closes.swaps.book import Entry, TradeBook
-from services.closes.swaps.closer import CHUNK_SIZE
 from services.closes.swaps.confirmation_files import write_confirmation
-from services.closes.swaps.inputs import BookInputs
-from services.closes.swaps.intake import Intake
-from services.closes.swaps.previous import carry_previous
-from services.closes.swaps.standalone import Progress, read_into
-from services.closes.swaps.summary import Summary, earlier_controls
-from services.runtime.parallel import chunked, in_parallel
-from services.runtime.scratch import scratch_database
 from topics.events.conversions import TradeClosed
-from topics.events.discounting import AccountRehedged, discounting_totals
+from topics.events.discounting import DiscountingEvent, discounting_totals
 
-_Part = tuple[list[Line], Summary]
 _FAULTS_SHOWN = 10
 
 
-@dataclass(frozen=True, slots=True)
-class StandaloneDiscounting:
-    closer: DiscountingCloser
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StandaloneDiscounting(CloseOnFiles[DiscountingCloser]):
     market: MarketData
-    out: Path
     elections: Sequence[Election] = ()
-    reference: Reference = field(default_factory=Reference)
-    party: Side = None
-    previous: Path | None = None  # a folder with the last close's registers
-    workers: int | None = None
-    accepts: Collection[str] = ()  # the controls that are overridden
-    inputs: BookInputs | None = None  # how registers are read; it keeps the notes on that
 
+    reports, cash_name = files.REPORTS, "adjustments"
 
-def discount_files(paths: Sequence[Path], job: StandaloneDiscounting, progress: Progress) -> Summary:
-    with whole_output(job.out, paths) as staging:
-        summary = _discount(paths, replace(job, out=staging.folder), progress)
-        earlier = files.earlier_close(job.out, job.closer.program, job.closer.business_date)
-        staging.superseded.update(earlier, earlier_controls(job.out))
-    return summary
+    def stages(self, close: BookClose) -> Sequence[BookStage[Any, Any]]:
+        if not self.previous:
+            _carry_transition(close.book, self)
+        return discounting_stages(
+            close, lambda: self.closer, self.closer.program.dates.transition, self._elect
+        )
 
+    def _elect(self, exposures: Mapping[AccountKey, Exposure]) -> MatchedElections:
+        admitted, refused = admit_elections(self.elections, self.closer.program.auction)
+        elections, unknown = match_elections(admitted, exposures)
+        if unknown:
+            raise InputError(f"elections: {'; '.join(reason for _, reason in unknown[:_FAULTS_SHOWN])}")
+        check_ids_differ(self.closer.program.ids, exposures)
+        return elections, refused
 
-def _discount(paths: Iterable[Path], job: StandaloneDiscounting, progress: Progress) -> Summary:
-    sources = (job.inputs or BookInputs(job.closer.program)).of(paths)
-    summary, day = Summary(), job.closer.business_date
-    summary.pass_controls(job.closer.controls(), job.accepts)
-    with scratch_database(job.out) as sql:
-        book, accounts = TradeBook(sql), Accounts(sql)
-        with progress("Reading", None) as advance:
-            intake = Intake(job.closer.program)
-            summary.holders = read_into(book, sources, intake, job.party, job.workers, advance)
-        if job.previous:
-            summary.notes += carry_previous(sql, book, job.previous, job.closer.program, day)
-        else:
-            _carry_transition(book, job)
-        with sorted_tables(job.out, files.HEADERS) as add:
-            with progress("Revaluing", book.count(day)) as advance:
-                pages = book.pages(day, CHUNK_SIZE)
-                for (lines, part), exposures in in_parallel(partial(_close_chunk, job), pages, job.workers):
-                    add(lines)
-                    summary.add(part)
-                    accounts.add(exposures)
-                    advance(sum(part.totals.outcomes.values()))
-            for lines, part in _rehedge(accounts, job, progress):
-                add(lines)
-                summary.add(part)
-            cash = summary.totals.cash_of("adjustments")
-            add(summary.pass_book_controls(job.closer.program.controls, cash, job.accepts))
-    return summary
+    def superseded(self, sql: sqlite3.Connection) -> Iterator[Path]:
+        return files.earlier_close(self.out, self.closer.program, self.closer.business_date)
+
+    def write(self, closed: Sequence[Closed[Any]]) -> Written:
+        outcomes = [event for event, _ in closed if isinstance(event, TradeClosed)]
+        booked = [each for each in closed if not isinstance(each.event, TradeClosed)]
+        lines, summary = write_booked(booked, self.out, self.reference)
+        summary.add(CloseSummary.of(outcomes, self.closer.holds))
+        for event in outcomes:
+            lines += [trade_files.outcome_line(event), *files.report_lines(event)]
+        return lines, summary
 
 
 def _carry_transition(book: TradeBook, job: StandaloneDiscounting) -> None:
@@ -107,58 +77,15 @@ def _carry_transition(book: TradeBook, job: StandaloneDiscounting) -> None:
                 f"the cash adjustments need --previous, or the market of {transition}: {error}"
             ) from None
         for entries in book.pages(day, CHUNK_SIZE):
-            book.carry_marks(
-                (event.key, result.mark.adjusted_npv if result.mark else ZERO, event.adjustment_due)
-                for event, _ in last.close(entries)
-                if (result := event.result) and result.trade.cleared_date <= transition
-            )
+            events = [event for event, _ in last.close(entries) if event.result and not event.awaits_clearing]
+            book.set_balances((event.key, balance) for event in events if (balance := event.balance))
+            book.set_curves((event.key, event.adjustment_due is None) for event in events)
+        book.days = LedgerDays(first=transition)
 
 
-def _close_chunk(job: StandaloneDiscounting, entries: list[Entry]) -> tuple[_Part, list[Exposure]]:
-    events = [event for event, _ in job.closer.close(entries)]
-    return _outcomes(events, job.closer.holds), exposures_of(events)
-
-
-def _outcomes(events: Sequence[TradeClosed], holds: Holds = NO_HOLDS) -> _Part:
-    summary = Summary.of(events, holds)
-    lines: list[Line] = []
-    for event in events:
-        lines.append(trade_files.outcome_line(event))
-        lines += files.report_lines(event)
-    return lines, summary
-
-
-def _rehedge(accounts: Accounts, job: StandaloneDiscounting, progress: Progress) -> Iterable[_Part]:
-    exposures = accounts.exposures()
-    program = job.closer.program
-    admitted, refused = admit_elections(job.elections, program.auction)
-    elections, unknown = match_elections(admitted, exposures)
-    if unknown:
-        raise InputError(f"elections: {'; '.join(reason for _, reason in unknown[:_FAULTS_SHOWN])}")
-    yield _outcomes(job.closer.refused_elections(refused))
-    check_ids_differ(program.ids, exposures)
-    at_risk, entered = with_elections(exposures, elections), []
-    with progress("Re-hedging", len(at_risk)) as advance:
-        chunks = chunked(at_risk, ACCOUNTS_PER_CHUNK)
-        for parts, notionals, count in in_parallel(partial(_rehedge_chunk, job), chunks, job.workers):
-            yield from parts
-            entered += notionals
-            advance(count)
-    yield write_booked(job.closer.show_portfolios(net_notionals(entered)), job.out, job.reference)
-
-
-def _rehedge_chunk(
-    job: StandaloneDiscounting, accounts: list[tuple[Exposure, Election]]
-) -> tuple[list[_Part], list[tuple[int, ...]], int]:
-    booked, faults = job.closer.rehedge(accounts)
-    rehedges = [event.rehedge for event, _ in booked if isinstance(event, AccountRehedged)]
-    parts = [write_booked(booked, job.out, job.reference), _outcomes(faults)]
-    return parts, [each.notionals for each in rehedges if each.enters_auction], len(accounts)
-
-
-def write_booked(booked: Sequence[Booked], out: Path, reference: Reference) -> _Part:
+def write_booked(booked: Sequence[Closed[DiscountingEvent]], out: Path, reference: Reference) -> Written:
     """Writes the confirmations, and returns the lines for the tables."""
-    summary = Summary(discounting_totals(event for event, _ in booked))
+    summary = CloseSummary(discounting_totals(event for event, _ in booked))
     lines: list[Line] = []
     for event, confirmations in booked:
         lines += files.report_lines(event)

@@ -7,10 +7,11 @@ from conversion.discounting.results import HedgeSwap, Rehedge, Revaluation
 from conversion.swaps.results import TradeResult
 from conversion.trade import Trade
 from pricing.market.data import MarketData
-from services.closes.common.formatting import counted, number, percent, signed, words
-from services.closes.common.items import Detail, Item, Table
+from reports.wording import counted
 from services.closes.discounting.auction_view import auction_tables
 from services.closes.discounting.job import discounting_program
+from services.closes.display.formatting import number, percent, signed, words
+from services.closes.display.items import Detail, Item, TextTable
 from services.closes.swaps.terms_view import product_summary, terms_table, trade_names
 from services.closes.swaps.view import TradeEvents
 from topics.bus import Record
@@ -128,7 +129,7 @@ def _news(event: DiscountingEvent) -> str:
     return f"portfolio {event.auctioned} is the one for sale"
 
 
-def _revaluation_tables(revaluation: Revaluation, started: CycleStarted) -> tuple[Table, ...]:
+def _revaluation_tables(revaluation: Revaluation, started: CycleStarted) -> tuple[TextTable, ...]:
     prior, new = revaluation.prior, revaluation.new
     marks = (("NPV", prior.npv, new.npv), ("Adjusted NPV", prior.adjusted_npv, new.adjusted_npv))
     rows = tuple(
@@ -136,12 +137,12 @@ def _revaluation_tables(revaluation: Revaluation, started: CycleStarted) -> tupl
     )
     years = discounting_program(started.program).rehedge.years
     return (
-        Table("Value on each discount curve", ("", "Prior", "New", "Change"), rows),
+        TextTable("Value on each discount curve", ("", "Prior", "New", "Change"), rows),
         _by_tenor("Discounting risk", years, {"Gain for one basis point": revaluation.deltas}),
     )
 
 
-def _ladder(rehedge: Rehedge) -> Table:
+def _ladder(rehedge: Rehedge) -> TextTable:
     return _by_tenor(
         "Discounting risk",
         rehedge.years,
@@ -149,15 +150,17 @@ def _ladder(rehedge: Rehedge) -> Table:
     )
 
 
-def _by_tenor(title: str, years: Sequence[int], figures: dict[str, Sequence[Decimal | int]]) -> Table:
+def _by_tenor(title: str, years: Sequence[int], figures: dict[str, Sequence[Decimal | int]]) -> TextTable:
     rows = tuple((name, *map(number, values)) for name, values in figures.items() if values)
-    return Table(title, ("", *(f"{each}Y" for each in years)), rows)
+    return TextTable(title, ("", *(f"{each}Y" for each in years)), rows)
 
 
-def _hedges(title: str, swaps: Sequence[HedgeSwap]) -> Table:
+def _hedges(title: str, swaps: Sequence[HedgeSwap]) -> TextTable:
     rows = ((s.trade.trade_id, product_summary(s.trade), percent(s.rate), number(s.mark.npv)) for s in swaps)
-    return Table(title, ("Trade", "Swap", "Rate or spread", "NPV"), tuple(rows))
+    return TextTable(title, ("Trade", "Swap", "Rate or spread", "NPV"), tuple(rows))
 
 
-def _swaps(title: str, trades: Sequence[Trade]) -> Table:
-    return Table(title, ("Trade", "Swap"), tuple((each.trade_id, product_summary(each)) for each in trades))
+def _swaps(title: str, trades: Sequence[Trade]) -> TextTable:
+    return TextTable(
+        title, ("Trade", "Swap"), tuple((each.trade_id, product_summary(each)) for each in trades)
+    )

@@ -10,7 +10,6 @@ import msgspec
 from conversion.listed.contracts import Instruction, Position
 from conversion.listed.results import Refusal
 from pricing.errors import InputError
-from services.closes.common.arrival import received_at
 from services.closes.contract import Staged
 from services.runtime.dead_letters import source_name
 from topics.bus import Record
@@ -59,7 +58,7 @@ def stage_position(record: Record, partitions: int) -> Staged:
     return Staged(_pack(record), notice.reason if isinstance(notice, Refusal) else None, label_of(notice))
 
 
-class Entry(NamedTuple):
+class OpenPosition(NamedTuple):
     key: str
     arrived: date  # the first close that took the position in
     record: Record  # the position's; with none, that of an instruction or of something unreadable
@@ -73,10 +72,6 @@ class PositionBook:
         self, connection: sqlite3.Connection, partitions: int, why_late: Callable[[datetime], str | None]
     ) -> None:
         self._sql, self._partitions, self._why_late = connection, partitions, why_late
-        connection.execute(
-            "CREATE TABLE IF NOT EXISTS listed_book "
-            "(key TEXT PRIMARY KEY, arrived TEXT, position BLOB, instruction BLOB) WITHOUT ROWID"
-        )
 
     def apply(self, staged: bytes, day: date, place: str) -> None:
         """`place` is unique to the record, and stands in for the key of one that is unreadable or late."""
@@ -91,12 +86,12 @@ class PositionBook:
         )
 
     def _lateness(self, notice: Notice, record: Record) -> str | None:
-        return self._why_late(received_at(record)) if isinstance(notice, Instruction) else None
+        return self._why_late(record.received) if isinstance(notice, Instruction) else None
 
     def count(self) -> int:
         return int(self._sql.execute("SELECT count(*) FROM listed_book").fetchone()[0])
 
-    def page(self, after: str, limit: int) -> list[Entry]:
+    def page(self, after: str, limit: int) -> list[OpenPosition]:
         rows = self._sql.execute(
             "SELECT * FROM listed_book WHERE key > ? ORDER BY key LIMIT ?", (after, limit)
         )
@@ -106,11 +101,13 @@ class PositionBook:
         gone = [(event.key,) for event in events if not stays_open(event)]
         self._sql.executemany("DELETE FROM listed_book WHERE key = ?", gone)
 
-    def _entry(self, key: str, arrived: str, position: bytes | None, instruction: bytes | None) -> Entry:
+    def _entry(
+        self, key: str, arrived: str, position: bytes | None, instruction: bytes | None
+    ) -> OpenPosition:
         record = _unpack(position or instruction or b"")
         split = read_notice(_unpack(instruction), self._partitions) if instruction else None
         notice = read_notice(record, self._partitions)
-        return Entry(
+        return OpenPosition(
             key,
             date.fromisoformat(arrived),
             record,

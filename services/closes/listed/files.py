@@ -10,27 +10,28 @@ import structlog
 from conversion.listed.contracts import Contract, PositionKey
 from conversion.listed.convert import Verdict
 from conversion.listed.results import Refusal, Result
+from reports.catalogue import CONTRACT_MAP, reports_of
 from reports.firms import fixml
-from services.closes.common.stretches import Reading, read_stretches
 from services.closes.contract import Output
 from services.closes.listed import folder
 from services.closes.listed.book import position_event
-from services.closes.listed.feeding import close_on
+from services.closes.listed.inputs import close_on
 from services.closes.listed.job import listed_program, writer_for
+from services.runtime.cycle_records import Scan, run_scans
 from services.runtime.cycles import Cycle
 from services.runtime.markets import Markets
 from services.runtime.scratch import scratch_database
 from services.runtime.spans import Batches
 from services.runtime.worker import Pace, Steps
 from topics import headers
-from topics.bus import Bus, BusError
-from topics.catalogue import MARKET, TRANSFERS, Catalogue
+from topics.bus import BusError
+from topics.catalogue import TRANSFERS
 from topics.events.cycles import CycleStarted
 from topics.events.listed import PositionClosed
 
 
 class ListedFiles:
-    headers = folder.HEADERS
+    reports = reports_of("listed")
 
     def report(self, output: Output, cycle: Cycle) -> Steps:
         if (started := cycle.started) is None:
@@ -41,17 +42,18 @@ class ListedFiles:
             yield Pace.BUSY
         program, day = listed_program(started.program), started.business_date
         for firm, results in folder.by_firm(_results(events)).items():
+            output.add(folder.cash_lines(program, day, results))
             folder.write_cash_flows(output.folder, firm, day, results)
             folder.write_firm_files(output.folder, program, day, started.timestamp, results)
             yield Pace.BUSY
         try:
-            folder.write_contract_map(output.folder, day, _contracts(output.bus, output.catalogue, started))
+            CONTRACT_MAP.write(output.folder, _contracts(output, started).items(), day=day)
         except BusError as error:  # under ACLs that do not let this service read the market
             structlog.get_logger().warning("all_contract_report_skipped", cause=str(error))
 
     def export(self, output: Output, cycles: Sequence[Cycle]) -> None:
         """Over several cycles a position's last outcome stands, and a conversion is never hidden by it."""
-        bus, catalogue, out, counts = output.bus, output.catalogue, output.folder, output.exported.counts
+        out, counts = output.folder, output.exported.counts
         converted: list[Result] = []
         others: dict[PositionKey, Result] = {}
         refusals: list[Refusal] = []
@@ -60,9 +62,8 @@ class ListedFiles:
             for cycle, started in ((cycle, cycle.started) for cycle in cycles if cycle.started):
                 events = [position_event(record) for batch in output.batches(cycle) for record in batch]
                 results = _results(events)
-                folder.write_indicative(
-                    out, started.business_date, _contracts(bus, catalogue, started), results
-                )
+                folder.write_indicative(out, started.business_date, _contracts(output, started), results)
+                output.add(folder.cash_lines(listed_program(started.program), started.business_date, results))
                 if output.with_messages:
                     counts["transfer messages"] += _write_firm_files(sql, started, results, out)
                 refusals += [event.refusal for event in events if event.refusal]
@@ -75,16 +76,15 @@ class ListedFiles:
                 counts["outcomes"] += len(events)
                 output.advance(len(events))
         results = folder.in_report_order([*converted, *others.values()])
-        folder.write_transfers(out, results)
-        folder.write_outcomes(out, results, refusals)
+        folder.write_house_tables(out, results, refusals)
 
 
 def _results(events: Iterable[PositionClosed]) -> list[Result]:
     return folder.in_report_order(event.result for event in events if event.result)
 
 
-def _contracts(bus: Bus, catalogue: Catalogue, started: CycleStarted) -> dict[Contract, Verdict]:
-    market = Markets(bus, catalogue).before(started.cutoffs[MARKET.name][0]).data
+def _contracts(output: Output, started: CycleStarted) -> dict[Contract, Verdict]:
+    market = Markets(output.bus, output.catalogue).of(started).data
     return close_on(listed_program(started.program), started.business_date, market).contract_map()
 
 
@@ -97,9 +97,7 @@ def _keep_reports(sql: sqlite3.Connection, output: Output, cycles: Sequence[Cycl
         return [(r.headers.get(headers.MESSAGE_ID), r.headers[headers.CYCLE], r.value) for r in records]
 
     keep = partial(sql.executemany, "INSERT OR IGNORE INTO reports VALUES (?, ?, ?)")
-    read_stretches(
-        output.bus, [Reading(output.finder.stretch(TRANSFERS, cycles), rows, keep)], output.advance
-    )
+    run_scans(output.bus, [Scan(output.finder.selection(TRANSFERS, cycles), rows, keep)], output.advance)
 
 
 def _write_firm_files(

@@ -14,10 +14,10 @@ from conversion.listed.results import Refusal, Result
 from conversion.programs import check_settings
 from reports.firms import fixml
 from reports.inputs.positions import unmatched_instruction
-from services.closes.contract import BOOKING, Acceptance, Chunk, Proposal, Share, acceptance
-from services.closes.listed.book import Entry, PositionBook, label_of, position_event
-from services.closes.listed.feeding import close_on
-from services.closes.per_cycle import PerCycle
+from services.closes.contract import BOOKING, Acceptance, Chunk, CloseContext, Proposal, Stage, acceptance
+from services.closes.jobs import PerCycle, booked_range, booking_chunks
+from services.closes.listed.book import OpenPosition, PositionBook, label_of, position_event
+from services.closes.listed.inputs import close_on
 from services.runtime.cycles import MAIN_STAGE
 from services.runtime.dead_letters import dead_letter
 from services.runtime.state import DamagedStateError
@@ -25,7 +25,6 @@ from topics import headers
 from topics.bus import Message, Record
 from topics.catalogue import CONVERSIONS, POSITIONS, TRANSFERS, Catalogue
 from topics.events import listed
-from topics.events.base import Totals
 from topics.events.cycles import CycleProgressed, CycleStarted
 from topics.events.listed import PositionClosed
 
@@ -64,53 +63,63 @@ class ListedJobs:
         notes = (made_up(program),) if first == day else ()
         return replace(accepted, notes=notes, parameters={_MADE_UP_ON: str(first)})
 
-    def job(self, share: Share) -> "ListedJob":
-        return ListedJob(share, self._closes.lazily(share))
+    def stages(self, context: CloseContext) -> list[Stage]:
+        why_late = partial(listed_program(context.started.program).why_late, context.started.business_date)
+        book = PositionBook(context.state.connection, len(context.started.cutoffs[POSITIONS.name]), why_late)
+        return [
+            BookingPositions(context, book),
+            ConvertingPositions(context, book, self._closes.lazily(context)),
+        ]
 
 
-def _close_of(share: Share) -> ListedClose:
-    return close_on(listed_program(share.started.program), share.started.business_date, share.market())
+def _close_of(context: CloseContext) -> ListedClose:
+    return close_on(listed_program(context.started.program), context.started.business_date, context.market())
 
 
-class ListedJob:
-    def __init__(self, share: Share, close: Callable[[], ListedClose]) -> None:
-        self._share, self._close, self._holds = share, close, share.holds
-        why_late = partial(listed_program(share.started.program).why_late, share.started.business_date)
-        self._book = PositionBook(
-            share.state.connection, len(share.started.cutoffs[POSITIONS.name]), why_late
-        )
-        self._writer = writer_for(share.started)
+class BookingPositions:
+    name = BOOKING
 
-    def next_chunk(self, last: CycleProgressed | None) -> Chunk:
-        if last and last.stage == MAIN_STAGE:
-            return self._convert(str(last.cursor["after"]), last.done, last.total)
-        share = self._share
-        done = last.done if last else 0
-        total = last.total if last else share.state.count_staged(POSITIONS, share.cutoff(POSITIONS))
-        if done == total:
-            return self._convert("", 0, self._book.count())
-        end = min(done + share.booking_size, total)
-        self._take_in(done, end)
-        return Chunk([], BOOKING, end, total, {"from": done}, Totals())
+    def __init__(self, context: CloseContext, book: PositionBook) -> None:
+        self._context, self._book = context, book
+
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk]:
+        return booking_chunks(self._context, POSITIONS, last, self._take_in)
 
     def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
-        if progress.stage == BOOKING:
-            self._take_in(int(str(progress.cursor["from"])), progress.done)
-        else:
-            self._book.record(map(position_event, events))
+        self._take_in(*booked_range(progress))
 
-    def _take_in(self, start: int, end: int) -> None:
-        share = self._share
-        rows = share.state.take_staged(POSITIONS, share.cutoff(POSITIONS), end - start)
-        if len(rows) != end - start:
-            raise DamagedStateError(f"it holds {len(rows)} of the next {end - start} positions")
+    def _take_in(self, start: int, count: int) -> list[Message]:
+        context = self._context
+        rows = context.state.take_staged(POSITIONS, context.cutoff(POSITIONS), count)
+        if len(rows) != count:
+            raise DamagedStateError(f"it holds {len(rows)} of the next {count} positions")
         for ordinal, (_, staged) in enumerate(rows, start):
-            self._book.apply(staged, share.started.business_date, f"{share.partition:04}-{ordinal:012}")
+            self._book.apply(staged, context.started.business_date, f"{context.partition:04}-{ordinal:012}")
+        return []
+
+
+class ConvertingPositions:
+    name = MAIN_STAGE
+
+    def __init__(self, context: CloseContext, book: PositionBook, close: Callable[[], ListedClose]) -> None:
+        self._context, self._book, self._close, self._holds = context, book, close, context.holds
+        self._writer = writer_for(context.started)
+
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk]:
+        if last and last.stage == MAIN_STAGE:
+            yield (chunk := self._convert(str(last.cursor["after"]), last.done, last.total))
+        else:
+            yield (chunk := self._convert("", 0, self._book.count()))
+        while not chunk.is_last:
+            yield (chunk := self._convert(str(chunk.cursor["after"]), chunk.done, chunk.total))
+
+    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
+        self._book.record(map(position_event, events))
 
     def _convert(self, after: str, done: int, total: int) -> Chunk:
-        share = self._share
-        entries = self._book.page(after, share.chunk_size)
-        if len(entries) != min(share.chunk_size, total - done):
+        context = self._context
+        entries = self._book.page(after, context.chunk_size)
+        if len(entries) != min(context.chunk_size, total - done):
             raise DamagedStateError(
                 f"its book has {len(entries)} positions where {total - done} are left to do"
             )
@@ -118,18 +127,18 @@ class ListedJob:
         self._book.record(events)
         messages = []
         for entry, event in zip(entries, events, strict=True):
-            messages.append(_event_message(share.catalogue, event))
-            messages += transfer_messages(share.catalogue, self._writer, event)
+            messages.append(_event_message(context.catalogue, event))
+            messages += transfer_messages(context.catalogue, self._writer, event)
             # What was unreadable had its dead letter on arrival.
             if event.outcome == "rejected" and not isinstance(entry.notice, Refusal):
-                messages.append(dead_letter(share.catalogue, entry.record, event.reason, event.label))
+                messages.append(dead_letter(context.catalogue, entry.record, event.reason, event.label))
         done += len(entries)
         cursor = entries[-1].key if entries else after
         return Chunk(
             messages, MAIN_STAGE, done, total, {"after": cursor}, listed.totals_of(events), done == total
         )
 
-    def _outcome(self, entry: Entry) -> Result | Refusal:
+    def _outcome(self, entry: OpenPosition) -> Result | Refusal:
         notice = entry.notice
         if isinstance(notice, Refusal):
             return notice
@@ -138,12 +147,12 @@ class ListedJob:
             return Refusal(refusal.source, refusal.cells, entry.lateness or refusal.reason)
         instructions = {notice.key: entry.instruction} if entry.instruction else {}
         close = self._close()
-        last_arrival = self._share.started.parameters.get(_MADE_UP_ON, close.program.dates.conversion)
+        last_arrival = self._context.started.parameters.get(_MADE_UP_ON, close.program.dates.conversion)
         late = str(entry.arrived) > str(last_arrival)
         return convert_positions([notice], instructions, close, late=late, holds=self._holds)[0]
 
-    def _event(self, entry: Entry, outcome: Result | Refusal) -> PositionClosed:
-        started = self._share.started
+    def _event(self, entry: OpenPosition, outcome: Result | Refusal) -> PositionClosed:
+        started = self._context.started
         key = None if isinstance(entry.notice, Refusal) else entry.notice.key
         result = outcome if isinstance(outcome, Result) else None
         booked = result if result and result.outcome == "converted" else None
@@ -181,13 +190,16 @@ def transfer_messages(
     catalogue: Catalogue, writer: fixml.TradeCaptureWriter, event: PositionClosed
 ) -> Iterator[Message]:
     topic = catalogue.firm_topic(TRANSFERS, event.firm or "")
-    for transfer in event.result.transfers if event.result else ():
-        for report_id, report in writer.reports(transfer).items():
+    written = [(each, writer.reports(each)) for each in (event.result.transfers if event.result else ())]
+    together = headers.of_group([report_id for _, reports in written for report_id in reports])
+    for transfer, reports in written:
+        for report_id, report in reports.items():
             told = {
                 headers.MESSAGE_ID: report_id,
                 headers.TYPE: listed.TRANSFER,
                 headers.STATUS: transfer.kind,
                 headers.TRADE_ID: report_id,
                 headers.ORIGINAL_TRADE_ID: event.label,
+                **together,
             }
             yield Message(topic, fixml.message(report), transfer.key.account.encode(), told)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from hashlib import sha256
 
-from services.closes.common.evidence import Evidence
-from services.closes.common.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
 from services.closes.listed.book import label_of, position_event, read_notice, stays_open
 from services.closes.listed.job import transfer_messages, writer_for
+from services.closes.reconcile.evidence import Evidence
+from services.closes.reconcile.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
 from topics import headers
 from topics.bus import Message, Record
 from topics.catalogue import POSITIONS, TRANSFERS

@@ -7,12 +7,13 @@ from pathlib import Path
 from conversion.holds import NO_HOLDS, Holds
 from conversion.listed.contracts import Instruction, PositionKey
 from conversion.listed.convert import ListedClose, convert_positions
-from conversion.listed.results import Refusal, Result
-from conversion.listed.totals import ListedTotals, totals_of
+from conversion.listed.results import ListedTotals, Refusal, Result, totals_of
+from reports.catalogue import CASH_FLOWS, reports_of
 from reports.inputs.positions import PositionFile, unmatched_instruction
-from services.closes.common.earlier_output import tables_of
-from services.closes.common.whole_output import whole_output
 from services.closes.listed import folder
+from services.closes.output.earlier_output import tables_of
+from services.closes.output.tables import sorted_tables
+from services.closes.output.whole_output import whole_output
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,7 @@ def write_book(book: ConvertedBook, out: Path, indicative: bool, advance: Callab
     close = book.close
     with whole_output(out) as staging:
         staging.superseded.update(
-            tables_of(out, close.day, folder.INDICATIVE_HEADERS if indicative else folder.HEADERS)
+            tables_of(out, close.day, [CASH_FLOWS] if indicative else reports_of("listed"))
         )
         folder.write_indicative(staging.folder, close.day, close.contract_map(), book.results)
         if indicative:
@@ -49,5 +50,6 @@ def write_book(book: ConvertedBook, out: Path, indicative: bool, advance: Callab
         for results in folder.by_firm(book.results).values():
             folder.write_firm_files(staging.folder, close.program, close.day, closed_at, results)
             advance(len(results))
-        folder.write_transfers(staging.folder, book.results)
-        folder.write_outcomes(staging.folder, book.results, book.refusals)
+        folder.write_house_tables(staging.folder, book.results, book.refusals)
+        with sorted_tables(staging.folder, reports_of("listed")) as add:
+            add(folder.cash_lines(close.program, close.day, book.results))

@@ -7,9 +7,10 @@ from itertools import groupby
 from conversion.listed.contracts import exact_cash
 from conversion.listed.prices import Prices
 from conversion.listed.results import Result
+from conversion.swaps.causes import Cause
 from pricing.market.data import MarketData
-from services.closes.common.formatting import number, percent, signed, words
-from services.closes.common.items import Cause, Chart, Detail, Item, Node, Point, Table
+from services.closes.display.formatting import number, percent, signed, words
+from services.closes.display.items import Chart, Detail, Item, Node, Point, TextTable
 from services.closes.listed.job import listed_program
 from topics.bus import Record
 from topics.catalogue import TRANSFERS, Topic
@@ -93,7 +94,7 @@ def _option_facts(prices: Prices) -> dict[str, str]:
     return {"Precise strike": number(prices.precise_strike), "Implied volatility": percent(prices.volatility)}
 
 
-def _prices(result: Result, prices: Prices) -> Table:
+def _prices(result: Result, prices: Prices) -> TextTable:
     rows: list[tuple[str, ...]] = [
         ("Contract", str(result.position.key.contract), str(prices.successor)),
         ("Price", number(prices.offset_price), number(prices.onset_price)),
@@ -104,10 +105,10 @@ def _prices(result: Result, prices: Prices) -> Table:
             ("Underlying", str(prices.offset_underlying), str(prices.onset_underlying)),
             ("Premium, one long", *premiums),
         ]
-    return Table("Terms before and after", ("", "Offset", "Onset"), tuple(rows), "comparison")
+    return TextTable("Terms before and after", ("", "Offset", "Onset"), tuple(rows), "comparison")
 
 
-def _transfers(result: Result) -> Table:
+def _transfers(result: Result) -> TextTable:
     rows = (
         (
             each.account,
@@ -120,7 +121,9 @@ def _transfers(result: Result) -> Table:
         )
         for each in result.transfers
     )
-    return Table("Transfers", ("Account", "Kind", "Contract", "Long", "Short", "Price", "Residual"), (*rows,))
+    return TextTable(
+        "Transfers", ("Account", "Kind", "Contract", "Long", "Short", "Price", "Residual"), (*rows,)
+    )
 
 
 def transfers_due(totals: Totals) -> dict[Topic, int]:

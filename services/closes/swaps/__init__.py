@@ -1,1 +1,1 @@
-"""The book of swaps and its close, which `convert` and the conversion service share."""
+"""The close of swaps, which `convert` and the conversion service share."""

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
-from decimal import Decimal
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,13 +11,12 @@ from conversion.ids import is_reserved
 from conversion.market_controls import market_controls
 from conversion.remarks import Remark
 from conversion.swaps.converter import Converter
-from conversion.swaps.holding import held, under_holds
-from conversion.swaps.margin import PriceAlignment, settle_adjustment
+from conversion.swaps.holds import held, under_holds
 from conversion.swaps.needs import MarketNeeds
 from conversion.swaps.netting.netter import Netter
-from conversion.swaps.netting.rules import Method, NettingElection
+from conversion.swaps.netting.rules import NettingElection
 from conversion.swaps.program import SwapProgram
-from conversion.swaps.results import Outcome, TradeResult, terminated_trade
+from conversion.swaps.results import FlowsByTrade, TradeResult, terminated_trade
 from conversion.swaps.risk import RiskMeter
 from conversion.swaps.short_curve import ShortCurve
 from conversion.trade import INDEX_CONVERSION, Trade
@@ -29,29 +26,19 @@ from reports.inputs.parties import Reference
 from reports.sdr.codes import EventTypes
 from reports.sdr.record import SdrRecord
 from reports.sdr.reporting import compression_records, sdr_records, valuation_record
-from services.closes.swaps.book import Entry
-from services.closes.swaps.catching_up import caught_up
-from services.closes.swaps.intake import Notice, decode_trade
-from services.closes.swaps.remarks import market_gaps, netting_savings, risk_changes, unmatched_holds
-from services.closes.swaps.schema_check import SchemaCheck
+from services.closes.book.cash import Ledger, OpenTrade, adjustment_due
+from services.closes.book.events import Closed, EventHead, account_event, rejection_event, scope_of
+from services.closes.book.intake import SchemaCheck, decode_trade
+from services.closes.book.remarks import (
+    cash_remarks,
+    market_gaps,
+    netting_savings,
+    risk_changes,
+    unmatched_holds,
+)
+from services.closes.book.trades import Entry
 from topics.bus import MAX_RECORD_BYTES
-from topics.events.conversions import ACCOUNT_KEY, TRADE_CLOSED_FORMAT, TradeClosed
-
-CHUNK_SIZE = 500  # trades priced together: enough to pay for numpy's overhead, few enough to stay in cache
-
-
-class EventHead(NamedTuple):
-    """The first fields of every event of one close."""
-
-    format: int
-    program: str
-    business_date: date
-    timestamp: datetime
-
-
-class Closed(NamedTuple):
-    event: TradeClosed
-    confirmations: list[Confirmation]  # in the order to send: each termination, then its replacements
+from topics.events.conversions import TRADE_CLOSED_FORMAT, TradeClosed
 
 
 class SwapCloser:
@@ -67,13 +54,14 @@ class SwapCloser:
         max_record_bytes: int = MAX_RECORD_BYTES,
     ) -> None:
         self._max_record_bytes = max_record_bytes
+        self.confirms = True  # an indicative run has no use for the FpML
         self.program = program
         self.business_date = business_date
         self.timestamp = (timestamp or program.close.moment(business_date)).astimezone(UTC)
         self.holds, self._market = holds, market
         self._converter = Converter(program, market, business_date)
         self._short_curve = ShortCurve(program.controls, self._converter.pricer.market)
-        self._price_alignment = PriceAlignment(self._converter.pricer, program.legacy_index.successor)
+        self._ledger = Ledger(self._converter.pricer, program.legacy_index.successor)
         self._event_types = program.sdr.termination_event, program.sdr.new_trade_event
         EventTypes(*self._event_types)  # refuses a pair that the specification does not allow
         self._head = EventHead(TRADE_CLOSED_FORMAT, program.name, business_date, self.timestamp)
@@ -86,32 +74,43 @@ class SwapCloser:
         """What a preview says of these events, besides their outcomes and cash."""
         results = [event.result for event in events if event.result and not event.result.netted]
         yield from unmatched_holds(events)
+        yield from cash_remarks(events)
         yield from netting_savings(events)
         yield from market_gaps(results, MarketNeeds(self._converter).gaps(results))
         yield from risk_changes(RiskMeter(self._converter.pricer), results)
 
-    def close(self, entries: Sequence[Entry], confirm: bool = True) -> list[Closed]:
+    def close(self, entries: Sequence[Entry]) -> list[Closed[TradeClosed]]:
         """One for each entry, in order. The result does not depend on how the book is chunked."""
-        rejections = [entry.rejection for entry in entries]
-        trades = [
-            self._with_execution(decode_trade(entry.content))
-            for entry, rejected in zip(entries, rejections, strict=True)
-            if not rejected
+        opened = [self._open(entry) for entry in entries if not entry.rejection]
+        results, flows_of = self._converter.convert([each.priced for each in opened])
+        events = list(map(self._event, opened, results))
+        closed = [Closed(event) for event in events]
+        if self.confirms:
+            writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
+            closed = list(
+                map(self._confirmed, events, writer.write_groups(list(map(_trades_to_confirm, events))))
+            )
+        settled = iter(self._settled(opened, closed, flows_of))
+        return [
+            Closed(rejection_event(self._head, entry, notice))
+            if (notice := entry.rejection)
+            else next(settled)
+            for entry in entries
         ]
-        converted, flows_of = self._converter.convert(trades)
-        results = iter(converted)
-        events = [
-            rejection_event(self._head, entry, notice) if notice else self._event(entry, next(results))
-            for entry, notice in zip(entries, rejections, strict=True)
-        ]
-        events = caught_up(entries, events, self._converter.pricer, self.program.currency)
-        if not confirm:
-            return [Closed(event, []) for event in events]
-        writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
-        return list(map(self._confirmed, events, writer.write_groups(list(map(_trades_to_confirm, events)))))
+
+    def _open(self, entry: Entry) -> OpenTrade:
+        return self._ledger.open(entry, self._with_execution(decode_trade(entry.content)))
+
+    def _settled(
+        self, opened: Sequence[OpenTrade], closed: Sequence[Closed[TradeClosed]], flows_of: FlowsByTrade
+    ) -> list[Closed[TradeClosed]]:
+        events = self._ledger.settle(
+            list(zip(opened, (each.event for each in closed), strict=True)), flows_of
+        )
+        return [Closed(event, each.confirmations) for event, each in zip(events, closed, strict=True)]
 
     def _with_execution(self, trade: Trade) -> Trade:
-        """One that this program booked was executed at that day's close, which its confirmation does not say."""
+        """A trade that this program booked was executed at that day's close. Its confirmation does not say so."""
         is_booked_here = (
             trade.originating_event == INDEX_CONVERSION and trade.cleared_date < self.business_date
         )
@@ -119,50 +118,44 @@ class SwapCloser:
             return trade
         return replace(trade, executed=self.program.close.moment(trade.cleared_date))
 
-    def net(self, entries: Sequence[tuple[Entry, Method]]) -> list[Closed]:
+    def net(self, entries: Sequence[tuple[Entry, NettingElection]]) -> list[Closed[TradeClosed]]:
         """Those of the entries that netting or blending ends. It comes before `close`, which takes the remnants."""
         free = {
-            entry.key: (entry, trade, method)
-            for entry, method in entries
-            for trade in [decode_trade(entry.content)]
-            if not (
-                entry.clash
-                or entry.adjustment is None
-                or self.holds.covering(entry.key, trade.account, trade.firm)
-            )
+            entry.key: (opened, election)
+            for entry, election in entries
+            for opened in [self._ledger.open(entry, decode_trade(entry.content))]
+            if not (entry.hold or entry.is_on_prior_curve)
+            if not self.holds.covering(entry.key, opened.trade.account, opened.trade.firm)
         }
-        compressions, flows_of = Netter(self._converter).net(each[1:] for each in free.values())
+        by_client = {(e.trade.firm, e.trade.account) for e, election in free.values() if election.by_client}
+        compressions, flows_of = Netter(self._converter, by_client).net(
+            (each.priced, election.method) for each, election in free.values()
+        )
         writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
-        groups = []
-        for results in compressions:
-            own = [free[each.trade.trade_id][0] for each in results]
-            events = list(map(self._event, own, results))
-            events = caught_up(own, events, self._converter.pricer, self.program.currency)
-            if not all(event.result and event.result.netted for event in events):
-                continue  # one has a payment of a skipped day that cannot be worked out
-            groups.append(events)
+        groups = [
+            [self._event(free[each.trade.trade_id][0], each) for each in results] for results in compressions
+        ]
         written = iter(
             writer.write_groups([_trades_to_confirm(event) for events in groups for event in events])
         )
-        closed: list[Closed] = []
+        closed: list[Closed[TradeClosed]] = []
         for events in groups:
             together = [Closed(event, next(written)) for event in events]
             if not any(self._unsendable(confirmations) for _, confirmations in together):
                 closed += together
-        return closed
+        return self._settled([free[each.event.key][0] for each in closed], closed, flows_of)
 
-    def refused(self, elections: Iterable[tuple[NettingElection, str]]) -> list[Closed]:
+    def refused(self, elections: Iterable[tuple[NettingElection, str]]) -> list[Closed[TradeClosed]]:
         return [
             Closed(account_event(self._head, "netting", each.firm, each.account, "rejected", why), [])
             for each, why in elections
         ]
 
-    def _event(self, entry: Entry, result: TradeResult) -> TradeClosed:
-        trade, previous = result.trade, Decimal(entry.previous_adjusted_npv)
-        result = self._short_curve.noted(under_holds(result, self.holds))
-        if entry.clash and result.is_booked:
-            result = held(result, entry.clash)
-        paid, due = settle_adjustment(result, entry.adjustment_due)
+    def _event(self, opened: OpenTrade, result: TradeResult) -> TradeClosed:
+        entry, trade = opened.entry, opened.trade
+        result = self._short_curve.noted(under_holds(self._ledger.as_confirmed(opened, result), self.holds))
+        if entry.hold:
+            result = under_holds(result, Holds([entry.hold]))
         return TradeClosed(
             *self._head,
             key=entry.key,
@@ -173,16 +166,15 @@ class SwapCloser:
             outcome=result.outcome,
             reason=result.reason,
             result=result,
-            previous_adjusted_npv=previous,
-            price_alignment=self._price_alignment.on(previous),
             sdr_event_types=self._event_types,
-            cash_adjustment=paid,
-            adjustment_due=due,
+            sdr_strict_priors=self.program.sdr.strict_priors,
+            adjustment_due=adjustment_due(entry, result),
+            scope=scope_of(result),
             sdr_valuations=self.program.sdr.valuations,
-            awaits_clearing=trade.cleared_date > self.business_date and not previous,
+            awaits_clearing=trade.cleared_date > self.business_date and not opened.balance.margin,
         )
 
-    def _confirmed(self, event: TradeClosed, confirmations: list[Confirmation]) -> Closed:
+    def _confirmed(self, event: TradeClosed, confirmations: list[Confirmation]) -> Closed[TradeClosed]:
         if event.result and (fault := self._unsendable(confirmations)):
             reason = f"a confirmation would be {fault}"
             return Closed(
@@ -190,33 +182,14 @@ class SwapCloser:
             )
         return Closed(event, confirmations)
 
-    def _unsendable(self, confirmations: list[Confirmation]) -> str | None:
-        """One that the bus cannot carry would stop its partition for ever, so its trade is held instead."""
+    def _unsendable(self, confirmations: Sequence[Confirmation]) -> str | None:
+        """A message that the bus cannot carry would stop its partition for ever, so its trade is held instead."""
         for each in confirmations:
             if len(each.content) > self._max_record_bytes:
                 return f"over the limit of {self._max_record_bytes:,} bytes a record"
             if fault := self._schema.fault(each.content):
                 return fault
         return None
-
-
-def rejection_event(head: EventHead, entry: Entry, notice: Notice) -> TradeClosed:
-    ids = notice.trade_id, notice.firm, notice.account
-    outcome: Outcome = "out_of_scope" if notice.superseded else "rejected"
-    return TradeClosed(*head, entry.key, entry.source, *ids, outcome, str(notice.problem))
-
-
-def account_event(
-    head: EventHead,
-    source: str,
-    firm: str | None,
-    account: str,
-    outcome: Outcome,
-    reason: str,
-) -> TradeClosed:
-    """A row of the outcomes for something about an account, rather than a trade."""
-    key = f"{ACCOUNT_KEY}{source}/{firm or ''}/{account}"
-    return TradeClosed(*head, key, source, None, firm, account, outcome, reason)
 
 
 def _trades_to_confirm(event: TradeClosed) -> list[Trade]:
@@ -251,7 +224,7 @@ def _booking_records(event: TradeClosed, reference: Reference) -> list[SdrRecord
             trades,
             event.timestamp,
             reference,
-            EventTypes(*event.sdr_event_types),
+            EventTypes(*event.sdr_event_types, event.sdr_strict_priors),
             conversion.compensation_fees(),
         )
     return records

@@ -1,13 +1,14 @@
 """Swaps as a kind of close, and the book of trades that other kinds share with it."""
 
+from services.closes.book.booking import TradeReader
+from services.closes.book.overtaken import refuse_if_overtaken
+from services.closes.book.upgrades import read_again
 from services.closes.contract import Book, Kind, View
-from services.closes.swaps.booking import TradeReader
 from services.closes.swaps.closer import sdr_records_of
 from services.closes.swaps.files import TradeFiles
 from services.closes.swaps.job import SwapJobs, swap_program
 from services.closes.swaps.market_view import charts_under
 from services.closes.swaps.proof import TradeProof
-from services.closes.swaps.rereading import read_again
 from services.closes.swaps.view import TradeEvents, swap_messages, value_is_kept
 from topics import headers
 from topics.catalogue import TRADES
@@ -38,5 +39,6 @@ SWAPS = Kind(
         charts=charts_under(swap_program),
     ),
     sdr={headers.TRADE_CLOSED: lambda record, reference: sdr_records_of(trade_event(record), reference)},
+    check_preview=refuse_if_overtaken,
     reuses_previews=True,
 )

@@ -10,8 +10,8 @@ from conversion.swaps.program import CurrencyProgram
 from pricing.errors import InputError
 from pricing.market.data import OVERNIGHT, MarketData
 from pricing.market.day_market import DayMarket
-from services.closes.common.items import Chart, Point
 from services.closes.contract import ProgramKeys
+from services.closes.display.items import Chart, Point
 from topics.events.cycles import CycleStarted
 
 _TERM_DAYS = {"1M": 30, "3M": 91, "6M": 182} | {

@@ -1,50 +1,96 @@
-"""A book's trades that may net, in batches. `convert` and the service both go through them before converting."""
+"""The stage between booking and converting, in which the accounts that elect it are netted."""
 
+import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from datetime import date
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import msgspec
 
 from conversion.discounting.elections import AccountKey, match_elections
 from conversion.swaps.netting.netter import span_of
-from conversion.swaps.netting.rules import Method, NettingElection
-from services.closes.swaps.book import Entry, TradeBook
-from services.closes.swaps.intake import decode_trade
+from conversion.swaps.netting.rules import NettingElection
+from services.closes.book.events import Closed
+from services.closes.book.intake import decode_trade
+from services.closes.book.stages import BookClose, BookStage, Step
+from services.closes.book.trades import Entry
+from services.closes.swaps.closer import SwapCloser
+from topics.bus import Record
+from topics.events.conversions import trade_event
+from topics.events.cycles import CycleProgressed
 
-Place = tuple[str, str, str]  # a firm, an account and a span. Only trades in one place can net together
+# A firm, an account, and the start and end of a swap. Only swaps that have all in common can net together.
+Bucket = tuple[str, str, str]
 
 
 class Batch(NamedTuple):
-    entries: list[tuple[Entry, Method]]
-    last: Place
-    is_last: bool
+    entries: list[tuple[Entry, NettingElection]]
+    refused: list[tuple[NettingElection, str]]
 
 
-class NettingPlan:
-    """A remnant has its trades' place. So a plan made part-way through has the same batches still to come."""
+class Netting(BookStage[SwapCloser, Batch]):
+    """A remnant is in its trades' bucket. So a stage that is resumed finds the same batches still to come."""
 
-    def __init__(self, book: TradeBook, day: date, elections: Sequence[NettingElection]) -> None:
-        self._book = book
-        places: dict[Place, list[str]] = defaultdict(list)
-        holders: set[AccountKey] = set()
-        for key, content in book.of_accounts(day, [each.account for each in elections]):
+    name, title = "netting", "Netting"
+
+    def __init__(
+        self,
+        close: BookClose,
+        closer: Callable[[], SwapCloser],
+        elections: Callable[[], Sequence[NettingElection]],
+    ) -> None:
+        super().__init__(close, closer)
+        self._elections = cache(elections)
+
+    def steps(self, last: CycleProgressed | None) -> Iterator[Step[Batch]]:
+        if (last and not last.cursor) or not self._elections():
+            return
+        close = self._close
+        close.book.check_ids(close.ids)
+        buckets, holders = self._buckets()
+        elected, refused = match_elections(self._elections(), holders)
+        emptied = self._note_accounts() - {account for _, account in holders}
+        after = msgspec.convert(last.cursor["after"], Bucket) if last else ("",) * 3
+        due = sorted(
+            each for each, keys in buckets.items() if len(keys) > 1 and each[:2] in elected and each > after
+        )
+        done, total = (last.done, last.total) if last else (0, sum(len(buckets[each]) for each in due))
+        batch = Batch([], [] if last else [each for each in refused if each[0].account not in emptied])
+        for bucket in due:  # a batch has whole buckets, so it may be larger than a chunk
+            batch.entries.extend((each, elected[bucket[:2]]) for each in close.book.entries(buckets[bucket]))
+            if bucket != due[-1] and len(batch.entries) >= close.chunk_size:
+                done += len(batch.entries)
+                yield Step(batch, done, total, {"after": list(bucket)}, False)
+                batch = Batch([], [])
+        yield Step(batch, total, total, {}, True)
+
+    def work(self, batch: Batch) -> list[Closed[Any]]:
+        return self._closer().refused(batch.refused) + (
+            self._closer().net(batch.entries) if batch.entries else []
+        )
+
+    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
+        self._note_accounts()
+        self._close.history.replay(list(map(trade_event, events)), is_last=False)
+
+    def _buckets(self) -> tuple[dict[Bucket, list[str]], set[AccountKey]]:
+        """The keys of the electing accounts' swaps, and those of the accounts that have any trade."""
+        buckets, holders = defaultdict[Bucket, list[str]](list), set[AccountKey]()
+        for key, content in self._close.book.of_accounts(
+            self._close.day, [e.account for e in self._elections()]
+        ):
             trade = decode_trade(content)
             holders.add((trade.firm, trade.account))
             if span := span_of(trade):
-                places[trade.firm, trade.account, span].append(key)
-        self._elected, self.refused = match_elections(elections, holders)
-        self.accounts = {account for _, account in holders}
-        self._places = sorted(
-            (place, keys) for place, keys in places.items() if len(keys) > 1 and place[:2] in self._elected
-        )
-        self.size = sum(len(keys) for _, keys in self._places)
+                buckets[trade.firm, trade.account, span].append(key)
+        return buckets, holders
 
-    def batches(self, size: int, after: Place | None = None) -> Iterator[Batch]:
-        """Each has whole places, so it may pass `size`."""
-        entries: list[tuple[Entry, Method]] = []
-        for place, keys in self._places:
-            if after is None or place > after:
-                entries += [(each, self._elected[place[:2]].method) for each in self._book.entries(keys)]
-                if (is_last := place == self._places[-1][0]) or len(entries) >= size:
-                    yield Batch(entries, place, is_last)
-                    entries = []
+    def _note_accounts(self) -> set[str]:
+        """Every account that has had trades while it elected. Its election stays good when it has none left."""
+        self._close.sql.execute(
+            "INSERT OR IGNORE INTO netting_accounts"
+            " SELECT account FROM entries WHERE account IN (SELECT value FROM json_each(?))",
+            (json.dumps([each.account for each in self._elections()]),),
+        )
+        return {account for (account,) in self._close.sql.execute("SELECT account FROM netting_accounts")}

@@ -1,5 +1,6 @@
 """Proof, from the topics alone, that complete cycles of the book of trades lost nothing and doubled nothing."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from functools import cache, partial
@@ -10,13 +11,15 @@ from fpml.reading.documents import read_document
 from pricing.errors import InputError
 from pricing.terms import Swap
 from reports.firms.products import currency_of
-from reports.sdr import reporting as sdr
-from reports.sdr.payments import compensations_in
-from services.closes.common.evidence import Evidence
-from services.closes.common.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
-from services.closes.swaps.booking import TradeReader
-from services.closes.swaps.earlier_closes import other_currencies
-from services.closes.swaps.glancing import only_trade_id
+from reports.sdr.codes import ERROR, MODIFY, NEW, REVIVE, TERMINATE
+from reports.sdr.legs import compensations_in
+from reports.sdr.record import from_json
+from services.closes.book.booking import TradeReader
+from services.closes.book.earlier_closes import other_currencies
+from services.closes.book.trades import left_key
+from services.closes.reconcile.evidence import Evidence
+from services.closes.reconcile.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
+from services.closes.swaps.cash_proof import CashProof
 from services.runtime.dead_letters import source_name
 from topics import headers
 from topics.bus import Record
@@ -25,7 +28,8 @@ from topics.events.conversions import TradeClosed, is_about_an_account, totals_o
 from topics.events.cycles import CycleStarted
 
 _MARK_BYTES = 2048
-_ACTIONS = {"TERMINATED": sdr.TERMINATE, "CLEARED": sdr.NEW, "AMENDED": sdr.MODIFY}
+_IN_A_REVERSAL = {ERROR: TERMINATE, REVIVE: NEW}
+_ACTIONS = {"TERMINATED": TERMINATE, "CLEARED": NEW, "AMENDED": MODIFY}
 
 
 class _Refused:
@@ -41,7 +45,7 @@ class _Refused:
                     self.nameless.add((letter.partition, told.get(headers.SOURCE_OFFSET)))
 
     def may_hold(self, record: Record) -> bool:
-        """If so, only the whole reader can say under what name it was refused."""
+        """Whether the record may have been refused. Only the full reader can then say under what name."""
         return headers.FAULT in record.headers or hash(record.value[:_MARK_BYTES]) in self._marks
 
 
@@ -58,6 +62,7 @@ class TradeProof:
         self._messages = tally("terminations and replacements against messages", EXACTLY_ONCE)
         self._reports = tally("messages against SDR records", EXACTLY_ONCE)
         self._cash = tally("cash against messages, SDR records and control totals", EXACTLY_ONCE)
+        self._ledger = CashProof(evidence)
 
     def count_book(self) -> None:
         self._evidence.count_inputs(TRADES, partial(self._arrival_counter, _Refused(self._evidence)))
@@ -67,7 +72,7 @@ class TradeProof:
 
     def count_events(self) -> None:
         self._evidence.count_events(
-            trade_event, self._count, totals_of, self._trades, self._cash, self._carry
+            trade_event, self._count, totals_of, self._trades, self._cash, self._carry, self._ledger.count
         )
 
     def _count(self, event: TradeClosed, cycle: str) -> None:
@@ -78,7 +83,7 @@ class TradeProof:
             self._count_left_open(event, cycle)
 
     def _carry(self, event: TradeClosed, cycle: str) -> None:
-        """Its trades arrived on another night. One that it terminated should have no further outcome."""
+        """Count an event of an earlier night. A trade that it terminated should have no further outcome."""
         if not is_about_an_account(event):
             if event.result and not (event.result.is_booked or event.result.netted):
                 self._trades.vouch(_name(event.trade_id, event.source))
@@ -98,8 +103,17 @@ class TradeProof:
                 f"{following}: cash adjustment of {event.adjustment_due} on trade {event.trade_id}"
             )
         left = [each.trade.trade_id for each in event.positions() if each.status == "CLEARED"]
-        for trade_id in left:
-            self._book.expect(f"{following}: trade {trade_id!r}")
+        keys, balance = left, event.balance
+        if (
+            event.result
+            and event.outcome != "rejected"
+            and balance
+            and balance.end
+            and not balance.is_settled
+        ):
+            keys = [*left, left_key(event.result.trade, balance.end)]
+        for key in keys:
+            self._book.expect(f"{following}: trade {key!r}")
         return left
 
     def _next_close_in(self, cycle: int, currency: str) -> str | None:
@@ -132,11 +146,14 @@ class TradeProof:
     def _count_adjustment(self, event: TradeClosed, this: str) -> None:
         """What one close leaves due, the next pays, or carries on if it cannot value the trade."""
         carried = event.adjustment_due if event.outcome != "revalued" else None
+        is_returned = event.balance and event.balance.end == event.balance.start
         if amount := event.cash_adjustment or carried:
-            self._cash.find(f"{this}: cash adjustment of {amount} on trade {event.trade_id}")
+            (self._cash.vouch if is_returned else self._cash.find)(
+                f"{this}: cash adjustment of {amount} on trade {event.trade_id}"
+            )
 
     def _count_event(self, event: TradeClosed, this: str) -> None:
-        self._trades.find(_name(event.trade_id, event.source))
+        (self._trades.vouch if event.has_left else self._trades.find)(_name(event.trade_id, event.source))
         self._book.find(f"{this}: trade {event.key!r}")
         if event.outcome == "rejected" and event.result is None:
             self._rejections.expect(event.source)
@@ -168,7 +185,7 @@ class TradeProof:
         self._trades.find(_name(trade.trade_id))
 
     def _expect_amendment(self, trade: Trade, amount: Decimal, cycle: str) -> None:
-        name = _amendment(trade.trade_id, cycle)
+        name = _amendment(trade.trade_id, cycle, str(trade.fee_count))
         self._expect_confirmation(
             trade.firm, "AMENDED", name, trade.original_id or "", _upfront_fees(trade, name)
         )
@@ -194,7 +211,8 @@ class TradeProof:
         told = record.headers
         status, trade_id = told.get(headers.STATUS, ""), told.get(headers.TRADE_ID, "")
         if status == "AMENDED":
-            trade_id = _amendment(trade_id, told[headers.CYCLE])
+            fee_count = told.get(headers.MESSAGE_ID, "").rpartition("-")[2]
+            trade_id = _amendment(trade_id, told[headers.CYCLE], fee_count)
         self._messages.find(_message(record.topic, status, trade_id, told.get(headers.ORIGINAL_TRADE_ID, "")))
         self._reports.expect(f"{_ACTIONS.get(status)} of trade {trade_id}")
         if status != "TERMINATED" and UPFRONT_FEE.encode() in record.value:
@@ -204,7 +222,7 @@ class TradeProof:
 
     def _count_sdr_record(self, record: Record) -> None:
         try:
-            report = sdr.from_json(record.value)
+            report = from_json(record.value)
         except InputError:
             return  # then the record that it should be is missing
         if report.valuation_amount:
@@ -212,9 +230,10 @@ class TradeProof:
             self._reports.find(_valuation(report.trade_id, day, -Decimal(report.valuation_amount)))
             return
         name = report.trade_id
-        if report.action_type == sdr.MODIFY:
-            name = _amendment(name, record.headers[headers.CYCLE])
-        self._reports.find(f"{report.action_type} of trade {name}")
+        if report.action_type == MODIFY:
+            fee_count = re.split("[-~]", report.record_id.removeprefix(MODIFY))[0]
+            name = _amendment(name, record.headers[headers.CYCLE], fee_count)
+        self._reports.find(f"{_IN_A_REVERSAL.get(report.action_type, report.action_type)} of trade {name}")
         for amount in compensations_in(report) if report.payment_amount else ():
             self._cash.find(sdr_payment(name, amount))
 
@@ -241,12 +260,29 @@ def sdr_payment(trade_id: str, amount: Decimal) -> str:
     return f"SDR payment of {amount.normalize():f} on trade {trade_id}"
 
 
-def _amendment(trade_id: str, cycle: str) -> str:
-    """A trade is cleared and terminated once, but may be amended in many cycles."""
-    return f"{trade_id} in cycle {cycle}"
+def _amendment(trade_id: str, cycle: str, fee_count: str) -> str:
+    """A trade may be amended often. The ids of each message and SDR record have the count of its fees."""
+    return f"{trade_id} in cycle {cycle}, with {fee_count} fees"
 
 
 def _upfront_fees(trade: Trade, name: str = "") -> Iterator[str]:
     fees = trade.product.fees if isinstance(trade.product, Swap) else ()
     for number, fee in enumerate((fee for fee in fees if fee.kind == UPFRONT_FEE and fee.amount), 1):
         yield f"upfront fee {number} of {fee.amount.normalize():f} on trade {name or trade.trade_id}"
+
+
+_HEADER_WITHIN = 4096  # bytes from the start
+_first_identifier = re.compile(
+    rb'<tradeHeader(?: xsi:type="[\w:]+")?>\s*<partyTradeIdentifier>\s*<partyReference href="\w+" ?/>\s*'
+    rb'(?:<tradeId tradeIdScheme="\w+">[^<]*</tradeId>\s*)*?'
+    rb'<tradeId tradeIdScheme="cme_trade_id">([\w.:-]+)</tradeId>'
+).search
+
+
+def only_trade_id(message: bytes) -> str | None:
+    """Find it without parsing, and without the workers' reader. None for all but the plainest spelling."""
+    found = _first_identifier(message, 0, _HEADER_WITHIN)
+    if found is None or message.count(b"tradeHeader") != 2:
+        return None
+    end = message.find(b"</partyTradeIdentifier>", found.end())
+    return None if end < 0 or b"issuer" in message[found.end() : end] else found[1].decode()

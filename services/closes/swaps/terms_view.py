@@ -8,8 +8,9 @@ from operator import attrgetter
 from conversion.swaps.explain import Flow, Statement
 from conversion.trade import Trade
 from pricing.terms import Adjustment, Fixed, Floating, Fra, Leg, Steps, Swap, Swaption
-from services.closes.common.formatting import ABSENT, compact, counted, number, percent, signed, words
-from services.closes.common.items import Table
+from reports.wording import counted
+from services.closes.display.formatting import ABSENT, compact, number, percent, signed, words
+from services.closes.display.items import TextTable
 
 _FLOW_COLUMNS = (
     "Paid", "Period", "Basis", "Fixing", "Window", "Notional", "Rate %", "Spread %", "Amount", "Discount", "Value",
@@ -50,7 +51,7 @@ def trade_facts(trade: Trade) -> dict[str, str]:
     return facts | {words(scheme): value for scheme, value in trade.other_ids}
 
 
-def terms_table(trades: Sequence[tuple[str, Trade]]) -> Table:
+def terms_table(trades: Sequence[tuple[str, Trade]]) -> TextTable:
     """A column for each role and its trade. A row that is empty for all is left out."""
     columns = [dict(_terms(trade)) for _, trade in trades]
     rows: list[tuple[str, ...]] = []
@@ -60,7 +61,7 @@ def terms_table(trades: Sequence[tuple[str, Trade]]) -> Table:
             if any(cells := [column.get(key) for column in columns]):
                 rows.append((key[1], *(cell or ABSENT for cell in cells)))
     title = "Terms before and after" if len(trades) > 1 else "Terms"
-    return Table(title, ("", *(words(role) for role, _ in trades)), tuple(rows), "comparison")
+    return TextTable(title, ("", *(words(role) for role, _ in trades)), tuple(rows), "comparison")
 
 
 def _terms(trade: Trade) -> Iterator[tuple[tuple[str, str], str | None]]:
@@ -113,7 +114,7 @@ def _adjustment(adjustment: Adjustment) -> str:
     return " ".join((adjustment.convention, *adjustment.centres))
 
 
-def flows_table(statement: Statement) -> Table:
+def flows_table(statement: Statement) -> TextTable:
     rows: list[tuple[str, ...]] = []
     unpaid = [flow for flow in statement.flows if flow.discount_factor is not None]
     for leg, flows in groupby(unpaid, attrgetter("leg")):
@@ -121,7 +122,7 @@ def flows_table(statement: Statement) -> Table:
     value = f"NPV {number(statement.mark.npv)}" if statement.mark else "not valued"
     before = " before the compensation" if statement.role == "successor" else ""
     title = f"{words(statement.role)} {statement.trade.trade_id}: {value}{before}"
-    return Table(title, _FLOW_COLUMNS, tuple(rows))
+    return TextTable(title, _FLOW_COLUMNS, tuple(rows))
 
 
 def _flow_cells(flow: Flow) -> tuple[str, ...]:

@@ -6,15 +6,15 @@ from decimal import Decimal
 import msgspec
 
 from conversion.programs import check_settings
+from conversion.swaps.causes import Cause
 from conversion.swaps.converter import Converter
 from conversion.swaps.explain import Explanation, explain
-from conversion.swaps.netted import Netted
 from conversion.swaps.program import SwapProgram
-from conversion.swaps.results import TradeResult
+from conversion.swaps.results import Netted, TradeResult
 from conversion.trade import Trade
 from pricing.market.data import MarketData
-from services.closes.common.formatting import number
-from services.closes.common.items import Cause, Detail, Equation, Item, Node
+from services.closes.display.formatting import number
+from services.closes.display.items import Detail, Equation, Item, Node
 from services.closes.swaps.terms_view import (
     flows_table,
     product_summary,

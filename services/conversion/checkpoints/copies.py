@@ -12,11 +12,11 @@ from services.runtime.cycles import cycle_event
 from services.runtime.state import PartitionState
 from services.runtime.worker import Pace
 from topics import headers
-from topics.backwards import read_backwards
 from topics.bus import Bus, Place
 from topics.catalogue import CONVERSIONS, CYCLES, Catalogue, Topic
 from topics.events.checkpoints import CheckpointSaved
 from topics.events.cycles import CycleEvent, CycleProgressed, CycleStarted
+from topics.reading.backwards import read_backwards
 
 _RECORDS_AT_ONCE = 20_000
 
@@ -26,7 +26,7 @@ def cycle_digest(started: CycleEvent, finished: CycleEvent) -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Bearings:
+class CopyOffsets:
     """Where a cycle ends in one partition of the copy."""
 
     cutoffs: dict[Topic, int]
@@ -40,9 +40,9 @@ class Bearings:
             state.unstage(topic, cutoff)
 
 
-def find_bearings(
+def find_offsets(
     bus: Bus, catalogue: Catalogue, partition: int, inputs: Sequence[Topic], saved: CheckpointSaved
-) -> Generator[Pace, None, Bearings | None]:
+) -> Generator[Pace, None, CopyOffsets | None]:
     """None if the copy lacks any of the checkpoint's cycle, or ran another under its number."""
     journal = Place(catalogue.name(CYCLES), partition)
     told: list[tuple[int, CycleEvent]] = []  # newest first
@@ -62,11 +62,11 @@ def find_bearings(
     count, after = yield from _events_of(bus, Place(catalogue.name(CONVERSIONS), partition), saved.cycle)
     if count != sum(event.events for _, event in told if isinstance(event, CycleProgressed)):
         return None
-    return Bearings(cutoffs, after_cycle=told[0][0] + 1, after_events=after)
+    return CopyOffsets(cutoffs, after_cycle=told[0][0] + 1, after_events=after)
 
 
 def _events_of(bus: Bus, place: Place, cycle: int) -> Generator[Pace, None, tuple[int, int]]:
-    """How many the cycle has, and the offset from which all are of later cycles."""
+    """Returns the cycle's count of events, and the offset at which later cycles' events begin."""
     count, after = 0, bus.starts([place])[place]
     for number, record in enumerate(read_backwards(bus, place, most=_RECORDS_AT_ONCE), 1):
         if (its := record.headers.get(headers.CYCLE, "")).isdecimal() and int(its) <= cycle:

@@ -12,10 +12,9 @@ import msgspec
 from pydantic import JsonValue
 from pydantic_core import from_json, to_json
 
-from services.conversion.checkpoints.shelf import Shelf
+from services.conversion.checkpoints.topic import CheckpointTopic
 from services.runtime.cycles import Cycle, CycleLog
-from services.runtime.lazy import LazyMapping
-from services.runtime.markets import DayAside, KnownMarket
+from services.runtime.markets import DayAside, KnownMarket, LazyMapping
 from topics.bus import Place, Record
 from topics.events.checkpoints import Subject
 from topics.events.cycles import CYCLE_EVENTS, CycleEvent, CycleProgressed, CycleStarted
@@ -64,11 +63,12 @@ class _Market(msgspec.Struct):
     in_hand: list[bytes]
     aside: dict[date, DayAside]
     sources: dict[date, tuple[int, ...]]
+    left_out: tuple[int, ...] = ()
 
 
-def latest_whole(shelf: Shelf, subject: Subject, incarnation: str) -> bytes | None:
+def latest_whole(topic: CheckpointTopic, subject: Subject, incarnation: str) -> bytes | None:
     """None in a copy of the topics: there the offsets differ, and the topics themselves are read."""
-    found = next(shelf.newest_first(subject), None)
+    found = next(topic.newest_first(subject), None)
     if found is None or found.saved.incarnation != incarnation:
         return None
     return file.getvalue() if found.fetch_at_once(file := BytesIO()) else None
@@ -133,10 +133,17 @@ def _decode_event(partition: int, encoded: bytes) -> CycleEvent:
 
 
 def pack_market(market: KnownMarket) -> bytes:
-    """Without its unreadable records: those before a close's cut-off have had their dead letters."""
+    """Unreadable records are left out, since those before a close's cut-off have had their dead letters."""
     parts = [part.encode() for part in market_parts(market.in_hand)]
     return msgspec.msgpack.encode(
-        _Market(_FORMAT, market.cutoff, parts, dict(market.aside), dict(market.sources))
+        _Market(
+            _FORMAT,
+            market.cutoff,
+            parts,
+            dict(market.aside),
+            dict(market.sources),
+            tuple(sorted(market.left_out)),
+        )
     )
 
 
@@ -145,11 +152,13 @@ def unpack_market(packed: bytes) -> KnownMarket | None:
         return None
     stored = msgspec.msgpack.decode(packed, type=_Market)
     parts = (read_market_part(part, "the checkpoint of the market") for part in stored.in_hand)
-    return KnownMarket(stored.cutoff, merge_market(parts), stored.aside, stored.sources)
+    return KnownMarket(
+        stored.cutoff, merge_market(parts), stored.aside, stored.sources, frozenset(stored.left_out)
+    )
 
 
 def _is_current(packed: bytes) -> bool:
-    """In place of an older format the topics are read, which never expire."""
+    """A checkpoint in an older format is ignored, and the topics are read instead."""
     found = msgspec.msgpack.decode(packed, type=_Versioned).format
     refuse_newer("it", found, _FORMAT)
     return found == _FORMAT

@@ -8,7 +8,7 @@ import structlog
 
 from pricing.errors import InputError
 from services.conversion.checkpoints import history
-from services.conversion.checkpoints.shelf import Shelf
+from services.conversion.checkpoints.topic import CheckpointTopic
 from services.runtime.cycles import DECIDING_PARTITION, CycleLog
 from services.runtime.markets import KnownMarket
 from services.runtime.previews import PreviewLog
@@ -43,10 +43,10 @@ class CheckpointStore:
         self._previews: PreviewLog | None = None
         self._previews_ended: history.PreviewsEnded | None = None
 
-    def shelf(self, bus: Bus, partition: int) -> Shelf | None:
+    def topic(self, bus: Bus, partition: int) -> CheckpointTopic | None:
         """None in a namespace without the topic."""
         name = self._service.catalogue.name(CHECKPOINTS)
-        return Shelf(bus, Place(name, partition)) if has_topic(bus, name) else None
+        return CheckpointTopic(bus, Place(name, partition)) if has_topic(bus, name) else None
 
     def incarnation(self, bus: Bus) -> str:
         return checkpoint_incarnation(bus, self._service.catalogue, self._service.inputs)
@@ -67,7 +67,7 @@ class CheckpointStore:
         return cycle_log
 
     def preview_log(self) -> PreviewLog:
-        """Without the previews that had ended by the checkpoint that `cycle_log` read."""
+        """The log leaves out the previews that had ended by the checkpoint that `cycle_log` read."""
         previews, ended = PreviewLog(self._service.bus, self._service.catalogue), self._previews_ended
         if ended and ended.incarnation == self._previews_incarnation():
             previews.resume([], dict(ended.positions))
@@ -98,8 +98,8 @@ class CheckpointStore:
         if not self._service.settings.from_checkpoints:
             return None
         try:
-            shelf = self.shelf(bus, DECIDING_PARTITION)
-            packed = shelf and history.latest_whole(shelf, subject, self.incarnation(bus))
+            topic = self.topic(bus, DECIDING_PARTITION)
+            packed = topic and history.latest_whole(topic, subject, self.incarnation(bus))
             return unpack(packed) if packed else None
         except (InputError, ValueError) as error:
             log.warning("checkpoint_passed_over", cause=f"of the {subject}: {error}")

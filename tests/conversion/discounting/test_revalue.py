@@ -9,10 +9,9 @@ from msgspec.structs import replace as changed
 
 from conversion.discounting.revalue import Revaluer
 from conversion.swaps.converter import Converter
-from conversion.trade import Unsupported
 from pricing.market.day_market import MissingMarketError
 from pricing.swaptions import normal_volatility
-from pricing.terms import UNADJUSTED, Adjustment, Fee, Floating, Reset
+from pricing.terms import UNADJUSTED, Adjustment, Fee, Floating, Reset, Unsupported
 from reports.inputs.market import read_market
 from tests.discounting_support import (
     BOOK,

@@ -3,7 +3,7 @@ from itertools import product
 import pytest
 import QuantLib as ql  # noqa: N813
 
-from conversion.listed.smile import Smile
+from conversion.listed.prices import Smile
 from conversion.listed.whaley import Whaley
 from pricing.errors import UnpriceableError
 

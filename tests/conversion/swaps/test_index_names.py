@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 import swapover as api
-from conversion.swaps.look_alikes import LookAlikes
-from conversion.trade import Unsupported
+from conversion.swaps.scope import LookAlikes
+from pricing.terms import Unsupported
 from tests.swap_support import close, fixed_leg, libor_leg, schedule, trade, vanilla
 
 DATES = schedule("2023-01-17", "2028-01-17")

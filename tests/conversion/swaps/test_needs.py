@@ -3,8 +3,7 @@ from datetime import timedelta
 
 from conversion.swaps.converter import Converter
 from conversion.swaps.needs import MarketNeeds
-from pricing.market.data import MarketData
-from pricing.market.gaps import Gap
+from pricing.market.data import Gap, MarketData
 from tests.swap_support import (
     MARKET,
     PRIMARY,

@@ -8,7 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 import swapover as api
-from conversion.swaps.margin import ZERO, positions
+from conversion.ledger.postings import ZERO
+from conversion.swaps.margin import positions
 from fpml.schemas import SchemaSet
 from fpml.writing.confirmations import ConfirmationWriter
 from pricing.terms import UNADJUSTED, Adjustment, Fee, Fra

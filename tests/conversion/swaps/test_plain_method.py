@@ -1,5 +1,6 @@
 """The product against a second, plain implementation of the method."""
 
+import dataclasses
 from collections import Counter
 from datetime import timedelta
 from decimal import Decimal
@@ -60,6 +61,15 @@ def tolerance(swap):
     return Decimal("0.02") + notional / 10**8
 
 
+def as_stated(payment):
+    """A replacement states a known amount once for each payment."""
+    first, last = payment.periods[0], payment.periods[-1]
+    if first.notional is not None:
+        return payment.periods
+    amount = sum(each.quote for each in payment.periods)
+    return [dataclasses.replace(first, accrues_to=last.accrues_to, quote=amount)]
+
+
 def unpaid_periods(swap, today):
     """How ICMA's cut period is stated decides the short swap's last rate, so its value is left to judge that."""
     return sorted(
@@ -68,7 +78,7 @@ def unpaid_periods(swap, today):
             period.follows_index, 0 if payment.leg.day_count == "ACT/ACT.ICMA" else period.quote,
         )
         for payment in swap.payments
-        for period in payment.periods
+        for period in as_stated(payment)
         if payment.day > today
     )  # fmt: skip
 

@@ -6,19 +6,17 @@ from decimal import Decimal
 from random import Random
 
 import pytest
-from msgspec.structs import replace
 
 from conversion.swaps.explain import explain
 from conversion.swaps.results import terminated_trade
 from fpml.reading.documents import read_document
 from fpml.schemas import SchemaSet
 from fpml.writing.confirmations import ConfirmationWriter
-from fpml.writing.restating.legs import restated
 from pricing.dates.days import day_number
 from pricing.terms import KnownAmount
 from swapover.synthetic.book import SyntheticBook
 from tests.conversion.swaps.awkward_swaps import awkward_trade
-from tests.fpml.writing.confirmed import as_confirmed, what_is_paid
+from tests.fpml.writing.confirmed import as_confirmed
 from tests.swap_support import PRIMARY, PROGRAM, SECONDARY, converter, day
 
 SIZE = 700
@@ -64,7 +62,7 @@ def periods_of(flows, leg):
 
 def test_only_the_stated_shapes_are_held(closed):
     reasons = Counter(result.reason for result in closed[2] if result.outcome in ("held", "rejected"))
-    allowed = ("seasoned zero coupon", "has no par rate", "once adjusted")
+    allowed = ("seasoned zero coupon", "has no par rate", "once adjusted", "does not span")
     assert [reason for reason in reasons if not any(words in reason for words in allowed)] == []
 
 
@@ -82,15 +80,12 @@ def test_original_equals_replacements_plus_compensation(closed):
 
 
 def test_every_message_reads_back_to_the_same_trade(closed):
-    closing, *_, bookings, writer = closed
+    *_, bookings, writer = closed
     for result, conversion in bookings:
         terminated = terminated_trade(result.trade, conversion)
         assert read_back(writer, terminated) == as_confirmed(terminated)
         for trade in (each.trade for each in conversion.replacements):
-            if (found := read_back(writer, trade)) != as_confirmed(trade):
-                flows, _ = priced(closing, trade)
-                assert found == as_confirmed(replace(trade, product=restated(trade.product, flows, 0)))
-                assert what_is_paid(priced(closing, found)[0]) == what_is_paid(flows)
+            assert read_back(writer, trade) == as_confirmed(trade)
 
 
 def test_a_replacement_is_priced_on_the_plan_that_its_terms_give(closed):

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 import swapover
 from conversion.ids import is_reserved, new_trade_id, new_usi_and_uti
-from conversion.trade import Unsupported
+from pricing.terms import Unsupported
 from tests.swap_support import (
     MARKET,
     PROGRAM,

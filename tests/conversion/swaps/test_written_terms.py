@@ -7,7 +7,9 @@ from lxml import etree
 
 from fpml.writing.confirmations import ConfirmationWriter
 from pricing.terms import StubRate
+from reports.catalogue import INDICATIVE
 from reports.firms import indicative
+from tests.register_support import cells
 from tests.swap_support import (
     PRIMARY,
     PROGRAM,
@@ -64,4 +66,4 @@ def test_the_indicative_report_starts_a_short_swap_with_its_earlier_leg():
     term = "2022-10-20", "2024-10-20"
     original = trade(fixed_leg(schedule(*term, "3M", payment_lag=2)), libor_leg(schedule(*term, "6M")))
     short, _ = indicative.rows(close(original), PRIMARY)
-    assert short[indicative.HEADER.index("Effective Date")] == "01/20/2023"
+    assert cells(INDICATIVE, short)["Effective Date"] == "01/20/2023"

@@ -203,9 +203,9 @@ def test_only_a_replacement_may_have_a_long_id():
 
 
 REFUSED = [
-    ("'clearingRefused' does not state", SWAP.replace("clearingConfirmed", "clearingRefused")),
-    ("'requestConsent' does not state", message(name="requestConsent")),
-    ("'novation' does not state", message(f"<novation>{plain_trade()}</novation>")),
+    ("a clearingRefused books nothing", SWAP.replace("clearingConfirmed", "clearingRefused")),
+    ("a requestConsent books nothing", message(name="requestConsent")),
+    ("needs one tradeId of the old trade", message(f"<novation>{plain_trade()}</novation>")),
     ("'Rejected', not cleared", with_value(SWAP, "cme:status", "Rejected")),
     ("'ALLEGED', not cleared", with_value(SWAP, "cme:status", "ALLEGED")),
     ("status: 'PENDING' is not one of", with_value(SWAP, "cme:status", "PENDING")),

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from conversion.trade import Trade
-from fpml.reading import documents
-from fpml.reading import repeats as read_repeats
+from fpml.reading import documents, stream_cache
 from fpml.reading.documents import read_document
 from tests.fpml.messages import FPML, after, example, payment, read_one, readable
 
@@ -73,8 +72,8 @@ def test_a_result_does_not_depend_on_what_was_read_before(xml, data):
     for leaf in data.draw(st.lists(st.sampled_from(varying), min_size=1, max_size=3)):
         leaf.text = data.draw(VARYING[etree.QName(leaf).localname].map(str) | st.just("?"))
     after_its_like = read_one(etree.tostring(root))
-    read_repeats._legs.clear()
-    documents._known.clear()
+    stream_cache._legs.clear()
+    documents._cache.clear()
     assert read_one(etree.tostring(root)) == after_its_like
 
 

@@ -14,7 +14,7 @@ from pricing.terms import Adjustment, Fra, Swaption
 from reports.inputs.market import read_market
 from reports.inputs.programs import load_program
 from services.closes.swaps.closer import SwapCloser
-from services.closes.swaps.standalone import StandaloneClose, convert_files
+from services.closes.swaps.standalone import StandaloneClose
 from tests.fpml.messages import readable
 
 # The USD LIBOR swaps that are alive on 2023-04-21, and the two files that are refused.
@@ -51,9 +51,7 @@ def test_every_real_message_gets_its_outcome(reference, tmp_path):
     wrong = {}
     for path in paths:
         out = tmp_path / path.stem
-        convert_files(
-            [path], StandaloneClose(closing, out, workers=1), lambda *_: nullcontext(lambda _: None)
-        )
+        StandaloneClose(closing, out, workers=1).run([path], lambda *_: nullcontext(lambda _: None))
         row, *_ = csv.DictReader((out / "outcomes.csv").read_text().splitlines())
         outcome, named = expected_of(path)
         if row["outcome"] != outcome or named not in row["reason"] or not row["reason"]:

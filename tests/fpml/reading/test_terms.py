@@ -3,8 +3,19 @@ from decimal import Decimal
 
 import pytest
 
-from conversion.trade import Unsupported
-from pricing.terms import UNADJUSTED, Adjustment, Fee, Fixed, Floating, Leg, Reset, Schedule, Steps, StubRate
+from pricing.terms import (
+    UNADJUSTED,
+    Adjustment,
+    Fee,
+    Fixed,
+    Floating,
+    Leg,
+    Reset,
+    Schedule,
+    Steps,
+    StubRate,
+    Unsupported,
+)
 from tests.fpml.messages import (
     SWAP,
     after,

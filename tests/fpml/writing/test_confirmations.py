@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from fpml.reading.documents import read_document
 from fpml.writing.confirmations import ConfirmationWriter
-from fpml.writing.text import SLOT, Remembered
+from fpml.writing.text import SLOT, TextCache
 from tests.conversion.swaps.awkward_swaps import awkward_trade
 from tests.swap_support import PROGRAM, converter, vanilla
 
@@ -40,6 +40,6 @@ def test_no_term_can_pass_for_a_slot():
 
 
 def test_remembered_texts_are_bounded():
-    texts, days = Remembered(date.isoformat), [date(1980, 1, 1) + timedelta(count) for count in range(40_000)]
+    texts, days = TextCache(date.isoformat), [date(1980, 1, 1) + timedelta(count) for count in range(40_000)]
     assert [texts[day] for day in days] == list(map(str, days))
     assert len(texts) < len(days)

@@ -60,6 +60,8 @@ def closes(reference, real_market):
         changes=["convert_fras=true", "compensation_on=separate_swap", "payment_lag_on=overnight_leg"]
     )
     yield "lch", as_lch, MARKET, PRIMARY, [fra(), *map(book.trade, range(40))]
+    no_spread = api.load_program(changes=["add_spread=false"])  # a zero is written with a step
+    yield "zero", no_spread, MARKET, PRIMARY, list(map(book.trade, range(40)))
     for name in OTHER_PROGRAMS:
         book = SyntheticBook(program := api.load_program(name), 7)
         yield name, program, book.market, program.dates.primary, list(map(book.trade, range(60)))

@@ -1,13 +1,19 @@
+import subprocess
+import sys
 from datetime import date
 
 import pytest
 import QuantLib as ql  # noqa: N813
 
+from conversion.listed.program import ListedProgram
 from pricing.dates.calendars import Calendars
+from pricing.dates.centres import KNOWN_CENTRES, calendars_digest, holidays_of
 from pricing.dates.days import day_number, to_date
 from pricing.errors import UnpriceableError
 from pricing.terms import Adjustment
+from reports.inputs import programs
 from swapover import load_program
+from tests.pricing.dates.holiday_rules import RULES
 from tests.swap_support import CALENDARS, day
 
 QUANTLIB = {
@@ -89,3 +95,31 @@ def test_an_older_programs_list_is_still_the_whole_of_a_centre_that_was_not_buil
     calendars = load_program(changes=["holidays.PLWA=[2024-07-01]", *changes]).calendars()
     days = [day_number(day(each)) for each in ("2024-07-01", "2024-05-03")]
     assert calendars.business_days(["PLWA"])[days].tolist() == [False, is_open]
+
+
+def test_the_table_is_the_one_that_past_closes_ran_on():
+    """A changed table could rebuild none of them. A new holiday belongs in the programs."""
+    assert calendars_digest() == "b86fcb5319307523"
+
+
+def test_the_table_has_every_holiday_that_the_library_knows():
+    assert {centre: holidays_of(centre) ^ rule() for centre, rule in RULES.items()} == dict.fromkeys(
+        KNOWN_CENTRES, frozenset()
+    )
+
+
+def test_no_installed_library_can_move_a_date():
+    check = "import sys; sys.modules['holidays'] = None; from pricing.dates.centres import *; "
+    check += "print(date(2026, 11, 4) in holidays_of('ZAJO'))"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "True\n"
+
+
+def test_a_program_can_move_a_holiday():
+    changes = ["holidays.GBLO=[2030-05-08]", "cancelled_holidays.GBLO=[2030-05-06]"]
+    swaps, listed = (
+        load_program("usd-libor", changes),
+        programs.load_program(ListedProgram, "eurodollar", changes),
+    )
+    for calendars in swaps.calendars(), listed.calendars:
+        is_open = calendars.business_days(["GBLO"])
+        assert [is_open[day_number(date(2030, 5, each))] for each in (6, 7, 8)] == [True, True, False]

@@ -1,7 +1,9 @@
 import pytest
 
+from reports.catalogue import INDICATIVE
 from reports.firms import indicative
 from reports.firms.products import describe
+from tests.register_support import cells
 from tests.swap_support import SPLIT, close, libor_leg, schedule, trade, vanilla
 
 
@@ -15,9 +17,10 @@ def test_the_zero_coupon_half_of_a_split_is_a_zcs(trade_id, other_tenor):
         "converts on 2023-07-03": "ZCS",
         "converts on 2023-04-21": "SWAP",
     }
-    column = indicative.HEADER.index("PRODUCT_TYPE")
     for half in halves:
-        assert {row[column] for row in indicative.rows(half, SPLIT)} == {describe(half.trade)[0]}
+        assert {cells(INDICATIVE, row)["PRODUCT_TYPE"] for row in indicative.rows(half, SPLIT)} == {
+            describe(half.trade)[0]
+        }
 
 
 def test_a_short_swap_that_pays_once_is_no_zcs():

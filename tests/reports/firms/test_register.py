@@ -3,11 +3,16 @@ from decimal import Decimal
 import pytest
 from msgspec.structs import replace
 
-from conversion.swaps.margin import ZERO, PriceAlignment, positions
+from conversion.ledger.alignment import PriceAlignment
+from conversion.ledger.postings import ZERO
+from conversion.swaps.margin import positions
 from conversion.swaps.results import TradeResult
 from pricing.terms import Swap
 from pricing.valuation import Mark
-from reports.firms import register
+from reports.catalogue import REGISTER
+from reports.columns import CASH
+from reports.firms.register import PositionRow
+from tests.register_support import cells
 from tests.swap_support import MARKET, PRIMARY, PROGRAM, close, converter, day, example
 
 COLUMNS = (
@@ -27,11 +32,12 @@ def worth(npv):
 
 
 def table(result, previous, on):
-    rows = [
-        dict(zip(register.HEADER, register.row(each, on), strict=True))
-        for each in positions(result, previous, ZERO)
-    ]
-    return [tuple(row[column] for column in COLUMNS) for row in rows]
+    rows = [cells(REGISTER, PositionRow(each, on)) for each in positions(result, previous, ZERO)]
+    return [tuple(value(row[column], column) for column in COLUMNS) for row in rows]
+
+
+def value(text, column):
+    return Decimal(text) if text and column in REGISTER.columns.of_type(CASH) else text or None
 
 
 def test_the_papers_two_day_variation_margin_table():
@@ -68,7 +74,7 @@ def test_the_papers_two_day_variation_margin_table():
 def test_price_alignment_runs_to_the_next_business_day_at_the_latest_fixing(on, fixed_on, days):
     rate = Decimal(str(MARKET.fixings["USD-SOFR", "1D"][day(fixed_on)]))
     alignment = PriceAlignment(converter(day(on)).pricer, PROGRAM.legacy_index.successor)
-    assert alignment.on(Decimal(3_600_000)) == -10_000 * days * rate
+    assert alignment.on(Decimal(3_600_000), day(on), "USD-SOFR") == -10_000 * days * rate
 
 
 def test_a_coupon_due_the_next_day_banks_on_the_short_swap_alone():

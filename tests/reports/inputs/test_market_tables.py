@@ -6,10 +6,10 @@ import QuantLib
 
 from pricing.errors import InputError
 from pricing.market.data import Quote
+from reports.inputs.auction import read_bids
 from reports.inputs.market import read_market, read_market_files
 from reports.inputs.parties import read_reference
 from reports.inputs.positions import read_positions
-from reports.inputs.rehedging import read_bids
 
 DAY, LATER = date(2023, 4, 21), date(2028, 4, 21)
 ZERO = "value_date,curve,date,zero_rate,compounding,day_count\n"
@@ -131,3 +131,36 @@ def test_the_cases_are_read_as_a_person_would(reference):
     ):
         with pytest.raises(InputError, match=cause):
             read_market_files([cases / name])
+
+
+@pytest.mark.parametrize(
+    ("name", "index", "day", "rate"),
+    [
+        ("six-saron", "CHF-SARON", "2026-07-02", -0.00037963),
+        ("bank-of-japan-tona", "JPY-TONA", "1998-01-05", 0.0049),
+        ("ecb-estr", "EUR-EuroSTR", "2019-10-01", -0.00549),
+        ("gpw-polstr", "PLN-POLSTR", "2021-01-05", -0.00033),
+        ("sarb-zaronia-2026", "ZAR-ZARONIA", "2026-05-27", 0.06613),
+    ],
+)
+def test_more_downloads_load_as_they_come(reference, name, index, day, rate):
+    path = reference / f"downloads/{name}.csv"
+    ((series, fixings),) = read_market_files([path]).fixings.items()
+    assert (series, fixings[date.fromisoformat(day)]) == ((index, "1D"), rate)
+    dated = [line for line in path.read_text().splitlines() if line.lstrip('"')[:1].isdigit()]
+    assert len(fixings) == sum(",NA," not in line for line in dated)
+
+
+@pytest.mark.parametrize(
+    ("fixings", "factor", "cause"),
+    [
+        ("date,SOFR\n2023-04-20,0.048", "0.9532", "another unit"),
+        ("index,tenor,date,rate\nUSD-SOFR,1D,2023-04-20,0.05", "0.9995", "another unit"),
+        ("date,SOFR\n2023-04-19,0.048\n2023-04-20,4.8", "0.9532", "a hundredfold"),
+    ],
+)
+def test_fixings_in_the_wrong_unit_are_refused(tmp_path, fixings, factor, cause):
+    (tmp_path / "a.csv").write_text(fixings)
+    (tmp_path / "b.csv").write_text(f"value_date,curve,date,df\n2023-04-21,USD-SOFR,2024-04-22,{factor}")
+    with pytest.raises(InputError, match=cause):
+        read_market_files([tmp_path])

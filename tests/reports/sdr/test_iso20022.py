@@ -5,12 +5,17 @@ import pytest
 from lxml import etree
 
 from conversion.trade import Usi
-from reports.inputs.parties import Reference
+from reports.inputs.parties import Party, Reference
 from reports.sdr.iso20022 import NAMESPACE, NOTES_NAMESPACE, auth030_report, write_reports
-from reports.sdr.reporting import amendment_record, compression_records, sdr_records, valuation_record
-from reports.sdr.revisions import as_action
-from services.closes.common.tables import sorted_tables
-from services.closes.swaps.files import HEADERS, sdr_lines
+from reports.sdr.reporting import (
+    amendment_record,
+    as_action,
+    compression_records,
+    sdr_records,
+    valuation_record,
+)
+from services.closes.output.tables import sorted_tables
+from services.closes.swaps.files import REPORTS, sdr_lines
 from tests.reports.sdr import samples
 from tests.reports.sdr.samples import CLIENT, CLOSE, HOUSE, REFERENCE, conversion
 
@@ -115,6 +120,19 @@ def test_no_records_declare_no_transactions(written):
 def test_records_without_a_reporting_counterparty_are_not_declared_to_be_no_transactions(tmp_path):
     records = conversion(reference=replace(REFERENCE, clearing_house=None))
     assert counts_of(records) == (0, 0, 3)
-    with sorted_tables(tmp_path, HEADERS) as add:
+    with sorted_tables(tmp_path, REPORTS) as add:
         add(line for record in records for line in sdr_lines(record, CLOSE.date()))
     assert [path.suffix for path in tmp_path.iterdir()] == [".csv"]
+
+
+@pytest.mark.parametrize("is_financial", [True, False])
+@pytest.mark.parametrize("is_federal", [True, False])
+def test_the_parties_natures_and_the_jurisdiction_are_stated(written, is_financial, is_federal):
+    client = {("010", "010A1"): Party(CLIENT, is_financial, is_federal)}
+    reference = replace(REFERENCE, clearing_house=Party(HOUSE, True, is_federal), accounts=client)
+    _, texts = written(conversion(reference=reference)[:1])
+    assert texts("RptHdr/CmptntAuthrty") == ["CFTC"]
+    assert len(texts("OthrCtrPty/Ntr/FI")) == is_financial
+    assert texts("OthrCtrPty/Ntr/NFI/FdrlInstn") == ([] if is_financial else [str(is_federal).lower()])
+    assert texts("ours:Counterparty1FederalEntityIndicator") == ["true"] * is_federal
+    assert texts("ours:Counterparty2FederalEntityIndicator") == ["true"] * (is_federal and is_financial)

@@ -9,16 +9,10 @@ from conversion.trade import Usi
 from pricing.errors import InputError
 from pricing.terms import Fixed, Steps, Swap
 from reports.inputs.parties import Party, Reference
-from reports.sdr.legs import product_of
-from reports.sdr.payments import compensations_in
+from reports.sdr.codes import EventTypes
+from reports.sdr.legs import compensations_in, product_of
 from reports.sdr.record import CSV_HEADER, csv_row, from_json, to_json
-from reports.sdr.reporting import (
-    EventTypes,
-    amendment_record,
-    compression_records,
-    sdr_records,
-    valuation_record,
-)
+from reports.sdr.reporting import amendment_record, compression_records, sdr_records, valuation_record
 from tests.reports.sdr import samples
 from tests.reports.sdr.samples import CLIENT, CLOSE, FIRM, HOUSE, REFERENCE, conversion, leg, trade
 

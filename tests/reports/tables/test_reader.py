@@ -217,7 +217,8 @@ def test_a_workbooks_numbers_are_not_ambiguous(tmp_path):
 def test_a_formula_with_no_saved_value_is_not_an_empty_cell(tmp_path):
     workbook(["x", "y"], [1, "=A2*2"]).save(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="B2 is a formula with no saved value"):
-        read_table(tmp_path / "a.xlsx", "x", "y")
+        list(read_table(tmp_path / "a.xlsx", "x", "y"))
+    assert [row.integer("x") for row in read_table(tmp_path / "a.xlsx", "x")] == [1]
 
 
 def test_size_is_limited_before_anything_is_unpacked(saved, tmp_path, monkeypatch):

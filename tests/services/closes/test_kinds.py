@@ -2,7 +2,7 @@
 
 import pytest
 
-from services.closes.exporting import export_cycles
+from services.closes.export import export_cycles
 from services.closes.kinds import KINDS
 from tests.bus_support import EVE, synthetic_messages
 from tests.dashboard_support import watching

@@ -4,7 +4,6 @@ from contextlib import closing
 
 from conversion.swaps.netting.rules import NettingElection
 from reports.inputs.programs import program_settings
-from services.closes.swaps.netting_stage import netting_message
 from tests.bus_support import Desk, example
 from tests.discounting_support import MONDAY, message
 from tests.listed_support import position
@@ -13,6 +12,7 @@ from tests.services.closes.listed import days
 from tests.services.closes.listed.test_timeline import instruct
 from tests.services.closes.swaps.test_netting import swaps
 from tests.swap_support import day, libor_leg, schedule, sofr_leg, trade, vanilla
+from topics.events.netting import netting_message
 
 
 def test_three_programs_run_their_timelines_in_one_namespace_and_reconcile(tmp_path):

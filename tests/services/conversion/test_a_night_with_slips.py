@@ -41,7 +41,7 @@ def cash_by_account(desk):
         trade_event(each) for each in desk.records(CONVERSIONS) if each.headers["type"] == "trade_closed"
     ]
     for position in (each for event in events for each in event.positions() if each.mark):
-        flows[position.trade.account] += position.variation + position.mark.banking
+        flows[position.trade.account] += position.variation + position.banking
     return {account: (fees[account], flows[account]) for account in flows}
 
 

@@ -41,7 +41,7 @@ def test_the_examples_give_the_same_bytes_on_the_bus(
     assert all("event" in json.loads(line) for line in logs.splitlines())
     assert files_in(tmp_path / "exported") == converted
     assert files_in(tmp_path / "reports") == {
-        name: text for name, text in converted.items() if name[:3] == "IRS"
+        name: text for name, text in converted.items() if name.startswith(("IRS", "SETTLEMENT"))
     }
     (cycle,) = json.loads(command("status", "--json").stdout)["cycles"]
     assert (cycle["state"], cycle["done"], cycle["total"]) == ("complete", 15, 15)

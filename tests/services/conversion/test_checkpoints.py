@@ -10,9 +10,9 @@ from msgspec import msgpack
 from msgspec.structs import replace
 from structlog.testing import capture_logs
 
-from services.closes.swaps.booking import TradeReader
-from services.closes.swaps.job import SwapJob
-from services.conversion.checkpoints import history, keeper, shelf
+from services.closes.book.booking import TradeReader
+from services.closes.jobs import Job
+from services.conversion.checkpoints import checkpointer, history, topic
 from services.conversion.checkpoints.store import CheckpointStore
 from services.conversion.service import ConversionService
 from services.runtime.service import ServiceSettings
@@ -91,7 +91,7 @@ def test_a_worker_with_no_state_parses_and_replays_nothing(bus_url, make_desk, u
     run(desk)
     desk.forget_state()
     with monkeypatch.context() as patch:
-        patch.delattr(SwapJob, "replay")
+        patch.delattr(Job, "replay")
         patch.delattr(TradeReader, "notices")
         logged = run(desk)
     assert logged.count("checkpoint_loaded") == 2
@@ -151,8 +151,9 @@ def test_state_that_has_fallen_behind_is_replaced_and_a_kinds_own_table_comes_al
 
 
 def test_trades_that_await_a_close_are_not_parsed_again(make_desk, monkeypatch):
-    monkeypatch.setattr(keeper, "QUIET_S", 0)
-    monkeypatch.setattr(keeper, "GROWTH_BYTES", 0)
+    monkeypatch.setattr(checkpointer, "QUIET_S", 0)
+    monkeypatch.setattr(checkpointer, "GROWTH_BYTES", 0)
+    monkeypatch.setattr(checkpointer, "GROWTH_SHARE", 0)
     desk = make_desk(partitions=1)
     desk.market()
     desk.trades(*BOOK)
@@ -196,7 +197,7 @@ def test_a_checkpoint_that_a_crash_left_half_written_gives_way_to_the_one_before
 
     third_close(desk)
     with monkeypatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(shelf, "_PARTS_AT_ONCE", 1)
+        patch.setattr(topic, "_PARTS_AT_ONCE", 1)
         patch.setattr(TapeWriter, "commit", crash_after_a_part)
         run(desk)
     desk.forget_state()
@@ -206,8 +207,8 @@ def test_a_checkpoint_that_a_crash_left_half_written_gives_way_to_the_one_before
 
 
 def test_a_checkpoint_of_many_transactions_is_put_together(make_desk, undisturbed, monkeypatch):
-    monkeypatch.setattr(shelf, "PART_BYTES", 5000)
-    monkeypatch.setattr(shelf, "_PARTS_AT_ONCE", 5)
+    monkeypatch.setattr(topic, "PART_BYTES", 5000)
+    monkeypatch.setattr(topic, "_PARTS_AT_ONCE", 5)
     desk = make_desk(partitions=2)
     two_closes(desk)
     run(desk)
@@ -252,7 +253,7 @@ def test_a_checkpoint_that_cannot_be_saved_stops_no_close(make_desk, undisturbed
     def refuse(*_):
         raise fault
 
-    monkeypatch.setattr(shelf.Shelf, "put", refuse)
+    monkeypatch.setattr(topic.CheckpointTopic, "put", refuse)
     desk = make_desk(partitions=2)
     two_closes(desk)
     third_close(desk)
@@ -274,7 +275,7 @@ def mirror(desk, copy, keep=lambda record: True):
 def test_a_copy_with_other_offsets_starts_from_the_checkpoint(desk, make_desk, undisturbed, monkeypatch):
     copy = mirror(desk, make_desk(partitions=2))
     with monkeypatch.context() as patch:
-        patch.delattr(SwapJob, "replay")
+        patch.delattr(Job, "replay")
         assert run(copy).count("checkpoint_loaded") == 2
     third_close(copy)
     run(copy)
@@ -313,7 +314,7 @@ def test_a_full_disk_is_named_whether_the_state_is_renewed_or_a_checkpoint_fetch
 
 
 def test_a_close_reads_again_the_days_of_the_market_that_were_set_aside(make_desk, undisturbed, monkeypatch):
-    monkeypatch.setattr(keeper, "RECENT", timedelta(-30))
+    monkeypatch.setattr(checkpointer, "RECENT", timedelta(-30))
     desk = make_desk(partitions=2)
     two_closes(desk)
     run(desk)
@@ -349,10 +350,13 @@ def test_the_topics_stand_in_for_a_market_and_cycles_of_another_format(
 
 
 def test_the_parts_of_older_checkpoints_are_not_fetched_with_the_latest(make_desk, monkeypatch):
-    monkeypatch.setattr(shelf, "PART_BYTES", 1)
+    monkeypatch.setattr(topic, "PART_BYTES", 1)
     desk = make_desk(partitions=1)
     place = Place(desk.catalogue.name(CHECKPOINTS), 0)
-    on_bus, about = shelf.Shelf(desk.bus, place), CheckpointSaved(subject="state", incarnation="", cycle=0)
+    on_bus, about = (
+        topic.CheckpointTopic(desk.bus, place),
+        CheckpointSaved(subject="state", incarnation="", cycle=0),
+    )
     for content in b"a" * 300, b"b" * 50:
         list(on_bus.put(BytesIO(content), about, desk.bus.publish, {}))
     starts, fetch = [], Tape.fetch
@@ -393,14 +397,14 @@ def test_a_state_that_is_behind_its_dead_letters_does_not_pass_them(make_desk, m
     run(desk)
     with monkeypatch.context() as patch, pytest.raises(Crash):
         # It saves the last close's checkpoint again, and dies before it takes the later record in.
-        patch.setattr(keeper.Keeper, "is_owed", lambda _: True)
-        save = keeper.Keeper._save
+        patch.setattr(checkpointer.Checkpointer, "is_owed", lambda _: True)
+        save = checkpointer.Checkpointer._save
 
         def save_and_die(*given):
             yield from save(*given)
             raise Crash
 
-        patch.setattr(keeper.Keeper, "_save", save_and_die)
+        patch.setattr(checkpointer.Checkpointer, "_save", save_and_die)
         desk.forget_state()
         run(desk)
     lose_offsets(desk)

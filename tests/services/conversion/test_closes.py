@@ -10,7 +10,7 @@ import pytest
 from pricing.errors import InputError
 from pricing.market.data import MarketData
 from reports.inputs.programs import program_settings
-from services.conversion.sending import CycleSender
+from services.conversion.transactions import Transactions
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, example, synthetic_book
 from topics.catalogue import CONFIRMATIONS, CYCLES, EOD_CLOSE, MARKET, SDR
 
@@ -137,7 +137,7 @@ def test_a_worker_with_another_program_stops_rather_than_join_a_cycle(desk, monk
     desk.market()
     desk.close_day()
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(CycleSender, "take_turn", lambda *_: 1 / 0)
+        patch.setattr(Transactions, "take_turn", lambda *_, **__: 1 / 0)
         desk.run()
     with pytest.raises(InputError, match=r"differs in dates\.primary"):
         desk.run(changes=["dates.primary=2023-05-12"])
@@ -154,7 +154,7 @@ def test_a_worker_with_another_program_stops_rather_than_join_a_cycle(desk, monk
         ({"business_date": "9999-12-31"}, "business_date"),
         ({"business_date": "0001-01-01"}, "business_date"),
         ({"timestamp": "0001-01-01T00:00:00+14:00"}, "timestamp"),
-        ({"cutoffs": {}}, "0 cut-offs for the 3 partitions"),
+        ({"cutoffs": {"market": [0]}}, "0 cut-offs for the 3 partitions"),
         ({"cutoffs": {"trades": [9, 9, 9]}}, "beyond the end"),
         ({"program": {"kind": "bonds"}}, "kind is 'bonds'"),
         ({"program": {"kind": "swaps"}}, "currency"),

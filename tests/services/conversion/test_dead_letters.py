@@ -56,7 +56,7 @@ def test_a_trade_on_the_wrong_partition_is_mended_by_sending_it_again(desk):
     desk.market()
     desk.close_day()
     desk.run()
-    assert desk.outcomes() == ["converted", "rejected"]
+    assert desk.outcomes() == ["converted", "out_of_scope"]
 
 
 def test_a_dead_letter_is_saved_corrected_and_sent_again(desk):
@@ -75,7 +75,7 @@ def test_a_dead_letter_is_saved_corrected_and_sent_again(desk):
     desk.close_day()
     desk.run()
     assert {(event.source, event.outcome) for event in desk.events()} == {
-        ("typo.xml", "rejected"),
+        ("typo.xml", "out_of_scope"),
         ("typo.xml", "converted"),
     }
 
@@ -144,7 +144,7 @@ def test_only_a_rehearsals_reporter_takes_a_rehearsals_events(make_desk):
     for desk in production, rehearsal:
         desk.trades(SEASONED)
         desk.market()
-        desk.close_day(told={"rehearsal": "first"})
+        desk.close_day(record_headers={"rehearsal": "first"})
         desk.run(rehearsal=desk is rehearsal)
     assert production.records(SDR) == []
     assert "rehearsal" in production.reasons()[0]

@@ -10,10 +10,11 @@ from decimal import Decimal
 import pytest
 
 from conversion.programs import shipped_text
-from services.closes.swaps.job import SwapJob
+from services.closes.jobs import Job
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, synthetic_book, synthetic_messages
 from tests.market_slips import curve_times, without_fixings
 from tests.support import ROOT
+from tests.swap_support import rows_in
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, HOLDS, SDR
 
 BOOKED = (CONFIRMATIONS, CONVERSIONS, SDR, DEAD_LETTERS)
@@ -40,7 +41,9 @@ def test_a_preview_books_nothing_and_its_approval_books_what_a_plain_close_would
     (cycle,) = desk.cycles()
     assert shown["outcomes"] == cycle.totals.outcomes
     by_firm = [Decimal(each["amount"]) for each in shown["remarks"]["cash"]]
-    assert sum(by_firm) == cycle.totals.cash["compensation"] == -Decimal(shown["house_net_cash"]) != 0
+    assert sum(by_firm) == cycle.totals.cash["compensation"] != 0
+    registers = sum(Decimal(row["Net Cash Flow"]) for row in rows_in(plain.folder, "reports/IRSTR_*"))
+    assert -Decimal(shown["house_net_cash"]) == registers != sum(by_firm)
     assert "preview 0 approved by checker: agreed with risk" in desk.command("status").stdout
     (approved,) = [each for each in desk.findings() if each.check == "approved closes against their previews"]
     assert approved.items and not approved.breaks
@@ -50,7 +53,7 @@ def test_a_preview_books_nothing_and_its_approval_books_what_a_plain_close_would
 def test_a_preview_that_is_cut_short_leaves_no_trace_and_starts_again(make_desk, monkeypatch):
     desk, undisturbed = stocked(make_desk()), stocked(make_desk())
     desk.command("preview", PRIMARY, "--no-wait")
-    next_chunk, calls = SwapJob.next_chunk, []
+    next_chunk, calls = Job.next_chunk, []
 
     def die_in_time(job, last):
         chunk = next_chunk(job, last)
@@ -59,7 +62,7 @@ def test_a_preview_that_is_cut_short_leaves_no_trace_and_starts_again(make_desk,
             raise Crash
         return chunk
 
-    monkeypatch.setattr(SwapJob, "next_chunk", die_in_time)
+    monkeypatch.setattr(Job, "next_chunk", die_in_time)
     with pytest.raises(Crash):
         desk.run("conversion", chunk_size=2)
     assert "has not finished" in desk.command("approve", PRIMARY, status=2).stderr
@@ -178,10 +181,14 @@ def test_a_hold_gives_its_reason_and_a_release_lets_the_next_close_convert(desk)
     assert not any(finding.breaks for finding in desk.findings())
 
 
-def test_a_hold_that_cannot_be_read_stops_closes_until_it_is_given_again(desk):
+def test_a_hold_that_cannot_be_read_stops_closes_until_it_is_dismissed(desk):
     stocked(desk, swaps=2).send(HOLDS, b'{"type": "hold"}')
-    assert "Give that hold again" in desk.command("close", PRIMARY, "--run", status=2).stdout
-    desk.command("hold", "--firm", "x", "--reason", "asked")
+    desk.command("hold", "--firm", "another", "--reason", "it does not stand for the unreadable one")
+    for _ in range(2):
+        assert "dead-letters dismiss holds-0-0" in desk.command("close", PRIMARY, "--run", status=2).stdout
+    assert len(desk.reasons()) == 1
+    desk.command("dead-letters", "dismiss", "holds-0-1", "--reason", "a good record", status=2)
+    desk.command("dead-letters", "dismiss", "holds-0-0", "--reason", "a test message")
     desk.command("close", PRIMARY, "--run")
 
 

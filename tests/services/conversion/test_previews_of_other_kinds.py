@@ -6,8 +6,8 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from reports.inputs.positions import read_positions
-from services.closes.discounting.feeding import bids_message, elections_message
-from services.closes.listed.feeding import settlement_messages
+from services.closes.discounting.orders import bids_message, elections_message
+from services.closes.listed.inputs import settlement_messages
 from tests.discounting_support import FRIDAY, MARKET, MONDAY
 from tests.listed_support import POSITIONS, example_settlements
 from tests.services.closes.discounting import weekend

@@ -7,8 +7,9 @@ from itertools import count
 
 import pytest
 
+from services.closes.jobs import Job
 from services.closes.swaps import job as swap_job
-from services.runtime.state import STATE_FORMAT
+from services.runtime.migrations import STATE_FORMAT
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, example, synthetic_messages
 from topics.bus import BusInterruptedError
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR
@@ -159,7 +160,7 @@ def test_a_changed_figure_in_state_that_was_closed_is_noticed(midway, undisturbe
 
 
 def test_sound_state_is_used_and_not_built_again(midway, undisturbed, monkeypatch):
-    monkeypatch.delattr(swap_job.SwapJob, "replay")
+    monkeypatch.delattr(Job, "replay")
     midway.run(**CHUNK)
     assert midway.output() == undisturbed.output()
 
@@ -175,7 +176,7 @@ def test_state_left_by_other_topics_of_the_same_name_is_not_used(tmp_path, undis
 
 def test_state_of_a_newer_format_is_refused_and_kept(midway):
     execute(state_files(midway)[0], f"PRAGMA user_version = {STATE_FORMAT + 1}")
-    with pytest.raises(NewerFormatError, match=r"partition-0\.sqlite has format 2"):
+    with pytest.raises(NewerFormatError, match=rf"partition-0\.sqlite has format {STATE_FORMAT + 1}"):
         midway.run()
     assert len(state_files(midway)) == 3
 

@@ -1,8 +1,10 @@
 """On a broker with TLS, logins and ACLs, each service and firm can do its own work and no more."""
 
 import json
+import os
 import secrets
 import subprocess
+import sys
 from contextlib import ExitStack, closing
 
 import pytest
@@ -12,10 +14,12 @@ from confluent_kafka.admin import AclBindingFilter, AdminClient
 from deploy.local_kafka import ADMIN, jars
 from reports.inputs.market import write_market
 from tests.brokers import start_local
-from tests.bus_support import example, synthetic_book
+from tests.bus_support import Desk, example, synthetic_book
+from tests.deploy_support import DEPLOYED_CONTROLS
+from tests.firm_support import as_the_firm_has_it, at_the_house, the_night
 from tests.plain_kafka import consume, headers_of
 from tests.processes import ServiceProcess
-from tests.support import EXAMPLES, swapover
+from tests.support import EXAMPLES, ROOT, swapover
 from tests.waiting import eventually
 from topics.acls import ROLES
 
@@ -95,7 +99,21 @@ def test_a_firm_reads_its_own_topic(secured):
     assert headers_of(first_answer(secured, OURS, f"swapover.confirmations.{OURS}"))["status"] == "TERMINATED"
 
 
-@pytest.mark.parametrize("topic", [f"confirmations.{THEIRS}", "trades", "conversions", "sdr"])
+def test_a_firm_needs_only_its_role_to_receive_the_night(secured, tmp_path):
+    given = "--out", tmp_path, "--until-idle"
+    said = secured.command(f"firm-{OURS}", "receive", "--firm", OURS, *given).stdout
+    assert "cycle 0  complete: 6 of 6" in said
+    sent = sorted(each.value() for each in secured.confirmations(OURS))
+    assert sorted(path.read_bytes() for path in tmp_path.rglob("*.xml")) == sent
+    assert (
+        "has no topic"
+        in secured.command(f"firm-{OURS}", "receive", "--firm", THEIRS, *given, status=2).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    "topic", [f"confirmations.{THEIRS}", f"nights.{THEIRS}", "trades", "conversions", "sdr"]
+)
 def test_a_firm_reads_nothing_of_anothers(secured, topic):
     assert len(secured.confirmations(THEIRS)) == 2
     assert first_answer(secured, OURS, f"swapover.{topic}").error().name() == "TOPIC_AUTHORIZATION_FAILED"
@@ -118,7 +136,7 @@ def test_the_trade_feed_cannot_publish_a_close_either(secured):
 
 def test_it_takes_a_preparer_and_an_approver_to_close(secured):
     command = secured.command
-    day, strict = "2023-04-24", ("--set", "controls.require_approval=true")
+    day, strict = "2023-04-24", {"SWAPOVER_CHANGES": DEPLOYED_CONTROLS}
     for name, *refused in (
         ("preparer", "close", day),
         ("approver", "preview", day),
@@ -126,13 +144,22 @@ def test_it_takes_a_preparer_and_an_approver_to_close(secured):
     ):
         assert "TOPIC_AUTHORIZATION_FAILED" in command(name, *refused, status=2).stderr
     command("preparer", "hold", "--firm", THEIRS, "--reason", "asked", "--by", "first")
-    command("preparer", "preview", day, "--no-wait", *strict)
-    command("conversion", "run", "conversion", "--until-idle")
-    assert "TOPIC_AUTHORIZATION_FAILED" in command("preparer", "approve", day, status=2).stderr
+    command("approver", "close", day, "--program", "usd-libor", "--set", f"dates.primary={day}")
+    command("conversion", "run", "conversion", "--until-idle", status=2, **strict)
+    command("preparer", "preview", day, "--no-wait", "--by", "first")
+    command("conversion", "run", "conversion", "--until-idle", **strict)
+    for name in "preparer", "submitter":
+        assert "AUTHORIZATION_FAILED" in command(name, "approve", day, "--by", "second", status=2).stderr
+    command("submitter", "sdr", "since", day)
+    command("submitter", "sdr", "status")
+    assert (
+        "somebody else must approve" in command("approver", "approve", day, "--by", "first", status=2).stderr
+    )
     command("approver", "approve", day, "--by", "second")
-    command("conversion", "run", "conversion", "--until-idle")
+    command("conversion", "run", "conversion", "--until-idle", **strict)
     said = command("viewer", "status").stdout
-    assert f"{day}  cycle 1  complete" in said and "approved by second" in said and "Held by first" in said
+    assert f"{day}  cycle 1  refused: this close would book trades, and needs an approval" in said
+    assert f"{day}  cycle 2  complete" in said and "approved by second" in said and "Held by first" in said
 
 
 @pytest.mark.parametrize("command", [("status",), ("run", "sdr")])
@@ -176,16 +203,48 @@ def test_the_java_consumer_books_a_firms_confirmations_exactly_once(secured, tmp
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    assert "Booked 6 " in book()
+    assert "cycle 0 is complete: 6 of 6" in book()
     journal = tmp_path / "out/booked.tsv"
     whole = journal.read_text()
     journal.write_text(
-        "".join(whole.splitlines(keepends=True)[:3])[:-5]
-    )  # as a crash in the third write leaves it
-    assert "Booked 4 " in book()
+        "".join(whole.splitlines(keepends=True)[:5])[:-5]
+    )  # as a crash in the second group's write leaves it
+    assert "Booked 3 " in book()
     assert journal.read_text() == whole
     sent = {f"{headers_of(m)['message-id']}.xml": m.value() for m in secured.confirmations(OURS)}
     assert {path.name: path.read_bytes() for path in tmp_path.glob("out/*.xml")} == sent
+
+
+def test_a_firm_with_only_its_role_is_killed_and_ends_with_the_houses_positions_and_cash(
+    secured, tmp_path, monkeypatch
+):
+    secured.command(
+        ADMIN, "topics", "acls", "--namespace", "whole", "--firm", f"{OURS}=User:swapover-firm-{OURS}"
+    )
+    firms = secured.env(f"firm-{OURS}") | {"SWAPOVER_NAMESPACE": "whole", "SWAPOVER_LOG_LEVEL": "warning"}
+    given = "receive", "--firm", OURS, "--out", str(tmp_path / "in")
+    for name, value in secured.env(ADMIN).items():
+        if name.startswith("SWAPOVER_KAFKA_S"):
+            monkeypatch.setenv(name, value)
+    with closing(Desk(firms["SWAPOVER_BUS"], "whole", tmp_path, partitions=1)) as desk:
+        desk.command("topics", "create", "--firm", OURS)
+        following = subprocess.Popen(
+            [sys.executable, "-m", "swapover", *given], env=os.environ | firms, cwd=ROOT
+        )
+
+        def kill_it():
+            eventually(lambda: list(tmp_path.glob("in/[0-9]*")))
+            following.kill()
+
+        try:
+            the_night(desk, after_converting=kill_it)
+        finally:
+            following.kill()
+            following.wait()
+        said = swapover(*given, "--until-idle", env=firms).stdout
+        assert said.count("  complete") == len(desk.cycles())
+        documents = [path.read_bytes() for path in sorted(tmp_path.glob("in/*/*.xml"))]
+        assert as_the_firm_has_it(documents, tmp_path.glob("in/MANIFEST_*")) == at_the_house(desk)
 
 
 def test_a_service_waits_while_its_broker_is_away_and_then_carries_on(secured, tmp_path):
@@ -201,3 +260,26 @@ def test_a_service_waits_while_its_broker_is_away_and_then_carries_on(secured, t
         secured.command("operator", "close", "2023-06-30")
         eventually(lambda: len(service.events("cycle_finished")) == 2, timeout_s=120)
         assert service.terminate() == 0
+
+
+def test_under_the_released_acls_reports_and_files_go_as_they_did(secured, tmp_path):
+    """Those have no firm's topic for these two services."""
+    admin = AdminClient({"bootstrap.servers": secured.kafka.servers, **secured.options(ADMIN)})
+    newer = [
+        AclBindingFilter(
+            "TOPIC", f"swapover.{topic}.", "PREFIXED", f"User:swapover-{role}", None, "ANY", "ANY"
+        )
+        for role in ("reports", "delivery")
+        for topic in ("confirmations", "transfers", "nights")
+    ]
+    assert sum(len(each.result()) for each in admin.delete_acls(newer).values())
+    secured.command("operator", "close", "2023-07-03")
+    secured.command("conversion", "run", "conversion", "--until-idle")
+    assert "closing_records_not_sent" in secured.command("reports", "run", "reports", "--until-idle").stderr
+    assert list(secured.folder.glob(f"swapover-reports/IRSTR_{OURS}_20230703*"))
+    (tmp_path / "out").mkdir()
+    (tmp_path / "to.toml").write_text(f'[[recipient]]\nname = "ours"\nfirm = "{OURS}"\nto = "out"\n')
+    secured.command("delivery", "run", "delivery", "--until-idle", "--delivery", tmp_path / "to.toml")
+    assert list(tmp_path.glob("out/IRSTR_*_20230421_EOD.csv")) and not list(
+        tmp_path.glob("out/MANIFEST_*_0.json")
+    )

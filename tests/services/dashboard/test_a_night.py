@@ -8,7 +8,7 @@ from html import unescape
 
 import pytest
 
-from services.closes.exporting import export_cycles
+from services.closes.export import export_cycles
 from tests.bus_support import EVE, PRIMARY, Desk
 from tests.dashboard_support import MARKUP, publish_book, watching
 from tests.waiting import eventually

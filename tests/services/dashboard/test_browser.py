@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from services.conversion.service import ConversionService
-from services.runtime.running import run_services
+from services.runtime.loop import run_services
 from services.runtime.service import ServiceSettings
 from tests.bus_support import Desk
 from tests.dashboard_support import MARKUP, publish_book, watching
@@ -58,7 +58,7 @@ def converting_halfway(desk):
         closing(desk.settings.open()) as bus,
         ThreadPoolExecutor(1) as pool,
     ):
-        patch.setattr("services.conversion.sending._TURN_CHUNKS", 1)
+        patch.setattr("services.conversion.transactions._TURN_CHUNKS", 1)
         services = [ConversionService(bus, desk.catalogue, settings)]
         arguments = {"until_idle": True, "advance": lambda count: count and go_on.wait(60)}
         running = pool.submit(run_services, services, desk.settings, threading.Event(), **arguments)

@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 
 from conversion.outcomes import reason_pattern
-from services.closes.common import formatting
-from services.dashboard.keys import band_of
+from services.closes.display import formatting
+from services.dashboard.index import band_of
 
 
 @pytest.mark.parametrize(

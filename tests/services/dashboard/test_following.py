@@ -141,7 +141,7 @@ def test_it_waits_for_topics_that_do_not_exist_yet(desk):
 def test_a_rehearsal_is_marked_on_every_page(desk):
     with watching(desk) as viewer:
         assert "Rehearsal" not in viewer.get("/").text
-        desk.close_day(told={"rehearsal": "production"})
+        desk.close_day(record_headers={"rehearsal": "production"})
         assert eventually(lambda: viewer.ask("/status")["rehearsal"]) == "production"
         for path in ("/", "/cycles", "/dead-letters", "/search", "/nowhere"):
             assert "<title>Rehearsal" in viewer.get(path).text

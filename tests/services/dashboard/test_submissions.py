@@ -1,6 +1,6 @@
 from contextlib import closing
 
-from services.submissions.answering import match_replies
+from services.submissions.replies import match_replies
 from tests.bus_support import Desk
 from tests.dashboard_support import watching
 from tests.delivery_support import close_a_night, read_lives

@@ -103,9 +103,8 @@ def test_a_night_is_accepted_exactly_once_through_crashes_and_rejections(
         assert "repository's answers" in desk.command("reconcile").stdout
         reports = {path.name: path.read_bytes() for path in (tmp_path / "reports").glob(f"*_{firm}_*")}
         assert delivered(of_firm) == reports != {}
-        assert {row["Position Account ID"] for each in of_client.glob("*.csv") for row in rows_of(each)} == {
-            lapsed
-        }
+        rows = [row for each in of_client.glob("*.csv") for row in rows_of(each)]
+        assert {row.get("Position Account ID") or row["account"] for row in rows} == {lapsed}
         receipts = [
             each
             for each in map(json.loads, (r.value for r in desk.records(DELIVERIES)))
@@ -113,5 +112,7 @@ def test_a_night_is_accepted_exactly_once_through_crashes_and_rejections(
         ]
         folders = {"repository": inbox, "firm": of_firm, "client": of_client}
         assert sorted((each["destination"], each["file"]) for each in receipts) == sorted(
-            (name, file) for name, folder in folders.items() for file in delivered(folder)
+            (name, file)
+            for name, folder in folders.items()
+            for file in (*delivered(folder), *(each.name for each in folder.glob("MANIFEST_*.json")))
         )

@@ -1,16 +1,22 @@
 import shutil
 from contextlib import closing
+from itertools import product
+from pathlib import Path
 
 import pytest
 
 from pricing.errors import InputError
+from reports.catalogue import REPORTS, Audience
+from reports.csv_out import csv_line, write_table
 from reports.files_out import safe_name
 from services.delivery import dispatch
 from services.delivery.destinations import Recipient, read_destinations
-from services.delivery.packing import firm_in, pack
+from services.delivery.distribution import pack
+from services.delivery.stores import LocalStore
 from tests.bus_support import Crash, Desk
 from tests.delivery_support import close_a_night, delivered
 from tests.repository import rows_of
+from tests.swap_support import PRIMARY
 from topics.catalogue import EOD_CLOSE
 
 
@@ -56,7 +62,7 @@ def test_a_crash_before_the_receipt_sends_no_second_file(night, tmp_path, monkey
             deliver(night)
     (first,) = (tmp_path / "here").glob("*.csv")
     before = first.stat()
-    assert deliver(night).handled == len(delivered(tmp_path / "here")) == 3
+    assert deliver(night).handled - 1 == len(delivered(tmp_path / "here")) == 4  # and the manifest
     assert (first.stat().st_ino, first.stat().st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
 
 
@@ -76,13 +82,17 @@ def test_a_rehearsal_is_never_delivered(night, tmp_path):
         deliver(night)
 
 
-@pytest.mark.parametrize("report", ["IRSTR", "IRS_IBORCONV", "IRSDELTA_ACCOUNT", "IRSDELTA_TRADE"])
-@pytest.mark.parametrize("firm", ["1", "A_1", "TRADE_1", "a/b"])
-def test_a_file_is_one_firms_alone(report, firm):
-    assert firm_in(f"{report}_{safe_name(firm)}_20230421_EOD.csv") == safe_name(firm)
-    assert firm_in(f"{report}_{safe_name(firm)}_20230421_2.csv") == safe_name(firm)
-    assert firm_in(f"indicative_cash_flow_{safe_name(firm)}_20230421.csv") == safe_name(firm)
-    assert firm_in("indicative_cash_flow_20230421.csv") is firm_in("SDR_20230421.csv") is None
+@pytest.mark.parametrize("firm", ["1", "A_1", "TRADE_1", "a/b", "CLASHES", "20230421"])
+def test_a_firm_gets_its_own_reports_and_none_of_the_houses(tmp_path, firm):
+    (tmp_path / "all").mkdir()
+    for report, each in product(REPORTS, (firm, f"{firm}_1", f"ACCOUNT_{firm}")):
+        (tmp_path / "all" / Path(report.file_name(each, PRIMARY, 2)).name).touch()
+    assert (tmp_path / "all/ID_CLASHES_20230421.csv").exists()
+    recipient = Recipient.model_validate({"name": "a", "firm": firm, "to": "a"}, context=tmp_path)
+    list(pack(tmp_path / "all", [recipient], tmp_path))
+    own = {each.file_name(firm, PRIMARY, 2) for each in REPORTS if each.audience is Audience.FIRM}
+    assert {path.name for path in (tmp_path / "a").iterdir()} == own
+    assert f"IRSTR_{safe_name(firm)}_20230421_EOD.csv" in own
 
 
 def test_a_client_gets_its_own_rows_and_no_file_without_accounts(tmp_path):
@@ -91,13 +101,47 @@ def test_a_client_gets_its_own_rows_and_no_file_without_accounts(tmp_path):
         'Client ID,Position Account ID\n"two\nlines,A",B\nx,A\ny,A1\n"B\n",A\nz,\'=A\n'
     )
     (tmp_path / "all/IRSTR_2_20230421_EOD.csv").write_text("Client ID,Position Account ID\nother,A\n")
-    (tmp_path / "all/IRSSUM_1_20230421_EOD.csv").write_text("Total\n5\n")
+    (tmp_path / "all/IRSDELTA_TRADE_1_20230421_EOD.csv").write_text("Total\n5\n")
     client = Recipient.model_validate(
         {"name": "a", "firm": "1", "accounts": ["A", "=A"], "to": "a"}, context=tmp_path
     )
     list(pack(tmp_path / "all", [client], tmp_path))
     (only,) = (tmp_path / "a").iterdir()
     assert [row["Client ID"] for row in rows_of(only)] == ["x", "B\n", "z"]
+
+
+def test_accounts_that_a_spreadsheet_would_run_and_very_long_cells_reach_the_right_client(tmp_path):
+    accounts, long = ["=A", "'=A", "''=A", " =A", "'A", 'a,"b"'], '1;"\n' * 50_000
+    (tmp_path / "all").mkdir()
+    rows = [(long, number, each) for number, each in enumerate(accounts)]
+    write_table(tmp_path / "all/IRSTR_1_20230421_EOD.csv", ["Ids", "Number", "Position Account ID"], rows)
+    clients = [
+        Recipient.model_validate(
+            {"name": f"c{n}", "firm": "1", "accounts": [each], "to": "a"}, context=tmp_path
+        )
+        for n, each in enumerate(accounts)
+    ]
+    list(pack(tmp_path / "all", clients, tmp_path))
+    for number, row in enumerate(rows):
+        (file,) = (tmp_path / f"c{number}").iterdir()
+        assert file.read_text().partition("\n")[2] == csv_line(row)
+
+
+def test_any_error_of_one_destination_is_its_own(night, tmp_path, monkeypatch):
+    def files(store, folder):
+        return [][0] if folder.endswith("away") else []
+
+    monkeypatch.setattr(LocalStore, "files", files)
+    (fault,) = deliver(night).faults()
+    assert fault.startswith("away: IndexError")
+    assert len(delivered(tmp_path / "here")) == 4
+
+
+def test_records_are_overdue_though_the_repository_was_never_reached(night, tmp_path):
+    night.run("sdr", parties=tmp_path / "book/market")
+    night.config.write_text('[repository]\nto = "away"\nanswers = "../answers"')
+    assert deliver(night).faults()
+    assert "overdue" in night.command("reconcile", status=1).stdout
 
 
 def recipient(name, to, more=""):

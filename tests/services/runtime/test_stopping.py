@@ -7,12 +7,12 @@ from tests.support import ROOT
 
 STUCK_WHILE_CLOSING = """
 import signal, time
-from services.runtime import logs, running
+from services.runtime import logs, loop
 logs.configure_logs()
-running.STOP_GRACE_S = 0.1
+loop.STOP_GRACE_S = 0.1
 def close_client():
     time.sleep(600)
-with running.stop_on_signals():
+with loop.stop_on_signals():
     signal.raise_signal(signal.SIGTERM)
     close_client()
 """
@@ -29,14 +29,14 @@ def test_a_service_that_is_stuck_after_sigterm_ends_and_says_where():
 
 STUCK_REPLAY = """
 import signal, sys, time
-from services.runtime import running
+from services.runtime import loop
 from swapover import cli
-from swapover.rehearsal import namespaces
-running.STOP_GRACE_S = 0.1
+from swapover.rehearsal import recording
+loop.STOP_GRACE_S = 0.1
 def stick(*_):
     signal.raise_signal(signal.SIGTERM)
     time.sleep(600)
-namespaces.namespace_on_tape = stick
+recording.namespace_on_tape = stick
 sys.argv = ["swapover", "replay", "night.tape", "--bus", "rehearsal.tape"]
 cli.main()
 """

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from confluent_kafka import TopicPartition
 
-from services.runtime.copies import BrokenCopyError
+from services.runtime.topic_checks import BrokenCopyError
 from tests.bus_support import synthetic_messages
 from tests.clusters.admin import Admin
 from topics.catalogue import CONVERSIONS, DEAD_LETTERS, SDR

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from services.runtime.archived import archived_cycles
+from services.runtime.cycle_records import archived_cycles
 from swapover.rehearsal.recording import record_namespace
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, synthetic_book, synthetic_messages
 from tests.listed_support import position

@@ -8,10 +8,10 @@ from lxml import etree
 
 import swapover as api
 from fpml.schemas import SchemaSet
-from reports.firms import indicative
-from reports.firms.register import read_carried
+from reports.catalogue import INDICATIVE
+from reports.output_folder import read_carried
 from tests.support import EXAMPLES, files_in, swapover
-from tests.swap_support import read_rows, rows_in
+from tests.swap_support import day, read_rows, rows_in
 
 
 def convert(*paths, market, on="2023-04-21", out, status=0):
@@ -73,7 +73,8 @@ def test_the_indicative_report_has_cmes_columns_in_cmes_order(reference):
         paper.index("Original Swap Identifiers & Cash") : paper.index("Contact Information")
     ].splitlines()
     names = [row.split("|")[1].strip() for row in rows if row.startswith("| ")]
-    assert tuple(name for name in names if not name.startswith(("Column Header", "..."))) == indicative.HEADER
+    theirs = tuple(name for name in names if not name.startswith(("Column Header", "...")))
+    assert theirs == INDICATIVE.header[: INDICATIVE.header.index("ANNOUNCEMENT_CHANGE")]
 
 
 def test_cashflows_of_a_termination_equal_those_cme_sent(reference, tmp_path):
@@ -225,5 +226,5 @@ def test_a_mark_is_carried_for_an_id_that_looks_like_a_formula(book, tmp_path):
     path = tmp_path / "odd.xml"
     path.write_text((EXAMPLES / "primary/ex05-seasoned.xml").read_text().replace(">9000005<", ">=1+1<"))
     convert(path, market=book / "market", on="2023-04-20", out=tmp_path / "eve")
-    ((trade_id, _, _, _, mark, *_),) = read_carried(*(tmp_path / "eve").glob("IRSTR_*"))
-    assert (trade_id, mark > 0) == ("=1+1", True)
+    (row,) = read_carried(*(tmp_path / "eve").glob("IRSTR_*"), day("2023-04-20"))
+    assert (row.trade_id, row.adjusted_npv > 0) == ("=1+1", True)

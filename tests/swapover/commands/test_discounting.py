@@ -76,7 +76,17 @@ def test_the_confirmations_follow_cmes_schema(home, reference):
 def test_an_earlier_day_books_nothing(home):
     assert "indicative" in close(home, THURSDAY, "thursday", "--elections", "elections.csv").stdout
     kinds = {path.name.split("_9")[0] for path in (home / "thursday").iterdir()}
-    assert kinds == {"IRSDIS", "IRSDELTA_ACCOUNT", "IRSDELTA_TRADE", "IRSHEDGE", "IRSTR", "outcomes.csv"}
+    assert kinds == {
+        "IRSDIS",
+        "IRSDELTA_ACCOUNT",
+        "IRSDELTA_TRADE",
+        "IRSHEDGE",
+        "IRSSPREAD",
+        "IRSTR",
+        "IRSCASH",
+        "SETTLEMENT_20201015.csv",
+        "outcomes.csv",
+    }
 
 
 def test_monday_pays_the_adjustments_with_or_without_fridays_register(home):
@@ -204,3 +214,33 @@ def test_a_second_run_leaves_none_of_the_first_ones_swaps(home):
         arguments = "friday/auction/accounts.csv", "dear.csv", *DUTCH[:-1], limit, "--rehedges", "again"
         swapover("auction", *arguments, "--out", "twice", cwd=home)
         assert bool(confirmed(home / "twice")) == bool(rows_in(home / "twice", "SDR_*")) == is_executed
+
+
+def test_every_account_is_told_the_spreads_at_which_its_basis_swaps_are_booked(home):
+    rows = rows_in(home / "friday", "IRSSPREAD_*_20201016_EOD.csv")
+    spreads = {row["Tenor"]: row["Breakeven Spread"] for row in rows if row["Position Account ID"] == "ACC0"}
+    assert (list(spreads), len(rows)) == (
+        ["2Y", "5Y", "10Y", "15Y", "20Y", "30Y"],
+        6 * len(rows_in(home / "friday", "IRSDELTA_ACCOUNT_*")),
+    )
+    booked = [row for row in rows_in(home / "friday", "IRSHEDGE_*") if row["Position Account ID"] == "ACC0"]
+    assert booked
+    assert [round(Decimal(row["Rate"]), 10) for row in booked] == [
+        Decimal(spreads[row["Tenor"]]) for row in booked
+    ]
+
+
+def test_only_an_invited_bidder_who_accepted_the_terms_and_prices_both_ways_wins(tmp_path):
+    prices = {"Stranger": -1, "Unsigned": -2, "Late": -3, "OneWay": -4, "Sound": -5}
+    rows = [f"{name},4,{price},{side}" for name, price in prices.items() for side in "AB"]
+    rows.remove("OneWay,4,-4,B")
+    (tmp_path / "bids.csv").write_text("\n".join(["bidder,slices,price,portfolio", *rows]))
+    changes = [
+        'auction.invited=["Unsigned", "Late", "OneWay", "Sound"]',
+        "auction.terms_accepted={Late = 2020-10-20, OneWay = 2020-09-14, Sound = 2020-10-19}",
+        "auction.two_way=true",
+    ]
+    flags = *DUTCH, "--portfolio", "A", "--out", tmp_path / "out", *(f"--set={each}" for each in changes)
+    shown = swapover("auction", ACCOUNTS, tmp_path / "bids.csv", *flags, status=1).stdout
+    assert [row["bidder"] for row in rows_in(tmp_path / "out", "awards.csv")] == ["Sound"]
+    assert [shown.count(each) for each in ("not invited", "not accepted", "both portfolios")] == [2, 4, 1]

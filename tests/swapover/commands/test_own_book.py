@@ -52,7 +52,7 @@ def test_a_register_and_its_fpml_give_the_same_files(tmp_path):
         {name: content for name, content in files_in(tmp_path / each).items() if name.startswith("IRS")}
         for each in ("rows", "messages")
     )
-    assert len(rows) == 3
+    assert len(rows) == 4
     assert rows == messages
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import swapover as api
 from conversion.programs import ProgramError, drafts, shipped_text
-from conversion.swaps.look_alikes import LookAlikes
+from conversion.swaps.scope import LookAlikes
 from reports.inputs.programs import parse_change
 from swapover.synthetic.book import SyntheticBook
 from tests.conversion.swaps.test_index_names import on

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from reports.firms.indicative import HEADER
-from swapover.operations.feeding import create_topics
+from swapover.operations.feed import create_topics
 from swapover.rehearsal import indicative_items
-from swapover.rehearsal.fields import is_cash
+from swapover.rehearsal.comparison import is_cash
+from swapover.rehearsal.indicative_items import HEADER
 from swapover.rehearsal.items import without_offsets
 from tests.support import swapover
 from tests.swapover.rehearsal.nights import desk_at

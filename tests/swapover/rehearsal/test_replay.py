@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from pricing.market.data import MarketData
 from reports.inputs.market import write_market
 from reports.inputs.programs import program_settings
-from swapover.operations.feeding import trade_messages
+from swapover.operations.feed import trade_messages
 from swapover.rehearsal.changes import Changes, plan_closes
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk, synthetic_book, synthetic_messages
 from tests.support import ROOT
@@ -146,7 +146,10 @@ def test_a_table_that_is_set_replaces_the_recorded_one_as_it_would_at_a_close(ni
 def test_a_key_of_the_program_can_be_changed(night, command, differences):
     command("replay", night, "--bus", "again.tape", "--set", "conversion_fees.HOUS=11", status=1)
     found = differences(night, "again.tape")
-    assert {(each["field"].split("/")[-1], each["cash"]) for each in found} == {("conversion_fee", "1")}
+    assert {(each["field"].split("/")[-1], each["cash"]) for each in found} == {
+        ("conversion_fee", "1"),
+        ("amount", "-1"),
+    }
     assert {synthetic_book().trade(int(each["trade"][1:])).origin for each in found} == {"HOUS"}
     command("diff", night, "again.tape", "--tolerance", "1")
 

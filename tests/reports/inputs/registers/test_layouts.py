@@ -8,10 +8,10 @@ import pytest
 from msgspec.structs import replace
 
 import swapover
-from conversion.trade import Unsupported, Usi
+from conversion.trade import Usi
 from fpml.reading.documents import read_document
-from pricing.terms import Fixed, Floating, Fra, Leg, Reset, Rounding, Schedule, Swap
-from swapover.operations.row_messages import as_fpml
+from pricing.terms import Fixed, Floating, Fra, Leg, Reset, Rounding, Schedule, Swap, Unsupported
+from swapover.operations.feed import as_fpml
 from swapover.synthetic.book import SyntheticBook
 from tests.fpml.writing.confirmed import as_confirmed
 from tests.register_support import in_leg_order, our_register, read, write_rows

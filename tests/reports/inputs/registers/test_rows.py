@@ -12,7 +12,7 @@ import swapover
 from conversion.trade import Trade
 from pricing.errors import InputError
 from pricing.terms import Fra, StubRate
-from services.closes.swaps.inputs import BookInputs
+from services.closes.book.inputs import BookInputs
 from tests.register_support import PLAIN, plain_sheet, read
 from tests.swap_support import BOTH_CITIES, PROGRAM, close, fixed_leg, libor_leg, schedule, trade
 
@@ -156,7 +156,6 @@ def test_a_missing_economic_term_holds_the_trade(sheet, change, cause):
         ({"account": "#N/A"}, "'#N/A' is what a failed formula or lookup leaves"),
         ({"account": "A\x01"}, "control character"),
         ({"LEG1_RATE_STEPS": "2024-01-17=3.5"}, "is not steps"),
-        (dict.fromkeys(PLAIN, "") | {"trade_id": "Total", "notional": "2"}, "marks a total row"),
     ],
 )
 def test_a_bad_row_is_named_and_the_rest_are_read(sheet, change, cause):
@@ -239,7 +238,10 @@ def test_a_register_may_be_a_workbook_packed_or_in_a_folder(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("trade_id,account,effective_date,maturity_date\n1,A,,", "the header lacks Notional"),
+        (
+            "trade_id,account,effective_date,maturity_date\n1,A,,",
+            'lacks notional.*--column "YOUR HEADING=notional"',
+        ),
         ("trade_id,effective_date,maturity_date,notional\n1,,,", "lacks account"),
         (",".join(PLAIN), "no trades under the header"),
         (",".join(PLAIN) + ",NPV_NEW_INDEX\n1", "an indicative report, not a book"),

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -12,6 +13,7 @@ from tests.discounting_support import FRIDAY, MARKET
 from tests.market_slips import curve_times
 from tests.services.closes.discounting import weekend
 from tests.services.closes.listed import days
+from tests.swap_support import rows_in
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, SDR
 from topics.events.corrections import TRADE_CORRECTED, correction_event
 from topics.events.discounting import any_event
@@ -79,7 +81,8 @@ def test_each_correction_books_only_what_is_left(make_desk):
     assert {path.name for path in desk.folder.glob("out/fpml/*-AMENDED.xml")} == {
         f"{each}-AMENDED.xml" for each in amended
     }
-    rows = [row for path in desk.folder.glob("out/IRSCORR_*") for row in csv.DictReader(path.open())]
+    rows = rows_in(desk.folder, "out/IRSCORR_*")
+    assert len(list(desk.folder.glob("out/fpml/*-AMENDED*"))) == len(rows) > len(amended)
     assert sum(Decimal(row["FEE_AMOUNT"]) for row in rows) == sum(paid)
     actions = Counter(
         row["Action type"] for row in csv.DictReader((desk.folder / "out/SDR_20230421.csv").open())
@@ -94,24 +97,45 @@ def test_each_correction_books_only_what_is_left(make_desk):
         events = [
             any_event(r) for r in one.records(CONVERSIONS) if r.headers["business-date"] == str(DAY_AFTER)
         ]
-        return sum(
-            position.mark.banking for event in events for position in event.positions() if position.mark
-        )
+        return sum(position.banking for event in events for position in event.positions())
 
     assert banked(desk) - banked(right) == sum(paid)
     assert not any(finding.breaks for finding in desk.findings())
     assert desk.breaks_by_night() == []
 
 
-def test_a_trade_whose_replacements_would_change_is_named_and_gets_nothing(desk):
-    night(desk, curve_times(1.05), swaps=90, split=False)
-    split = {event.trade_id for event in desk.events() if event.outcome == "split"}
-    shown = correct(desk, synthetic_book().market, status=1)
-    held = [event for event in corrections(desk) if event.outcome == "held"]
-    assert (
-        split and {event.trade_id for event in held} == split and not any(event.amendments for event in held)
+def test_terms_that_were_fixed_from_the_wrong_market_stand_and_their_worth_is_paid(make_desk):
+    right, desk = (
+        night(make_desk(), market, swaps=90, split=False)
+        for market in (synthetic_book().market, curve_times(1.05))
     )
-    assert "would change a replacement's terms" in shown["remarks"]["held"][0]["detail"]
+    assert "split" in desk.outcomes()
+    assert "held" not in correct(desk, synthetic_book().market)["outcomes"]
+    paid = []
+    for each in (right, desk):
+        each.close_day(DAY_AFTER)
+        each.run()
+        paid.append(Counter())
+        for row in rows_in(each.folder, "reports/IRSCASH_*"):
+            if row["amount"] and row["kind"] != "price_alignment":
+                paid[-1][row["account"]] += Decimal(row["amount"])
+    # The two nights' replacements differ, and so does their interest over the weekend.
+    assert max(abs(paid[0][account] - paid[1][account]) for account in paid[0]) < 5
+
+
+def test_a_restated_fixing_is_flagged_until_it_is_corrected(desk):
+    market, series = synthetic_book().market, ("USD-SOFR", "1D")
+    wrong = {**market.fixings[series], date(2023, 4, 20): 0.058}
+    night(desk, replace(market, fixings={**market.fixings, series: wrong}), swaps=5).market(market)
+
+    def flags():
+        shown = json.loads(desk.command("preview", DAY_AFTER, "--run", "--json").stdout)
+        return [each["detail"] for each in shown["controls"] if each["name"] == "restated-market"]
+
+    (flag,) = flags()
+    assert "2023-04-20" in flag and "`swapover correct 2023-04-21`" in flag
+    correct(desk, market)
+    assert flags() == []
 
 
 def test_a_correction_needs_an_approval_and_passes_the_controls(desk):

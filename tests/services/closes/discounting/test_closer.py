@@ -7,15 +7,18 @@ from decimal import Decimal
 import pytest
 
 from conversion.discounting.results import Revaluation
-from conversion.swaps.margin import Position
+from conversion.swaps.margin import MarginLine
 from conversion.swaps.program import SwapProgram
 from pricing.valuation import Mark
-from reports.firms.discounting import TRANSITION_HEADER, transition_row
+from reports.catalogue import TRANSITION
+from reports.firms.discounting import RevaluedRow
 from reports.inputs.programs import load_program
+from services.closes.book.intake import Intake, encode_trade
+from services.closes.book.news import News
+from services.closes.book.trades import Entry, TradeBook
 from services.closes.discounting.closer import DiscountingCloser
-from services.closes.swaps.book import Entry, TradeBook
 from services.closes.swaps.closer import SwapCloser
-from services.closes.swaps.intake import Intake, encode_trade
+from services.runtime.migrations import migrated
 from tests.discounting_support import (
     BOOK,
     FRIDAY,
@@ -30,6 +33,7 @@ from tests.discounting_support import (
     swaption,
     swaption_message,
 )
+from tests.register_support import cells
 from tests.swap_support import day, libor_leg, schedule, sofr_leg, trade
 
 TUESDAY = day("2020-10-20")
@@ -45,9 +49,9 @@ LONGER = replace(
 
 
 def book_of(*messages):
-    book = TradeBook(sqlite3.connect(":memory:"))
+    book = TradeBook(migrated(sqlite3.connect(":memory:")))
     for number, content in enumerate(messages):
-        book.apply(Intake(PROGRAM).read(content, "test")[0], str(number))
+        News(book).apply(Intake(PROGRAM).read(content, "test")[0], str(number))
     return book
 
 
@@ -68,7 +72,7 @@ def test_the_papers_monday():
         return Mark(Decimal(npv), Decimal(npv), Decimal(0), (Decimal(0), Decimal(0)))
 
     adjustment = Revaluation(worth(125), worth(126), "", ()).adjustment
-    monday = Position(LIBOR, "CLEARED", worth(140), Decimal(125), Decimal(0), cash_adjustment=adjustment)
+    monday = MarginLine(LIBOR, "CLEARED", worth(140), Decimal(125), Decimal(0), cash_adjustment=adjustment)
     assert (monday.variation, adjustment, monday.net_cash_flow) == (15, -1, 14)
 
 
@@ -108,12 +112,13 @@ def test_a_trade_held_on_friday_moves_at_the_next_close_that_can_value_it():
     assert tuesday.cash_adjustment == late.revaluation.adjustment != 0
 
 
-def test_an_adjustment_waits_for_a_close_that_can_value_its_trade():
+def test_an_adjustment_is_paid_once_even_by_a_close_that_cannot_value_its_trade():
     book = book_of(swaption_message())
     (event, _), (_, monday) = close(book, FRIDAY), close(book, MONDAY, BOOK.market)
-    assert (monday.cash_adjustment, monday.adjustment_due) == (0, event.revaluation.adjustment)
+    assert (monday.cash_adjustment, monday.adjustment_due) == (event.revaluation.adjustment, 0)
+    assert monday.mark is None
     _, tuesday = close(book, TUESDAY)
-    assert (tuesday.cash_adjustment, tuesday.adjustment_due) == (event.revaluation.adjustment, 0)
+    assert (tuesday.cash_adjustment, tuesday.adjustment_due) == (0, 0)
 
 
 def test_a_conversions_close_pays_the_adjustment_too():
@@ -127,9 +132,9 @@ def test_a_conversions_close_pays_the_adjustment_too():
 
 def test_the_transition_report_keeps_to_cmes_types_or_says_where_it_cannot():
     trades = [held(swaption()), swap("2020-01-15", "2030-01-15", trade_id="T-1", account="NINECHARS")]
-    entries = [Entry(each.trade_id, "", "0.00", encode_trade(each)) for each in trades]
+    entries = [Entry(each.trade_id, "", encode_trade(each), is_on_prior_curve=True) for each in trades]
     option, misfit = (event for event, _ in DiscountingCloser(PROGRAM, MARKET, FRIDAY).close(entries))
-    row = dict(zip(TRANSITION_HEADER, transition_row(trades[0], option.revaluation, FRIDAY), strict=True))
+    row = cells(TRANSITION, RevaluedRow(FRIDAY, trades[0], option.revaluation))
     assert (row["PRODUCT_TYPE"], option.result.notes) == ("SWPTN", ())
     assert [note.partition(" does not fit")[0] for note in misfit.result.notes] == [
         "Position Account ID",

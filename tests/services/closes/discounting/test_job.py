@@ -10,8 +10,8 @@ from conversion.discounting.auction import Bid
 from conversion.discounting.results import Election
 from reports.inputs.market import write_market
 from reports.inputs.programs import program_settings
-from services.closes.discounting.feeding import bids_before, elections_message
-from services.conversion.sending import CycleSender
+from services.closes.discounting.orders import bids_before, elections_message
+from services.conversion.transactions import Transactions
 from services.runtime.state import PartitionState
 from tests.bus_support import Crash, Desk
 from tests.discounting_support import FRIDAY, MARKET, MONDAY, PROGRAM, THURSDAY
@@ -138,20 +138,20 @@ def test_reconciling_finds_a_doubled_offset(desk):
 def test_restarts_and_rebuilds_in_mid_cycle_change_nothing(make_desk, bus_url, undisturbed, monkeypatch):
     """The worker dies between the bus's commit and its state's. Every other time, the state is lost too."""
     desk, stages, crashes = make_desk(bus_url), set(), count()
-    commit, note = CycleSender.commit, PartitionState.note
+    commit, note = Transactions.commit, PartitionState.note
 
-    def crash_once_in_each_stage(sender, messages, event, meanwhile=None):
-        stage = event.cycle, getattr(event, "stage", "").rstrip("0123456789")
+    def crash_once_in_each_stage(sender, messages, event=None, meanwhile=None, **more):
+        stage = event and event.cycle, getattr(event, "stage", "").rstrip("0123456789")
         if stage[1] and stage not in stages and (messages or stage[1] == "entering") and event.cycle < 2:
             stages.add(stage)
             monkeypatch.setattr(PartitionState, "note", crash)
-        return commit(sender, messages, event, meanwhile)
+        return commit(sender, messages, event, meanwhile, **more)
 
     def crash(*_):
         monkeypatch.setattr(PartitionState, "note", note)
         raise Crash
 
-    monkeypatch.setattr(CycleSender, "commit", crash_once_in_each_stage)
+    monkeypatch.setattr(Transactions, "commit", crash_once_in_each_stage)
     weekend(desk)
     while True:
         with suppress(Crash):
@@ -205,7 +205,7 @@ def test_a_close_that_would_go_wrong_is_refused_and_can_be_sent_again(desk):
     for reason, words in zip(reasons, expected, strict=True):
         assert words in reason
         assert bool(words) == bool(reason)
-    assert bids_before(desk.bus, desk.catalogue, sent.cutoffs, PROGRAM.auction) == (
+    assert bids_before(desk.bus, desk.catalogue, sent.cutoffs, PROGRAM.auction, MONDAY) == (
         [Bid("Z", 1, Decimal(-1))],
         [],
     )

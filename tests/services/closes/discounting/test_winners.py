@@ -19,7 +19,7 @@ from pricing.errors import InputError
 from reports.inputs.market import read_market, write_market
 from reports.inputs.programs import program_settings
 from services.closes.discounting.auction_job import auction_close
-from services.closes.discounting.feeding import bids_message, elections_message
+from services.closes.discounting.orders import bids_message, elections_message
 from services.closes.discounting.view import AccountEvents
 from tests.bus_support import Desk
 from tests.conversion.swaps.test_netting import variant

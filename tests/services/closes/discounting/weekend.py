@@ -6,7 +6,7 @@ from conversion.discounting.auction import AuctionTerms, Bid
 from conversion.discounting.results import Election
 from reports.inputs.programs import program_settings
 from services.closes.discounting.auction_job import auction_close
-from services.closes.discounting.feeding import bids_message, elections_message
+from services.closes.discounting.orders import bids_message, elections_message
 from tests.discounting_support import FRIDAY, MARKET, MONDAY, book_messages, swaption_message
 
 SETTINGS = {"program": "usd-discounting", "chunk_size": 4}

@@ -2,15 +2,16 @@
 
 from datetime import date
 from decimal import Decimal
-from types import MappingProxyType
 
 import msgspec
 
-from services.closes.common.items import Detail, Item
-from services.closes.common.tally import EXACTLY_ONCE
+from reports.catalogue import Audience, Report
+from reports.columns import CASH, ID, Column, Columns
+from services.closes.book.intake import decode_trade
+from services.closes.book.trades import TradeBook
 from services.closes.contract import Acceptance, Chunk, Kind, View
-from services.closes.swaps.book import TradeBook
-from services.closes.swaps.intake import decode_trade
+from services.closes.display.items import Detail, Item
+from services.closes.reconcile.tally import EXACTLY_ONCE
 from services.closes.swaps.kind import TRADE_BOOK
 from services.runtime.cycles import MAIN_STAGE
 from services.runtime.worker import Pace
@@ -38,35 +39,40 @@ class Jobs:
     def accept(self, proposal):
         return Acceptance(proposal.last_day.timestamp)
 
-    def job(self, share):
-        return Job(share)
+    def stages(self, context):
+        return [Levying(context)]
 
 
-class Job:
-    def __init__(self, share):
-        self._share = share
+class Levying:
+    name = MAIN_STAGE
 
-    def next_chunk(self, last):
-        entries = TradeBook(self._share.state.connection).page(date.max, "", -1)
+    def __init__(self, context):
+        self._context = context
+
+    def chunks(self, last):
+        entries = TradeBook(self._context.state.connection).page(date.max, "", -1)
         trades = [decode_trade(entry.content) for entry in entries]
         events = [Levied(each.trade_id, each.firm, each.account, Decimal("-1.00")) for each in trades]
-        topic = self._share.catalogue.name(CONVERSIONS)
+        topic = self._context.catalogue.name(CONVERSIONS)
         messages = [Message(topic, msgspec.json.encode(each), None, {"type": "levied"}) for each in events]
-        return Chunk(messages, MAIN_STAGE, len(events), len(events), {}, totals_of(events), is_last=True)
+        yield Chunk(messages, MAIN_STAGE, len(events), len(events), {}, totals_of(events), is_last=True)
 
     def replay(self, progress, events):
         """It leaves the book as it was."""
 
 
+COLUMNS = Columns(
+    Column("trade_id", ID, lambda row: row.trade_id), Column("cash", CASH, lambda row: row.cash)
+)
+REPORT = Report("levy.csv", Audience.HOUSE, "levy", COLUMNS)
+
+
 class Files:
-    headers = MappingProxyType({"levy": ("trade_id", "cash")})
+    reports = (REPORT,)
 
     def report(self, output, cycle):
         for batch in output.batches(cycle):
-            output.add(
-                ("levy.csv", each.trade_id, f"{each.trade_id},{each.cash}\n".encode())
-                for each in map(levied, batch)
-            )
+            output.add(REPORT.line(each.trade_id, [each]) for each in map(levied, batch))
             yield Pace.BUSY
 
     def export(self, output, cycles):

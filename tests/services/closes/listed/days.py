@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from conversion.listed.contracts import Instruction, Part
 from reports.inputs.positions import PositionFile, read_positions
-from services.closes.listed.feeding import instruction_messages, position_messages, settlement_messages
+from services.closes.listed.inputs import instruction_messages, position_messages, settlement_messages
 from tests.listed_support import (
     POSITIONS,
     example_settlements,

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from conversion.listed.convert import ListedClose
 from reports.inputs.positions import PositionFile, read_positions
-from services.closes.exporting import export_cycles
-from services.closes.listed.feeding import instruction_messages, position_messages
+from services.closes.export import export_cycles
+from services.closes.listed.inputs import instruction_messages, position_messages
 from services.closes.listed.standalone import convert_book, write_book
-from services.conversion.input_stage import InputStage
+from services.conversion.transactions import Transactions
 from swapover.operations.status import read_status
 from tests.bus_support import Crash, Desk
 from tests.listed_support import (
@@ -115,18 +115,16 @@ def test_a_firm_sees_only_its_own_transfers_and_report(undisturbed):
 def test_crashes_after_a_commit_change_nothing(bus_url, make_desk, undisturbed, monkeypatch, keeps_state):
     desk = make_desk(bus_url, partitions=2)
     four_days(desk)
-    commit, commits, crashes = InputStage.commit, count(1), count()
+    commit, commits, crashes = Transactions.commit, count(1), count()
     every = 9 if bus_url.startswith("kafka") else 1  # joining a group again takes a broker far longer
 
-    def commit_and_crash(stage, messages, meanwhile=None):
-        messages = list(messages)
-        ends = commit(stage, messages, meanwhile)
-        if messages and next(commits) % every == 0:
+    def commit_and_crash(transactions, messages, event=None, *more, **flags):
+        commit(transactions, messages, event, *more, **flags)
+        if (messages or event) and next(commits) % every == 0:
             next(crashes)
             raise Crash
-        return ends
 
-    monkeypatch.setattr(InputStage, "commit", commit_and_crash)
+    monkeypatch.setattr(Transactions, "commit", commit_and_crash)
     for _ in range(200):
         with suppress(Crash):
             desk.run("conversion", **RUN)

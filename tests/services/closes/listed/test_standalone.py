@@ -3,13 +3,15 @@ from collections import Counter
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
+from benchmarks.listed_book import SYNTHETIC_RATE, write_synthetic_listed
+from conversion.listed.contracts import Contract, Position
 from conversion.listed.convert import ListedClose, convert_positions
-from conversion.listed.totals import totals_of
-from reports.inputs.positions import read_positions, read_settlements
-from services.closes.listed.folder import write_transfers
-from services.closes.listed.standalone import convert_book
-from swapover.synthetic.listed import SYNTHETIC_RATE, write_synthetic_listed
+from conversion.listed.results import totals_of
+from reports.inputs.positions import PositionFile, read_positions, read_settlements
+from services.closes.listed.folder import write_house_tables
+from services.closes.listed.standalone import convert_book, write_book
 from tests.listed_support import BSBY, EURODOLLAR
 from tests.swap_support import read_rows
 
@@ -30,7 +32,7 @@ def test_a_balanced_book_keeps_its_open_interest_and_its_cash_sums_to_zero(tmp_p
     held, settlements = synthetic(tmp_path, program, count)
     book = convert_book(held, (), close_of(program, settlements))
     assert book.totals.outcomes == {"converted": count}
-    write_transfers(tmp_path, book.results)
+    write_house_tables(tmp_path, book.results, [])
 
     before, moved, cash = Counter(), {"offset": Counter(), "onset": Counter()}, Counter()
     for position in held.positions:
@@ -61,3 +63,19 @@ def test_results_do_not_depend_on_order_or_chunking(tmp_path):
     assert sum((Counter(part.outcomes) for part in parts), Counter()) == total.outcomes
     for name in ("transfers", "long", "short", "residual", "premium"):
         assert sum(getattr(part, name) for part in parts) == getattr(total, name)
+
+
+def test_a_firm_sees_its_positions_before_and_after(tmp_path):
+    held, settlements = synthetic(tmp_path, BSBY, 2)
+    key = held.positions[0].key
+    successor = replace(key, contract=Contract("SR3", key.contract.month))
+    positions = [Position(key, 50, 3), Position(successor, 7, 20), Position(replace(key, account="Z"), 0, 4)]
+    book = convert_book(PositionFile(positions, []), (), close_of(BSBY, settlements))
+    write_book(book, tmp_path / "out", False, lambda count: None)
+    rows = read_rows(tmp_path / f"out/position_changes_{key.firm}_20241011.csv")
+    assert [(row["account"], row["product"], *map(int, list(row.values())[-4:])) for row in rows] == [
+        (key.account, "BSB", 50, 3, 0, 0),
+        ("Z", "BSB", 0, 4, 0, 0),
+        (key.account, "SR3", 7, 20, 57, 23),
+        ("Z", "SR3", 0, 0, 0, 4),
+    ]

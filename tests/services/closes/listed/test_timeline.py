@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from conversion.listed.contracts import Instruction, Part
 from conversion.listed.program import ListedProgram
 from reports.inputs.programs import load_program, program_settings
-from services.closes.listed.feeding import instruction_messages
+from services.closes.listed.inputs import instruction_messages
 from tests.bus_support import Desk
 from tests.listed_support import EURODOLLAR, position
 from tests.services.closes.listed.days import CONVERSION, MONDAY, RUN, hold, settle

@@ -7,9 +7,9 @@ from decimal import Decimal
 import pytest
 
 from reports.inputs.programs import program_settings
+from services.closes.book.intake import Intake, encode_trade
+from services.closes.book.trades import Entry
 from services.closes.discounting.closer import DiscountingCloser
-from services.closes.swaps.book import Entry
-from services.closes.swaps.intake import Intake, encode_trade
 from tests import discounting_support as usd
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Desk
 from tests.discounting_support import message
@@ -81,9 +81,8 @@ def test_a_trade_enters_the_register_and_its_margin_on_the_day_it_is_cleared(des
 
 
 def test_a_trade_cleared_after_the_transition_moves_with_a_warning():
-    entry = Entry(
-        "1001", "", "0.00", encode_trade(vanilla("2020-10-21", "2030-10-21", cleared=str(usd.MONDAY)))
-    )
+    content = encode_trade(vanilla("2020-10-21", "2030-10-21", cleared=str(usd.MONDAY)))
+    entry = Entry("1001", "", content, is_on_prior_curve=True)
     ((event, _),) = DiscountingCloser(usd.PROGRAM, usd.MARKET, usd.FRIDAY).close([entry])
     assert event.result.notes == ("cleared after 2020-10-16, and moved all the same",)
     assert next(event.positions()).adjustment_due == event.revaluation.adjustment != 0

@@ -12,7 +12,6 @@ from fpml.reading.documents import read_document
 from fpml.schemas import SchemaSet
 from reports.inputs.market import write_market
 from services.closes.swaps.closer import sdr_records_of
-from services.closes.swaps.netting_stage import netting_message
 from services.closes.swaps.view import TradeEvents
 from services.runtime.state import PartitionState
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, synthetic_book
@@ -22,6 +21,7 @@ from tests.reports.sdr.samples import REFERENCE
 from tests.support import files_in, swapover
 from tests.swap_support import rows_in, vanilla
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, NETTING, SDR
+from topics.events.netting import netting_message
 
 RUN = {"chunk_size": 2}
 ELECTIONS = [NettingElection("NETS", "netting"), NettingElection("BLENDS", "blending")]

@@ -1,0 +1,66 @@
+"""The stage after booking in which new opening balances enter the ledger."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+
+from conversion.discounting.program import DiscountingProgram
+from conversion.ledger.postings import Balance
+from conversion.swaps.program import SwapProgram
+from reports.wording import counted
+from services.closes.book.booking import is_own
+from services.closes.book.earlier_closes import earlier_closes, id_suffix, next_banking_day
+from services.closes.book.events import Closed, EventHead, account_event, closed_messages
+from services.closes.book.stages import BookClose
+from services.closes.contract import Chunk, CloseContext
+from topics.bus import Record
+from topics.events.conversions import TRADE_CLOSED_FORMAT, totals_of
+from topics.events.cycles import CycleProgressed
+from topics.reading.orders import balances_before
+
+
+class OpeningBalances:
+    name = "opening"
+
+    def __init__(
+        self, context: CloseContext, close: BookClose, program: SwapProgram | DiscountingProgram
+    ) -> None:
+        self._context, self._book, self._program = context, close.book, program
+
+    def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk]:
+        started = self._context.started
+        if earlier_closes(started).has_new_balances and not (last and last.stage == self.name):
+            head = EventHead(
+                TRADE_CLOSED_FORMAT, self._program.name, started.business_date, started.timestamp
+            )
+            events = [
+                account_event(head, "balances", None, account, "rejected", _unmatched(account, trade_ids))
+                for account, trade_ids in sorted(self._take().items())
+            ]
+            suffix, catalogue = id_suffix(started), self._context.catalogue
+            messages = [
+                message for each in events for message in closed_messages(catalogue, Closed(each), suffix)
+            ]
+            yield Chunk(messages, self.name, 0, 0, {}, totals_of(events))
+
+    def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
+        self._take()
+
+    def _take(self) -> dict[str, list[str]]:
+        """Returns, by account, the trades that have a new balance and are not in the book."""
+        context, unmatched = self._context, defaultdict[str, list[str]](list)
+        day_after = cache(partial(next_banking_day, self._program))
+        for each in balances_before(context.bus, context.catalogue, context.started.cutoffs):
+            if each.currency in (None, self._program.currency) and is_own(context, each.account):
+                start = day_after(each.day) if each.has_banked else each.day
+                opening = Balance(start, each.day, each.margin, opening=each.margin)
+                if not self._book.open_with(each.trade_id, each.account, opening):
+                    unmatched[each.account].append(each.trade_id)
+        return unmatched
+
+
+def _unmatched(account: str, trade_ids: Sequence[str]) -> str:
+    return (
+        f"account {account} has no open trade for {counted(len(trade_ids), 'opening balance')}, such as that of "
+        f"{trade_ids[0]}. Each counts only if its trade is still to arrive"
+    )

@@ -1,0 +1,1 @@
+"""Writing a close's files: sorted, whole, and in place of an earlier run's."""

@@ -1,0 +1,1 @@
+"""Proving complete cycles from the records on the bus. Each kind of close builds its proof from these parts."""

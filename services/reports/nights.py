@@ -1,0 +1,71 @@
+"""Sending each firm its closing record, once."""
+
+from collections.abc import Generator
+
+import msgspec
+import structlog
+
+from services.closes.closing_records import ClosingRecords
+from services.runtime.topic_checks import firm_topics_ready, in_brief
+from services.runtime.worker import Pace
+from topics import headers
+from topics.bus import Bus, BusError, Message, Place
+from topics.catalogue import EOD_CLOSE, FIRM_TOPICS, NIGHTS, Catalogue, firm_in, kafka_name
+from topics.events.nights import closing_message
+from topics.reading.backwards import read_backwards
+
+log = structlog.get_logger()
+
+
+class NightsPublisher:
+    """One is made for each writer, after the earlier writers are fenced."""
+
+    def __init__(self, bus: Bus, catalogue: Catalogue) -> None:
+        self._bus, self._catalogue = bus, catalogue
+        self._sent_before: dict[str, int] = {}  # by topic, the last cycle of the earlier writers
+
+    def messages(self, records: ClosingRecords) -> Generator[Pace, None, list[Message]]:
+        """Under ACLs that are older than these topics there are none, and the reports are written as before."""
+        cycle = records.cycle
+        try:
+            due = self._due(records)
+            if due:
+                yield from records.read_messages()
+        except BusError as error:
+            log.warning("closing_records_not_sent", cycle=cycle.number, cause=str(error))
+            return []
+        messages, inherited = [], records.inherited
+        for topic, firm in due.items():
+            message = closing_message(topic, records.record(firm), self._bus.max_record_bytes)
+            if len(message.value) > self._bus.max_record_bytes:
+                log.error("closing_records_not_sent", cycle=cycle.number, cause=f"too large for {topic}")
+                continue
+            messages.append(msgspec.structs.replace(message, headers={**message.headers, **inherited}))
+        return messages
+
+    def _due(self, records: ClosingRecords) -> dict[str, str]:
+        """By topic, each firm that is in the cycle or has a topic, and can be sent a record that it lacks."""
+        catalogue, known = self._catalogue, self._bus.topics()
+        prefix = catalogue.firm_prefix(NIGHTS)
+        if prefix + EOD_CLOSE.name in known:
+            raise BusError(f"{catalogue.name(NIGHTS)} is another namespace")
+        parts = {
+            name.removeprefix(catalogue.firm_prefix(topic))
+            for topic in (*FIRM_TOPICS, NIGHTS)
+            for name in catalogue.among(topic, known)
+        }
+        firms = {prefix + part: firm for part in parts if (firm := firm_in(part)) is not None}
+        firms |= {prefix + kafka_name(firm): firm for firm in records.firms}
+        faults = [e for e in firm_topics_ready(self._bus, sorted(firms), writing=True) if not e.is_warning]
+        for line in in_brief(faults):
+            log.warning("closing_records_not_sent", cycle=records.cycle.number, cause=line)
+        sound = sorted(firms.keys() - {fault.topic for fault in faults})
+        return {topic: firms[topic] for topic in sound if self._last_cycle(topic) < records.cycle.number}
+
+    def _last_cycle(self, topic: str) -> int:
+        """The topic decides, since the group's offsets can expire or be reset."""
+        if topic not in self._sent_before:
+            records = read_backwards(self._bus, Place(topic, 0), most=8, span=4)
+            numbers = (record.headers.get(headers.CYCLE, "") for record in records)
+            self._sent_before[topic] = next((int(each) for each in numbers if each.isdecimal()), -1)
+        return self._sent_before[topic]

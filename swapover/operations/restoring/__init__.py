@@ -1,1 +1,0 @@
-"""Putting a recording back as production, be it of the cluster that was lost or of a copy that lagged behind."""

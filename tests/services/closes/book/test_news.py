@@ -1,0 +1,292 @@
+"""A book that moves: news out of order, transfers, voids and reversals, on one partition and on several."""
+
+import json
+import re
+from collections import Counter
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from itertools import permutations
+
+import pytest
+from msgspec.structs import replace
+
+from conversion.news import Stamp
+from fpml.reading.documents import readings
+from fpml.writing.confirmations import ConfirmationWriter
+from pricing.terms import Fee, Steps
+from reports.inputs.market import write_market
+from tests.support import swapover
+from tests.swap_support import MARKET, NEW_YORK, PROGRAM, day, fixed_leg, libor_leg, rows_in, schedule, trade
+from topics.bus import Message
+from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR, TRADES
+from topics.events.conversions import trade_event
+from topics.partitioner import partition_for
+
+THURSDAY, FRIDAY, MONDAY = map(day, ("2023-04-20", "2023-04-21", "2023-04-24"))
+HERE = "901H"
+THERE = next(
+    name for name in ("902H", "903H", "904H") if partition_for(name.encode(), 3) != partition_for(b"901H", 3)
+)
+DATES = schedule("2023-01-17", "2028-01-17")
+SUCCESSOR = "810200000011001"
+on_any_partitions = pytest.mark.parametrize("partitions", [1, 3])
+
+
+def swap(rate="0.0196", **changes):
+    return trade(fixed_leg(DATES, rate), libor_leg(DATES), **changes)
+
+
+def elsewhere(one, **changes):
+    return replace(one, firm=THERE[:3], account=THERE, **changes)
+
+
+def message(one, hour=9, dialect="cme"):
+    messages = PROGRAM.messages.model_copy(update={"dialect": dialect})
+    return ConfirmationWriter(messages, datetime(2023, 4, 19, hour, tzinfo=UTC)).write(one).content
+
+
+def closed(desk, on, *messages):
+    """Sends the messages, closes the day, and returns its events."""
+    desk.market(MARKET)
+    desk.trades(*messages)
+    desk.close_day(on)
+    desk.run()
+    assert [example for finding in desk.findings() for example in finding.examples] == []
+    records = (each for each in desk.records(CONVERSIONS) if each.headers["type"] == "trade_closed")
+    return [each for each in map(trade_event, records) if each.business_date == on]
+
+
+def outcomes(events):
+    return sorted((each.account or "", each.scope or each.outcome) for each in events)
+
+
+def paid(desk):
+    cash = Counter()
+    for row in rows_in(desk.folder, "reports/IRSCASH_*"):
+        cash[row["account"], row["kind"]] += Decimal(row["amount"] or row["billed"])
+    return {key: amount for key, amount in cash.items() if amount}
+
+
+def fixed_rate(event):
+    return event.result.trade.product.legs[0].coupon.rate.initial
+
+
+def test_the_latest_news_stands_in_any_order_and_a_repeat_is_known_by_its_meaning(make_desk):
+    news = [(swap(), 9), (swap("0.025", status="AMENDED"), 15), (swap("0.03", status="AMENDED"), 16)]
+    messages = [
+        message(replace(one, trade_id=str(number)), hour)
+        for number, order in enumerate(permutations(news))
+        for one, hour in (*order, (swap(), 17))
+    ]
+    events = closed(make_desk(partitions=1), FRIDAY, *messages, messages[0] + b"\n")
+    assert [fixed_rate(each) for each in events if each.outcome == "converted"] == [Decimal("0.03")] * 6
+    assert [each.reason[:10] for each in events if each.outcome != "converted"] == ["older than"] * 3
+
+
+def test_a_version_outranks_a_sequence_and_that_a_creation_time():
+    text = message(swap(), 16, "fpml-5-13").decode()
+    numbered = text.replace(
+        "</header>", "</header><correlationId>A</correlationId><sequenceNumber>2</sequenceNumber>"
+    )
+    (reading,) = readings(numbered.encode())
+    early, late = (datetime(2023, 4, 19, hour, tzinfo=UTC) for hour in (15, 16))
+    assert reading.stamp == Stamp(None, "A", 2, late)
+    assert reading.stamp.is_before(Stamp(None, "A", 3, early))
+    assert not reading.stamp.is_before(Stamp(None, "B", 3, early))
+    assert Stamp(1, "A", 3, late).is_before(Stamp(2, "A", 2, early))
+
+
+TRANSFERS = {
+    "amended": [(elsewhere(swap(), status="AMENDED"), 15)],
+    "cleared again": [(swap(status="TERMINATED"), 15), (elsewhere(swap()), 16)],
+    "new id": [
+        (swap(status="TERMINATED", terminating_event="TRANSFER"), 16),
+        (elsewhere(swap(trade_id="1002"), originating_event="TRANSFER_IN", original_id="1001"), 15),
+    ],
+}
+
+
+@on_any_partitions
+@pytest.mark.parametrize("way", TRANSFERS)
+def test_a_position_moves_whole_and_converts_once(make_desk, partitions, way):
+    desk = make_desk(partitions=partitions)
+    closed(desk, THURSDAY, message(swap()))
+    events = closed(desk, FRIDAY, *(message(*each) for each in TRANSFERS[way]))
+    assert [each.account for each in events if each.outcome == "converted"] == [THERE]
+    desk.forget_state()
+    assert {each.account for each in closed(desk, MONDAY, message(swap(), 18))} == {THERE}
+    assert [kind for account, kind in paid(desk) if account == HERE] == ["price_alignment"]
+
+
+@on_any_partitions
+def test_half_a_transfer_holds_the_trade_until_the_other_half_comes(make_desk, partitions):
+    desk, (gone, come) = make_desk(partitions=partitions), (message(*each) for each in TRANSFERS["new id"])
+    closed(desk, THURSDAY, message(swap()))
+    assert outcomes(closed(desk, FRIDAY, gone)) == [(HERE, "held"), (HERE, "rejected")]
+    assert outcomes(closed(desk, MONDAY, come)) == [(HERE, "transferred"), (THERE, "converted")]
+
+
+@on_any_partitions
+def test_one_id_in_two_accounts_converts_in_neither_until_the_second_is_dismissed(make_desk, partitions):
+    desk = make_desk(partitions=partitions)
+    events = closed(desk, FRIDAY, message(elsewhere(swap()), 10), message(swap(), 9))
+    assert outcomes(events) == [(HERE, "held"), (THERE, "rejected")]
+    (letter,) = desk.records(DEAD_LETTERS)
+    desk.command("dead-letters", "dismiss", letter.headers["message-id"], "--reason", "booked twice")
+    assert outcomes(closed(desk, MONDAY)) == [(HERE, "converted")]
+
+
+@on_any_partitions
+def test_a_successor_can_be_transferred_and_its_compensation_is_paid_once(make_desk, partitions):
+    desk = make_desk(partitions=partitions)
+    (event,) = closed(desk, FRIDAY, message(swap()))
+    successor = event.result.conversion.replacements[-1].trade
+    events = closed(desk, MONDAY, message(elsewhere(successor, originating_event="TRANSFER_IN")))
+    assert outcomes(events) == [(HERE, "left_to_mature"), (HERE, "transferred"), (THERE, "unaffected")]
+    assert [kind for account, kind in paid(desk) if account == THERE] == ["variation"]
+
+
+@on_any_partitions
+def test_unreadable_news_holds_its_trade_until_it_is_mended(make_desk, partitions):
+    desk, amendment = make_desk(partitions=partitions), message(swap("0.03", status="AMENDED"), 15)
+    closed(desk, THURSDAY, message(swap()))
+    desk.bus.publish([Message(desk.catalogue.name(TRADES), amendment[:4000], partition=0)])
+    assert outcomes(closed(desk, FRIDAY, message(swap(), 16))) == [("", "rejected"), (HERE, "held")]
+    desk.forget_state()
+    (event,) = closed(desk, MONDAY, amendment)
+    assert (event.outcome, fixed_rate(event)) == ("converted", Decimal("0.03"))
+
+
+def test_mended_news_and_messages_that_book_nothing_leave_a_preview_go(desk):
+    good = message(swap())
+    consent = good.replace(b"clearingConfirmed", b"requestConsent")
+    desk.market(MARKET)
+    desk.trades(good.replace(b"ACT/360", b""), consent, good)
+    shown = json.loads(desk.command("preview", FRIDAY, "--run", "--json").stdout)
+    assert (shown["go"], shown["outcomes"]) == (True, {"converted": 1, "out_of_scope": 2})
+    desk.command("approve", FRIDAY, "--run")
+    assert "out_of_scope: 1 books_nothing, 1 superseded" in desk.command("status").stdout
+    assert len(desk.reasons()) == 1
+
+
+def test_news_of_a_previewed_trade_refuses_the_approval_and_other_news_waits(desk):
+    desk.market(MARKET)
+    desk.trades(message(swap()))
+    desk.command("preview", FRIDAY, "--run")
+    desk.trades(message(swap(trade_id="2")), message(swap(trade_id="2", status="TERMINATED"), 10))
+    desk.command("approve", FRIDAY)
+    desk.trades(message(swap(status="TERMINATED"), 10))
+    desk.run()
+    assert desk.cycles()[-1].verdict.reason.startswith("news of 1001 has come since the preview")
+    assert "news of 1001" in desk.command("approve", FRIDAY, status=2).stderr
+
+
+def test_a_void_returns_all_that_the_trade_was_paid(desk):
+    fees = (Fee(Decimal(500), FRIDAY, NEW_YORK),)
+    sofr = swap(fees=fees, cleared="2023-04-19")
+    desk.command("hold", "--account", HERE, "--reason", "disputed")
+    closed(desk, THURSDAY, message(sofr))
+    closed(desk, FRIDAY)
+    assert {kind for _, kind in paid(desk)} == {"variation", "fee", "price_alignment"}
+    events = closed(desk, MONDAY, message(replace(sofr, status="TERMINATED", terminating_event="VOID"), 15))
+    assert (outcomes(events), paid(desk)) == ([(HERE, "voided")], {})
+
+
+def test_a_partial_termination_lowers_the_notional_that_the_book_has_from_its_date(desk):
+    whole = message(swap(status="TERMINATED"), 15, "fpml-5-13").decode()
+    partial = re.sub(r"(<outstandingNotionalAmount>.*?<amount>)0", r"\g<1>4000000", whole)
+    partial = re.sub(
+        r"</agreementDate><effectiveDate>[^<]*", "</agreementDate><effectiveDate>2023-04-17", partial
+    )
+    amended = swap("0.03", status="AMENDED")
+    (event,) = closed(desk, THURSDAY, message(amended), partial.encode())
+    lowered = Steps(amended.product.legs[0].notional.initial, ((date(2023, 4, 17), Decimal(4_000_000)),))
+    assert [leg.notional for leg in event.result.trade.product.legs] == [lowered] * 2
+    assert (event.outcome, fixed_rate(event)) == ("deferred", Decimal("0.03"))
+
+
+def test_a_novation_ends_the_old_trade(desk):
+    new = message(elsewhere(swap(trade_id="1002")), 15, "fpml-5-13").decode()
+    old = '<oldTradeIdentifier><tradeId tradeIdScheme="any">1001</tradeId></oldTradeIdentifier>'
+    new = new.replace("<trade>", f"<novation>{old}<newTrade>").replace("</trade>", "</newTrade></novation>")
+    closed(desk, THURSDAY, message(swap()))
+    assert outcomes(closed(desk, FRIDAY, new.encode())) == [(HERE, "transferred"), (THERE, "converted")]
+
+
+def test_a_reversal_leaves_the_cash_of_a_trade_that_was_held(make_desk):
+    desk, held = make_desk(), make_desk()
+    held.command("hold", "--trade", "1001", "--reason", "disputed")
+    for each in (desk, held):
+        closed(each, FRIDAY, message(swap()))
+    assert (
+        "did not convert trade 9"
+        in desk.command("reverse", FRIDAY, "--trade", "9", "--reason", "x", status=2).stderr
+    )
+    desk.command("reverse", FRIDAY, "--trade", "1001", "--reason", "ended upstream", "--run")
+    desk.command("approve", FRIDAY, "--run")
+    desk.forget_state()
+    (restored,) = [each for each in closed(desk, MONDAY) if not each.has_left]
+    closed(held, MONDAY)
+    assert (restored.outcome, restored.result.trade.product) == ("held", swap().product)
+    mine, theirs = (
+        {key: cash for key, cash in paid(e).items() if key[1] != "price_alignment"} for e in (desk, held)
+    )
+    assert mine == theirs
+    told = [(each.headers["status"], each.headers["trade-id"]) for each in desk.records(CONFIRMATIONS)]
+    assert told[-2:] == [("TERMINATED", SUCCESSOR), ("CLEARED", "1001-810V")]
+    assert [json.loads(each.value)["Action type"] for each in desk.records(SDR)][3:] == [
+        "EROR",
+        "EROR",
+        "REVI",
+    ]
+    assert desk.breaks_by_night() == []
+
+
+def test_the_open_book_is_checked_against_a_register(desk):
+    closed(desk, THURSDAY, *(message(swap(trade_id=each)) for each in "123"))
+    (register,) = desk.folder.glob("reports/IRSTR_*")
+    desk.command("reconcile", "--against", register)
+    heading, first, second, third = register.read_text().splitlines()
+    theirs = heading, first, second.replace(",1.96,", ",3,"), third.replace(",3,", ",4,", 1)
+    (desk.folder / "theirs.csv").write_text("\n".join(theirs))
+    found = json.loads(desk.command("reconcile", "--against", "theirs.csv", "--json", status=1).stdout)
+    assert found["checks"][-1]["examples"] == [
+        "trade 2: the paid leg's rate is 0.0196 here and 0.03 there",
+        "trade 4 is in the register, and not in our book",
+        "trade 3 is in our book, and not in the register",
+    ]
+
+
+def test_a_transfer_pays_the_same_on_files(make_desk, tmp_path):
+    desk, news = make_desk(partitions=1), [message(swap()), message(*TRANSFERS["amended"][0]), None]
+    write_market(MARKET, tmp_path / "market")
+    desk.command("hold", "--trade", "1001", "--reason", "disputed")
+    (tmp_path / "holds.csv").write_text("trade,reason\n1001,disputed\n")
+    for on, content in zip((THURSDAY, FRIDAY, MONDAY), news, strict=True):
+        closed(desk, on, *[content] * bool(content))
+        if content:
+            (tmp_path / f"{on}.xml").write_bytes(content)
+        command = (
+            "convert",
+            *tmp_path.glob("*.xml"),
+            "--market",
+            "market",
+            "--hold",
+            "holds.csv",
+            "--out",
+            "out",
+        )
+        swapover(*command, "--date", on, *["--previous", "out"] * (on != THURSDAY), cwd=tmp_path, status=1)
+    assert rows_in(tmp_path, "out/IRSCASH_*") == rows_in(desk.folder, "reports/IRSCASH_*")
+
+
+@pytest.mark.parametrize(("by_client", "lineage"), [("no", ["A|A|B"]), ("yes", ["A|A"])])
+def test_netting_names_its_trades_clients_and_can_keep_them_apart(desk, by_client, lineage):
+    (desk.folder / "netting.csv").write_text(f"account,method,by_client\n{HERE},netting,{by_client}\n")
+    desk.command("publish", "netting", "netting.csv")
+    trades = (
+        swap(trade_id=str(n), other_ids=(("client_trade_id", name),)) for n, name in enumerate("AAB", 1)
+    )
+    (remnant,) = [each for each in closed(desk, THURSDAY, *map(message, trades)) if each.source == "netting"]
+    assert [row["Terminated Client IDs"] for row in rows_in(desk.folder, "reports/IRSNET_*")] == lineage
+    assert remnant.result.trade.other_id("client_trade_id") == {"yes": "A", "no": None}[by_client]
