@@ -13,6 +13,7 @@ from topics.catalogue import (
     CYCLES,
     DEAD_LETTERS,
     DELIVERIES,
+    DELIVERY_CHECKPOINTS,
     DISMISSALS,
     EOD_CLOSE,
     FIRM_TOPICS,
@@ -77,8 +78,8 @@ ROLES = {
     ),
     "reports": Role((*_PROGRESS, MARKET, CONVERSIONS, *FIRM_TOPICS, NIGHTS), (NIGHTS,), True),
     "delivery": Role(
-        (*_PROGRESS, MARKET, CONVERSIONS, SDR, SUBMISSIONS, DELIVERIES, *FIRM_TOPICS),
-        (SUBMISSIONS, DELIVERIES),
+        (*_PROGRESS, MARKET, CONVERSIONS, SDR, SUBMISSIONS, DELIVERIES, DELIVERY_CHECKPOINTS, *FIRM_TOPICS),
+        (SUBMISSIONS, DELIVERIES, DELIVERY_CHECKPOINTS),
         True,
     ),
     "feed": Role((), (TRADES, POSITIONS, MARKET, NETTING, BALANCES, REHEDGING, REFERENCE)),
@@ -86,7 +87,10 @@ ROLES = {
     # The operator's part, shared between two people.
     "preparer": Role(TOPICS, (HOLDS, DISMISSALS, PREVIEW_REQUESTS)),
     "approver": Role(TOPICS, (EOD_CLOSE,)),
-    "submitter": Role((*_PROGRESS, CONVERSIONS, SDR, DEAD_LETTERS, REFERENCE, SUBMISSIONS), (SUBMISSIONS,)),
+    "submitter": Role(
+        (*_PROGRESS, CONVERSIONS, SDR, DEAD_LETTERS, REFERENCE, SUBMISSIONS, DELIVERY_CHECKPOINTS),
+        (SUBMISSIONS,),
+    ),
     "viewer": Role(TOPICS),
 }
 

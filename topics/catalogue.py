@@ -77,6 +77,9 @@ SUBMISSIONS = Topic(
 DELIVERIES = Topic(
     "deliveries", Layout.SINGLE, "The name and the receipt of each file delivered", optional=True
 )
+DELIVERY_CHECKPOINTS = Topic(
+    "delivery-checkpoints", Layout.BY_ACCOUNT, "How far delivery has got, to start from", optional=True
+)
 CLAIMS = Topic(
     "claims",
     Layout.SINGLE,
@@ -90,7 +93,18 @@ CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING, BALANCES
 INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 # Recorded, but neither replayed in order nor compared
-ASIDES = (NIGHTS, PREVIEW_REQUESTS, PREVIEWS, CHECKPOINTS, REFERENCE, SUBMISSIONS, DELIVERIES, SHARES, CLAIMS)
+ASIDES = (
+    NIGHTS,
+    PREVIEW_REQUESTS,
+    PREVIEWS,
+    CHECKPOINTS,
+    REFERENCE,
+    SUBMISSIONS,
+    DELIVERIES,
+    DELIVERY_CHECKPOINTS,
+    SHARES,
+    CLAIMS,
+)
 TOPICS = INPUTS + OUTPUTS + ASIDES
 SHARED_TOPICS = tuple(topic for topic in TOPICS if topic.layout is not Layout.PER_FIRM)
 FIRM_TOPICS = (CONFIRMATIONS, TRANSFERS)  # those that a close itself writes

@@ -2,11 +2,12 @@
 
 import csv
 import hashlib
-from collections import defaultdict
-from collections.abc import Collection, Generator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Generator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import unquote
@@ -43,7 +44,12 @@ class _FirmTotals:
 class ClosingRecords:
     """Write the reports, then read the messages, then ask for any firm's record."""
 
-    def __init__(self, bus: Bus, catalogue: Catalogue, cycle: Cycle, log: CycleLog) -> None:
+    def __init__(
+        self, bus: Bus, catalogue: Catalogue, cycle: Cycle, log: CycleLog, is_wanted: Callable[[str], bool]
+    ) -> None:
+        """`is_wanted` chooses firms as `Output.is_wanted` does. No other firm's files or record may be used."""
+        self.is_wanted = is_wanted
+        self._confirmed: Counter[str] = Counter()  # by firm, if the kind of close counts them
         self._bus, self._catalogue, self.cycle, self._log = bus, catalogue, cycle, log
         self._totals: dict[str, _FirmTotals] = defaultdict(
             _FirmTotals
@@ -56,10 +62,17 @@ class ClosingRecords:
 
     def write_reports(self, folder: Path) -> Generator[Pace, None, Exported]:
         """The folder must be empty, so that what it then holds is this cycle's."""
-        bus, catalogue, cycle = self._bus, self._catalogue, self.cycle
-        exported = yield from write_reports(bus, catalogue, cycle, folder, self._log, watch=self._watch)
+        cycle = self.cycle
+        write = partial(
+            write_reports, self._bus, self._catalogue, cycle, log=self._log, is_wanted=self.is_wanted
+        )
+        exported = yield from write(folder, watch=self._watch, count_confirmations=self._count)
         for path in sorted(folder.iterdir()):
-            if (found := identify(path.name)) and found.report.audience is Audience.FIRM:
+            if (
+                (found := identify(path.name))
+                and found.report.audience is Audience.FIRM
+                and self.is_wanted(found.firm)
+            ):
                 self._files[found.firm].append(ReportFile(path.name, sha256_of(path)))
                 if "~" not in found.firm:  # A long id is cut short in the name.
                     self.firms.add(unquote(found.firm))
@@ -68,9 +81,12 @@ class ClosingRecords:
             yield from self._sum_cash(folder)
             return exported
         with TemporaryDirectory(dir=folder) as alone:  # The day's files hold another program's postings too.
-            yield from write_reports(bus, catalogue, cycle, Path(alone), self._log, alone=True)
+            yield from write(Path(alone), alone=True)
             yield from self._sum_cash(Path(alone))
         return exported
+
+    def _count(self, firm: str, confirmations: int) -> None:
+        self._confirmed[firm] += confirmations
 
     def _watch(self, records: Sequence[Record]) -> None:
         kind = kind_named(self.cycle.kind)
@@ -88,7 +104,9 @@ class ClosingRecords:
                     self.firms.add(item.firm)
 
     def _sum_cash(self, folder: Path) -> Steps:
-        for path in sorted(each for each in folder.iterdir() if POSTINGS.pattern.fullmatch(each.name)):
+        for path in sorted(folder.iterdir()):
+            if not ((found := POSTINGS.pattern.fullmatch(path.name)) and self.is_wanted(found["firm"])):
+                continue
             with path.open(encoding="utf-8", newline="") as file:
                 sums: dict[_CashKey, Decimal] | None = None
                 for number, row in enumerate(csv.DictReader(file)):
@@ -102,19 +120,22 @@ class ClosingRecords:
                         yield Pace.BUSY
 
     def read_messages(self) -> Steps:
-        """Raises BusError unless it finds as many as the control totals count, since a record would then mislead."""
+        """Raises BusError unless it finds as many as are due, since a record would then mislead."""
         finder = CycleRecords(self._bus, self._catalogue, self._log.cycles, messages_due)
         for topic in FIRM_TOPICS:
-            if not (due := self._due.get(topic, 0)):
+            due, firms = self._due.get(topic, 0), None
+            if topic is CONFIRMATIONS and self._confirmed:  # Then no other firm's topic need be read.
+                due, firms = self._confirmed.total(), +self._confirmed
+            if not due:
                 continue
-            selection = finder.selection(topic, [self.cycle])
+            selection = finder.selection(topic, [self.cycle], firms)
             found = yield from self._read(topic, selection.spans)
             if found < due:
                 found += yield from self._read(topic, selection.rest)
             if found != due:
                 raise BusError(
-                    f"cycle {self.cycle.number} sent {due:,} {topic.name}, and this login finds {found:,}: "
-                    "run `swapover topics acls`, unless they have expired"
+                    f"cycle {self.cycle.number} sent {due:,} {topic.name} to these firms, and this login finds "
+                    f"{found:,}: run `swapover topics acls`, unless they have expired"
                 )
 
     def _read(self, topic: Topic, spans: Sequence[Span]) -> Generator[Pace, None, int]:

@@ -216,6 +216,10 @@ class Output:
     with_messages: bool = False  # those sent to firms, besides the tables
     value_date: date | None = None  # of the cycle being read, for the events of a close that kept no ledger
     watch: Callable[[list[Record]], object] = lambda batch: None  # is shown each batch of events
+    # Takes a firm as a file's name spells it, or "" for the house. The others' files may be left out, or in part.
+    is_wanted: Callable[[str], bool] = lambda firm: True
+    # Takes a firm and a number of its confirmations. A kind counts either all of the wanted firms', or none.
+    count_confirmations: Callable[[str, int], object] = lambda firm, count: None
 
     @property
     def bus(self) -> Bus:

@@ -26,19 +26,20 @@ def write_reports(
     log: CycleLog,
     *,
     alone: bool = False,
+    is_wanted: Callable[[str], bool] = lambda firm: True,
     watch: Callable[[list[Record]], object] = lambda batch: None,
+    count_confirmations: Callable[[str, int], object] = lambda firm, count: None,
 ) -> Generator[Pace, None, Exported]:
-    """A complete cycle's reports for firms, a little between yields. `watch` is shown its events.
+    """A complete cycle's reports for firms, a little between yields. `Output` explains the functions.
 
     Unless it is `alone`, they also hold the rows of the day's earlier closes.
     """
     cycles = [cycle] if alone else [*same_day(cycle, log), cycle]
-    with sorted_tables(folder, _reports(cycles), with_bill=False) as add:
-        output = Output(CycleRecords(bus, catalogue, log.cycles), folder, add)
+    with sorted_tables(folder, _reports(cycles), with_sums=is_wanted(""), with_bill=False) as add:
+        output = Output(CycleRecords(bus, catalogue, log.cycles), folder, add, is_wanted=is_wanted)
+        watched = replace(output, watch=watch, count_confirmations=count_confirmations)
         for each in cycles:
-            yield from kind_named(each.kind).files.report(
-                replace(output, watch=watch) if each is cycle else output, each
-            )
+            yield from kind_named(each.kind).files.report(watched if each is cycle else output, each)
     return output.exported
 
 

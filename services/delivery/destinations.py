@@ -2,8 +2,8 @@
 
 import posixpath
 import tomllib
+from collections import defaultdict
 from datetime import date
-from itertools import permutations
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
@@ -35,8 +35,13 @@ class Location(NamedTuple):
     port: int = 0
     user: str = ""
 
-    def holds(self, other: "Location") -> bool:
-        return self[1:] == other[1:] and f"{other.folder}/".startswith(f"{self.folder.rstrip('/')}/")
+    def normalised(self) -> "Location":
+        return self._replace(folder=self.folder.rstrip("/"))
+
+    def enclosing(self) -> list["Location"]:
+        """Itself and each folder above it, all normalised."""
+        parts = self.normalised().folder.split("/")
+        return [self._replace(folder="/".join(parts[:end])) for end in range(1, len(parts) + 1)]
 
 
 class _Table(BaseModel):
@@ -155,9 +160,13 @@ class Destinations(_Table):
             raise ValueError("it has no [[recipient]] and no [repository], nor a [[queue]]")
         if len({each.location[:3] for each in self.queue}) < len(self.queue):
             raise ValueError("each [[queue]] needs an address of its own")
-        for (name, outer), (other, inner) in permutations(self.addresses.items(), 2):
-            if outer.location.holds(inner.location) and not _may_hold(outer, inner):
-                raise ValueError(f"{name} could read the files of {other}: give each a folder of its own")
+        addresses, names_at = self.addresses, defaultdict[Location, list[str]](list)
+        for name, address in addresses.items():
+            names_at[address.location.normalised()].append(name)
+        for other, inner in reversed(addresses.items()):
+            for name in (name for place in inner.location.enclosing() for name in names_at.get(place, ())):
+                if name != other and not _may_hold(addresses[name], inner):
+                    raise ValueError(f"{name} could read the files of {other}: give each a folder of its own")
         if self.repository and self.repository.answers_folder == self.repository.location.folder:
             raise ValueError("the repository's answers need a folder of their own")
         return self

@@ -1,6 +1,7 @@
 """Sending one file exactly once: its name goes on the bus, then the file is put, then its receipt follows."""
 
 import hashlib
+import re
 from collections.abc import Callable, Generator, Iterable
 from datetime import UTC, datetime
 from functools import partial
@@ -13,7 +14,7 @@ from services.delivery.transport import Transport
 from services.delivery.uploads import OtherFileError, Upload, put_by_renaming, put_directly, write
 from services.runtime.cycles import Cycle
 from services.runtime.worker import Pace, Steps
-from topics.bus import Bus, Message
+from topics.bus import Bus, Message, Place, read_batches
 from topics.catalogue import DELIVERIES, Catalogue
 from topics.events.base import event_message
 from topics.events.deliveries import (
@@ -26,8 +27,9 @@ from topics.events.deliveries import (
     delivery_event,
 )
 from topics.events.nights import ReportFile
-from topics.reading.follower import Follower, events_in
+from topics.reading.follower import events_in
 
+_DAYS = re.compile(r"_([0-9]{8})(?=[_.])").findall
 log = structlog.get_logger()
 
 
@@ -36,22 +38,40 @@ class Dispatch:
         self,
         bus: Bus,
         catalogue: Catalogue,
-        commit: Callable[[list[Message]], object],
+        commit: Callable[[str, list[Message]], object],
         sent: Callable[[], None],
     ) -> None:
-        self._catalogue, self.commit, self._sent = catalogue, commit, sent
-        self._follower = Follower(bus, catalogue, DELIVERIES)
+        """`commit` takes a destination's name, and messages about it."""
+        self._bus, self._catalogue, self.commit, self._sent = bus, catalogue, commit, sent
+        self._place = Place(catalogue.name(DELIVERIES), 0)
         self._digests: dict[tuple[str, str], str] = {}  # by destination and file
         self._receipts: set[tuple[str, str]] = set()
         self._uploaded: set[tuple[str, str]] = set()
         self._cycles: set[CycleDelivered] = set()
         self._forwarded: dict[CycleDelivered, int] = {}
+        self._unread, self._last_unread_day = 0, ""
+        self.last_day = ""  # the latest in a name that is taken
 
-    def load(self) -> Steps:
-        for batch in self._follower.batches(self._follower.ends()):
+    def end(self) -> int:
+        return self._bus.ends([self._place])[self._place]
+
+    def load(self, start: int, last_day: str) -> Steps:
+        """The events before `start` are of cycles that are delivered, and name no day after `last_day`."""
+        self._unread, self._last_unread_day, self.last_day = start, last_day, last_day
+        for batch in read_batches(self._bus, {self._place: self.end()}, {self._place: start}):
             for event in events_in(batch, delivery_event):
                 self._remember(event)
             yield Pace.BUSY
+
+    def recall(self, names: Iterable[str]) -> Steps:
+        """Call it before sending these files. If their names may be in the unread events, it reads those."""
+        if not self._unread or all(_day_in(name) > self._last_unread_day for name in names):
+            return
+        earlier = Dispatch(self._bus, self._catalogue, self.commit, self._sent)
+        yield from earlier.load(0, "")
+        self._digests, self._unread = earlier._digests | self._digests, 0
+        self._receipts |= earlier._receipts
+        self._uploaded |= earlier._uploaded
 
     def has_delivered(self, destination: str, cycle: Cycle) -> bool:
         return _delivered(destination, cycle) in self._cycles
@@ -121,13 +141,14 @@ class Dispatch:
             yield from transport.run(partial(write, folder=folder, upload=each))
 
     def _record(self, event: DeliveryEvent, others: Iterable[Message] = ()) -> None:
-        self.commit([event_message(self._catalogue, DELIVERIES, event), *others])
+        self.commit(event.destination, [event_message(self._catalogue, DELIVERIES, event), *others])
         self._remember(event)
 
     def _remember(self, event: DeliveryEvent) -> None:
         match event:
             case NameTaken():
                 self._digests[event.destination, event.file] = event.sha256
+                self.last_day = max(self.last_day, _day_in(event.file))
             case Uploaded():
                 self._uploaded.add((event.destination, event.file))
             case Receipt():
@@ -137,6 +158,11 @@ class Dispatch:
                 self._forwarded[key] = event.count
             case CycleDelivered():
                 self._cycles.add(event)
+
+
+def _day_in(name: str) -> str:
+    """Every report's name has its business date. A batch's name is never used again, and counts as having none."""
+    return str(["", *_DAYS(name)][-1])
 
 
 def _delivered(destination: str, cycle: Cycle) -> CycleDelivered:

@@ -1,10 +1,12 @@
 """The delivery service: firms' and clients' reports, and the SDR's batches, and firms' messages over AMQP."""
 
 import shutil
+import sqlite3
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from reports.catalogue import MANIFEST_NAME
 from reports.files_out import safe_name
 from services.closes.closing_records import ClosingRecords
 from services.delivery.amqp import AmqpSender
+from services.delivery.checkpoints import Delivered, DeliveryCheckpoints, digest_of
 from services.delivery.destinations import REPOSITORY, Queue, Recipient, read_destinations
 from services.delivery.dispatch import Dispatch
 from services.delivery.distribution import pack
@@ -24,26 +27,32 @@ from services.delivery.forwarding import CycleMessages, forward
 from services.delivery.submitter import Submitter
 from services.delivery.transport import Transfers, Transport
 from services.runtime.cycle_records import archived_cycles
-from services.runtime.cycles import Cycle
+from services.runtime.cycles import Cycle, CycleLog
+from services.runtime.firm_service import HOUSE_PARTITION, FirmService, partition_of
 from services.runtime.scratch import scratch_database
-from services.runtime.service import Service, ServiceSettings, require_topics
+from services.runtime.service import ServiceSettings, require_topics
+from services.runtime.staging import Staging, staging_in
 from services.runtime.worker import Pace, Steps
 from services.submissions.tracker import SubmissionTracker
 from topics import headers
 from topics.bus import Bus, BusError, Message, Writer
-from topics.catalogue import DELIVERIES, EOD_CLOSE, SUBMISSIONS, Catalogue
+from topics.catalogue import CYCLES, DELIVERIES, SUBMISSIONS, Catalogue
 from topics.events.nights import ClosingRecord, as_file
 
 _ANSWERS = "repository answers"
+_TURN_S = 0.1
 log = structlog.get_logger()
 
 
-class DeliveryService(Service):
-    """One member works and the others stand by. All that it must remember is on the bus."""
+class DeliveryService(FirmService):
+    """A firm's destinations go with its partition, and the repository with the house's.
+
+    All that it must remember is on the bus.
+    """
 
     name = "delivery"
     handles = "files"
-    inputs = (EOD_CLOSE,)
+    _spool: Staging
 
     def __init__(self, bus: Bus, catalogue: Catalogue, settings: ServiceSettings) -> None:
         super().__init__(bus, catalogue, settings)
@@ -58,57 +67,121 @@ class DeliveryService(Service):
             each.name: Transfers(each.name, AmqpSender(each)) for each in self._destinations.queue
         }
         self._transfers: dict[str, Transfers[Any]] = {**self._transports, **self._brokers}
-        self._receivers: list[Recipient | Queue] = [*self._destinations.recipient, *self._destinations.queue]
-        self._spool = settings.state / catalogue.namespace / self.name
-        self._closes = self.place(EOD_CLOSE, 0)
-        # While this member works:
-        self._queues: dict[str, deque[Cycle]] = {}  # the cycles that are packed for each recipient
+        self._checkpoints = DeliveryCheckpoints(self)
+        # While this member has partitions:
+        self._receivers: dict[int, list[Recipient | Queue]] = {}  # by partition
+        self._digests: dict[int, str] = {}  # of the destinations, for each partition that has checkpoints
+        self._partition_of: dict[str, int] = {}  # by destination
+        self._lanes: deque[Steps] = deque()
+        self._queues: dict[str, deque[Cycle]] = {}  # the cycles that are packed for a receiver, if any are
         self._manifests: dict[tuple[str, int], ClosingRecord] = {}  # by destination and cycle
         self._messages: dict[tuple[str, int], CycleMessages] = {}
         self._unsent: dict[str, str] = {}  # by queue, why a cycle's messages could not be read
         self._packed_before: int | None = None
+        self._saved_before: dict[int, int] = {}  # by partition, the next close at its last checkpoint
         self._submitter: Submitter | None = None
 
     def prepare(self) -> None:
         super().prepare()
         require_topics(self.bus, self.catalogue, DELIVERIES, SUBMISSIONS)
 
-    def serve(self, partition: int, writer: Writer) -> Steps:
-        def commit(messages: list[Message]) -> None:
-            writer.commit(messages, {self._closes: self._delivered_before()})
+    def open_cycle_log(self, bus: Bus) -> CycleLog:
+        return self._checkpoints.cycle_log(bus)
 
-        shutil.rmtree(self._spool, ignore_errors=True)
-        self._queues, self._packed_before = {each.name: deque() for each in self._receivers}, 0
-        self._manifests, self._messages, self._unsent = {}, {}, {}
+    def serve_firms(self, writers: Mapping[int, Writer]) -> Steps:
+        committed = self.group_progress(settled=True).offsets
+        offsets = {p: {self.place(CYCLES, p): committed.get(p, 0)} for p in writers}
+
+        def commit(partition: int, messages: Sequence[Message]) -> None:
+            writers[partition].commit(messages, offsets[partition])
+
+        dispatch = Dispatch(
+            self.bus,
+            self.catalogue,
+            lambda name, told: commit(self._partition_of[name], told),
+            self._count_file,
+        )
         with ExitStack() as stack:
+            spool = self.settings.state / self.catalogue.namespace / self.name
+            self._spool = stack.enter_context(staging_in(spool, "", writers))
+            sql = stack.enter_context(scratch_database(self._spool.folder))
             stack.callback(self._stand_by)
-            dispatch = Dispatch(self.bus, self.catalogue, commit, self._count_file)
-            yield from dispatch.load()
-            lanes = [self._packing(dispatch), *(self._delivering(name, dispatch) for name in self._queues)]
-            if repository := self._destinations.repository:
-                sql = stack.enter_context(scratch_database(self._spool))
-                self._submitter = Submitter(
-                    repository,
-                    SubmissionTracker(self.bus, self.catalogue, sql, contents=True),
-                    transport=self._transports[REPOSITORY],
-                    collector=self._transports.get(_ANSWERS),
-                    dispatch=dispatch,
-                    spool=self._spool,
-                )
-                lanes.append(self._submitter.steps())
-            for lane in lanes:
-                stack.enter_context(closing(lane))
-            committed = None  # It commits at once, so that `close --wait` knows that there is a delivery.
+            yield from self._take_over(writers, dispatch, sql)
+            noted: dict[int, int] = {}
             while True:
-                pace = max([next(lane) for lane in lanes])
-                if pace is Pace.IDLE and committed != self._delivered_before():
-                    committed = self._delivered_before()
-                    commit([])
+                pace = yield from self._round()
+                if pace is not Pace.BUSY:
+                    next_closes = self._next_closes()
+                    for partition, number in next_closes.items() - noted.items():
+                        passed = [each for each in self.cycle_log.cycles if each.number < number]
+                        offsets[partition] = self.offsets_after(passed[-1] if passed else None, partition)
+                        commit(partition, [])
+                    noted = next_closes
+                    # The first is at once, so that `close --wait` knows that there is a delivery.
+                    self.commit_next_close(writers, min(noted.values()))
+                    if time.monotonic() >= self._checkpoints.rests_until:
+                        yield from self._save(dispatch, commit)
                 yield pace
 
+    def _take_over(self, partitions: Iterable[int], dispatch: Dispatch, sql: sqlite3.Connection) -> Steps:
+        self._receivers, self._partition_of = {each: [] for each in partitions}, {}
+        receivers: list[Recipient | Queue] = [*self._destinations.recipient, *self._destinations.queue]
+        for each in receivers:
+            if (partition := partition_of(safe_name(each.firm), self.partitions)) in self._receivers:
+                self._receivers[partition].append(each)
+                self._partition_of[each.name] = partition
+        repository = self._destinations.repository if HOUSE_PARTITION in self._receivers else None
+        if repository:
+            self._partition_of[REPOSITORY] = HOUSE_PARTITION
+        for name, transfers in self._transfers.items():
+            if (
+                REPOSITORY if name == _ANSWERS else name
+            ) not in self._partition_of:  # It is another member's now.
+                transfers.fault = transfers.failing_since_s = None
+        self._digests = {
+            p: digest_of(own, has_repository=bool(repository) and p == HOUSE_PARTITION)
+            for p, own in self._receivers.items()
+            if own or p == HOUSE_PARTITION
+        }
+        starts = self._checkpoints.delivered(self._digests)
+        self._saved_before = {p: each.next_close for p, each in starts.items()}
+        self._queues, self._manifests, self._messages, self._unsent = {}, {}, {}, {}
+        self._packed_before = min(self._saved_before.values(), default=0)
+        if starts:
+            yield from dispatch.load(
+                min(each.offset for each in starts.values()), max(each.last_day for each in starts.values())
+            )
+        if repository:
+            self._submitter = Submitter(
+                repository,
+                SubmissionTracker(self.bus, self.catalogue, sql, contents=True),
+                transport=self._transports[REPOSITORY],
+                collector=self._transports.get(_ANSWERS),
+                dispatch=dispatch,
+                spool=self._spool.folder,
+                from_checkpoint=self.settings.from_checkpoints,
+            )
+            self._lanes.append(self._submitter.steps())
+        self._lanes.append(self._packing(dispatch))
+
+    def _round(self) -> Generator[Pace, None, Pace]:
+        """Each lane has a turn. A receiver has a lane only while something is due to it."""
+        self._spool.check()
+        pace, yield_at = Pace.IDLE, time.monotonic() + _TURN_S
+        for _ in range(len(self._lanes)):
+            self._lanes.rotate(-1)
+            if (own := next(self._lanes[-1], None)) is None:
+                self._lanes.pop()
+            pace = max(pace, Pace.BUSY if own is None else own)
+            if time.monotonic() > yield_at:
+                yield Pace.BUSY
+                yield_at = time.monotonic() + _TURN_S
+        return pace
+
     def _packing(self, dispatch: Dispatch) -> Steps:
+        receivers = [each for own in self._receivers.values() for each in own]
         while True:
-            cycle = self._next_cycle(self._packed_before or 0)
+            cycle = self.ended_cycle(self._packed_before or 0)
             if cycle is None:
                 yield Pace.IDLE
                 continue
@@ -118,7 +191,7 @@ class DeliveryService(Service):
                 )
             due = [
                 each
-                for each in self._receivers
+                for each in receivers
                 if cycle.started
                 and cycle.started.business_date >= each.since
                 and not dispatch.has_delivered(each.name, cycle)
@@ -129,18 +202,20 @@ class DeliveryService(Service):
                 )
                 due = []
             if due:
-                yield from self._pack(cycle, due)
+                yield from _in_turns(self._pack(cycle, due, dispatch))
             for each in due:
-                self._queues[each.name].append(cycle)
+                if each.name not in self._queues:
+                    self._lanes.appendleft(self._delivering(each.name, dispatch))
+                self._queues.setdefault(each.name, deque()).append(cycle)
             self._packed_before = cycle.number + 1
             yield Pace.BUSY
 
-    def _pack(self, cycle: Cycle, due: list[Recipient | Queue]) -> Steps:
-        reports, records = (
-            self._spool / "reports",
-            ClosingRecords(self.bus, self.catalogue, cycle, self.cycle_log),
-        )
+    def _pack(self, cycle: Cycle, due: list[Recipient | Queue], dispatch: Dispatch) -> Steps:
+        reports, firms = self._spool.folder / "reports", {safe_name(each.firm) for each in due}
+        records = ClosingRecords(self.bus, self.catalogue, cycle, self.cycle_log, firms.__contains__)
         yield from records.write_reports(reports)
+        manifest = MANIFEST_NAME.format(firm="", day=cycle.business_date, cycle=cycle.number)
+        yield from dispatch.recall([manifest, *(each.name for each in reports.glob("*_*"))])
         yield from pack(reports, [each for each in due if isinstance(each, Recipient)], self._folder(cycle))
         shutil.rmtree(reports)
         try:
@@ -155,12 +230,11 @@ class DeliveryService(Service):
                 self._messages[key] = CycleMessages(records.spans(each.firm), records.record(each.firm))
             else:
                 self._manifests[key] = records.record(each.firm, each.accounts)
+            yield Pace.BUSY
 
     def _delivering(self, name: str, dispatch: Dispatch) -> Steps:
         queue = self._queues[name]
-        while True:
-            while not queue:
-                yield Pace.IDLE
+        while queue:
             if name in self._transports:
                 yield from self._send_files(name, queue[0], dispatch)
             elif messages := self._messages.pop((name, queue[0].number), None):
@@ -171,12 +245,14 @@ class DeliveryService(Service):
                 continue
             dispatch.finish(name, queue.popleft())
             self._transfers[name].disconnect()
-            yield Pace.BUSY
+        del self._queues[name]
 
     def _send_files(self, name: str, cycle: Cycle, dispatch: Dispatch) -> Steps:
         """The manifest comes last, and lists the files by the names that they got."""
         folder, transport, sent = self._folder(cycle) / name, self._transports[name], []
-        for path in sorted(folder.iterdir()):
+        paths = sorted(folder.iterdir())
+        self._spool.check()
+        for path in paths:
             sent.append((yield from dispatch.send(transport, path)))
         if record := self._manifests.pop((name, cycle.number), None):
             path = folder / MANIFEST_NAME.format(
@@ -187,35 +263,72 @@ class DeliveryService(Service):
         shutil.rmtree(folder)
 
     def _folder(self, cycle: Cycle) -> Path:
-        return self._spool / f"cycle-{cycle.number}"
+        return self._spool.folder / f"cycle-{cycle.number}"
 
-    def _next_cycle(self, number: int) -> Cycle | None:
-        """The first from that number on, if it has ended."""
-        cycle = self.cycle_log.after(number - 1)
-        return cycle if cycle and cycle.has_ended else None
+    def _next_closes(self) -> dict[int, int]:
+        """By partition, the first close that some receiver has still to get."""
+        numbers = dict.fromkeys(self._receivers, self._packed_before or 0)
+        for name, queue in self._queues.items():
+            partition = self._partition_of[name]
+            numbers[partition] = min(numbers[partition], queue[0].number)
+        return numbers
 
-    def _delivered_before(self) -> int:
-        return min([self._packed_before or 0, *(queue[0].number for queue in self._queues.values() if queue)])
+    def _unsaved(self) -> list[int]:
+        """The partitions that have news for a checkpoint, and can have one now."""
+        if not self._checkpoints.can_save:
+            return []
+        numbers, submitter = self._next_closes(), self._submitter
+        found = {p for p, saved in self._saved_before.items() if saved < numbers[p] == self._packed_before}
+        if submitter and not submitter.is_pausing:
+            found.discard(HOUSE_PARTITION)
+        elif submitter and submitter.has_unsaved_news():
+            found.add(HOUSE_PARTITION)
+        return sorted(found)
+
+    def _save(self, dispatch: Dispatch, commit: Callable[[int, Sequence[Message]], None]) -> Steps:
+        if not (partitions := self._unsaved()):
+            return
+        end, next_close = dispatch.end(), self._packed_before or 0
+        # An earlier owner with a fresher log of cycles may have begun a later one.
+        if not self.cycle_log.is_current() or self.ended_cycle(next_close):
+            return
+        for partition in partitions:
+            delivered, submitter = None, self._submitter if partition == HOUSE_PARTITION else None
+            if self._next_closes()[partition] == next_close:
+                delivered = Delivered(self._digests[partition], next_close, end, dispatch.last_day)
+                self._saved_before[partition] = next_close
+            yield from self._checkpoints.save(
+                partition,
+                partial(commit, partition),
+                delivered,
+                submitter.write_checkpoint if submitter else None,
+            )
 
     def _count_file(self) -> None:
         self.handled += 1
 
     def _stand_by(self) -> None:
         self._packed_before = self._submitter = None
+        while self._lanes:
+            self._lanes.pop().close()
         for transport in self._transfers.values():
             transport.disconnect()
 
     def is_idle(self) -> bool:
-        """A destination that fails is not waited for: it is among the faults."""
-        if not self.cycle_log.is_current():
-            return False
+        """A destination that fails is not waited for: it is among the faults. Nor then are the other members."""
         if self._packed_before is None:
-            return not self._next_cycle(self.bus.committed(self.group, [self._closes]).get(self._closes, 0))
-        return (
-            not self._next_cycle(self._packed_before)
-            and all(not queue or self._transfers[name].fault for name, queue in self._queues.items())
-            and (self._submitter is None or self._submitter.is_idle())
-        )
+            return super().is_idle()
+        if (
+            not self.cycle_log.is_current()
+            or self.ended_cycle(self._packed_before)
+            or not all(self._transfers[name].fault for name in self._queues)
+            or (self._submitter and not self._submitter.is_idle())
+        ):
+            return False
+        if self._unsaved():  # The process is about to stop, so the checkpoint cannot wait.
+            self._checkpoints.rests_until = 0.0
+            return False
+        return bool(self._queues) or super().is_idle()
 
     def faults(self) -> list[str]:
         return [
@@ -231,3 +344,13 @@ class DeliveryService(Service):
         for name, transport in self._transfers.items():
             failing.add_metric([name], time.time() - since if (since := transport.failing_since_s) else 0)
         yield failing
+
+
+def _in_turns(steps: Steps) -> Steps:
+    """Many small steps as one, since every other lane has a turn between two."""
+    with closing(steps):
+        yield_at = time.monotonic() + _TURN_S
+        for pace in steps:
+            if time.monotonic() > yield_at:
+                yield pace
+                yield_at = time.monotonic() + _TURN_S

@@ -11,15 +11,17 @@ import structlog
 from msgspec.structs import replace
 
 from pricing.errors import InputError
-from services.delivery.destinations import Repository
+from services.delivery.destinations import REPOSITORY, Repository
 from services.delivery.dispatch import Dispatch
 from services.delivery.stores import FileInfo, Store
 from services.delivery.transport import TransferError, Transport, legible
 from services.delivery.uploads import CHECKSUM_SUFFIX
+from services.runtime.checkpoints.topic import File
 from services.runtime.worker import Pace, Steps
 from services.submissions.batches import next_batch, write_batch
+from services.submissions.checkpoints import resume_tracker, write_tracker
 from services.submissions.replies import Matched, match_replies, source_of
-from services.submissions.tracker import WAITING, SubmissionTracker
+from services.submissions.tracker import WAITING, OmittedRecordError, SubmissionTracker
 from topics.events.submissions import BatchDelivered, SubmissionEvent, answers_expected
 
 _SETTLE_S = 0.5  # a file of answers that changes within this time is still being written
@@ -38,6 +40,7 @@ class Submitter:
         collector: Transport | None,
         dispatch: Dispatch,
         spool: Path,
+        from_checkpoint: bool,
     ) -> None:
         """`collector` fetches the answers. It fails on its own, so that sending goes on without them."""
         self._repository, self._tracker, self._transport, self._collector = (
@@ -46,10 +49,22 @@ class Submitter:
             transport,
             collector,
         )
-        self._dispatch, self._spool = dispatch, spool
+        self._dispatch, self._spool, self._from_checkpoint = dispatch, spool, from_checkpoint
         self._seen: set[FileInfo] = set()
         self._unreadable: set[str] = set()
         self._idle_at = -1  # the count of changes at which nothing was left to send
+        self.is_pausing = False  # Then nothing is on its way.
+        self._saved = self._counts()  # at the last checkpoint
+
+    def has_unsaved_news(self) -> bool:
+        return self._saved != self._counts()
+
+    def write_checkpoint(self, file: File) -> Steps:
+        yield from write_tracker(self._tracker, self._seen, file)
+        self._saved = self._counts()
+
+    def _counts(self) -> tuple[int, int]:
+        return self._tracker.changes, len(self._seen)
 
     def is_idle(self) -> bool:
         return bool(self._transport.fault) or (
@@ -58,6 +73,9 @@ class Submitter:
 
     def steps(self) -> Steps:
         tracker, collect_at = self._tracker, 0.0
+        if self._from_checkpoint:
+            self._seen = set(map(FileInfo._make, (yield from resume_tracker(tracker))))
+        self._saved = self._counts()
         yield from self._read()
         if self._collector and not tracker.expects_answers:  # even if the repository is never reached
             self._record([answers_expected(datetime.now(UTC))])
@@ -74,16 +92,18 @@ class Submitter:
             else:
                 self._idle_at, look_at = tracker.changes, time.monotonic() + _LOOK_EVERY_S
                 self._transport.disconnect()
+                self.is_pausing = True
                 yield Pace.IDLE
                 while time.monotonic() < look_at:
                     yield Pace.IDLE
+                self.is_pausing = False
 
     def _read(self) -> Steps:
         for _ in self._tracker.catch_up():
             yield Pace.BUSY
 
     def _record(self, events: Iterable[SubmissionEvent]) -> None:
-        self._dispatch.commit(self._tracker.messages(events))
+        self._dispatch.commit(REPOSITORY, self._tracker.messages(events))
 
     def _make_batch(self) -> Steps:
         """A batch is made only once the server answers, because its reporting timestamp cannot change later."""
@@ -135,7 +155,13 @@ class Submitter:
         yield from collector.run_once(partial(_fetch, posixpath.join(folder, listed.name), path))
         if source_of(path) not in self._tracker.sources:
             yield from self._read()
-            self._record(self._match(path).events())
+            try:
+                matched = self._match(path)
+            except OmittedRecordError:
+                self._tracker.start_again()
+                yield from self._read()
+                matched = self._match(path)
+            self._record(matched.events())
             yield from self._read()
         path.unlink()
         if listed.modified_s:  # without it, only the content shows a change

@@ -5,15 +5,18 @@ from collections.abc import Generator
 import msgspec
 import structlog
 
+from reports.files_out import safe_name
 from services.closes.closing_records import ClosingRecords
+from services.runtime.parallel import chunked
 from services.runtime.topic_checks import firm_topics_ready, in_brief
 from services.runtime.worker import Pace
 from topics import headers
-from topics.bus import Bus, BusError, Message, Place
+from topics.bus import Bus, BusError, Fault, Message, Place
 from topics.catalogue import EOD_CLOSE, FIRM_TOPICS, NIGHTS, Catalogue, firm_in, kafka_name
 from topics.events.nights import closing_message
 from topics.reading.backwards import read_backwards
 
+_TOPICS_PER_TURN = 50
 log = structlog.get_logger()
 
 
@@ -24,27 +27,27 @@ class NightsPublisher:
         self._bus, self._catalogue = bus, catalogue
         self._sent_before: dict[str, int] = {}  # by topic, the last cycle of the earlier writers
 
-    def messages(self, records: ClosingRecords) -> Generator[Pace, None, list[Message]]:
-        """Under ACLs that are older than these topics there are none, and the reports are written as before."""
+    def messages(self, records: ClosingRecords) -> Generator[Pace, None, dict[str, Message]]:
+        """By firm. Under ACLs that are older than these topics there are none, and only reports are written."""
         cycle = records.cycle
         try:
-            due = self._due(records)
+            due = yield from self._due(records)
             if due:
                 yield from records.read_messages()
         except BusError as error:
             log.warning("closing_records_not_sent", cycle=cycle.number, cause=str(error))
-            return []
-        messages, inherited = [], records.inherited
+            return {}
+        messages, inherited = {}, records.inherited
         for topic, firm in due.items():
             message = closing_message(topic, records.record(firm), self._bus.max_record_bytes)
             if len(message.value) > self._bus.max_record_bytes:
                 log.error("closing_records_not_sent", cycle=cycle.number, cause=f"too large for {topic}")
                 continue
-            messages.append(msgspec.structs.replace(message, headers={**message.headers, **inherited}))
+            messages[firm] = msgspec.structs.replace(message, headers={**message.headers, **inherited})
         return messages
 
-    def _due(self, records: ClosingRecords) -> dict[str, str]:
-        """By topic, each firm that is in the cycle or has a topic, and can be sent a record that it lacks."""
+    def _due(self, records: ClosingRecords) -> Generator[Pace, None, dict[str, str]]:
+        """By topic, each wanted firm that is in the cycle or has a topic, and can be sent a record that it lacks."""
         catalogue, known = self._catalogue, self._bus.topics()
         prefix = catalogue.firm_prefix(NIGHTS)
         if prefix + EOD_CLOSE.name in known:
@@ -56,11 +59,16 @@ class NightsPublisher:
         }
         firms = {prefix + part: firm for part in parts if (firm := firm_in(part)) is not None}
         firms |= {prefix + kafka_name(firm): firm for firm in records.firms}
-        faults = [e for e in firm_topics_ready(self._bus, sorted(firms), writing=True) if not e.is_warning]
+        due, faults = dict[str, str](), list[Fault]()
+        wanted = sorted(topic for topic, firm in firms.items() if records.is_wanted(safe_name(firm)))
+        for topics in chunked(wanted, _TOPICS_PER_TURN):
+            faults += [e for e in firm_topics_ready(self._bus, topics, writing=True) if not e.is_warning]
+            sound = sorted(set(topics) - {fault.topic for fault in faults})
+            due |= {topic: firms[topic] for topic in sound if self._last_cycle(topic) < records.cycle.number}
+            yield Pace.BUSY
         for line in in_brief(faults):
             log.warning("closing_records_not_sent", cycle=records.cycle.number, cause=line)
-        sound = sorted(firms.keys() - {fault.topic for fault in faults})
-        return {topic: firms[topic] for topic in sound if self._last_cycle(topic) < records.cycle.number}
+        return due
 
     def _last_cycle(self, topic: str) -> int:
         """The topic decides, since the group's offsets can expire or be reset."""

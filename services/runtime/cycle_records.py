@@ -5,7 +5,7 @@ overlapped on a firm's topic, the rest of the topic is read too.
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -84,9 +84,14 @@ class CycleRecords:
     history: Sequence[Cycle] = ()  # in order. Without it, whole topics are read
     messages_due: Callable[[Cycle], dict[Topic, int]] = lambda cycle: {}
 
-    def selection(self, topic: Topic, cycles: Sequence[Cycle]) -> Selection:
-        """On a topic, or on all the firms' topics of its kind."""
+    def selection(
+        self, topic: Topic, cycles: Sequence[Cycle], firms: Iterable[str] | None = None
+    ) -> Selection:
+        """On a topic, or on the topics of its kind of these firms, or else of all."""
         places = self.catalogue.places(self.bus.topics(), topic) if cycles else []
+        if firms is not None:
+            names = {self.catalogue.firm_topic(topic, firm) for firm in firms}
+            places = [place for place in places if place.topic in names]
         starts = self.bus.starts(places)
         cut = [place for place in places if starts[place] and topic.retention is Retention.FOR_EVER]
         if cut and (topic is not CONVERSIONS or archived_cycles(self.bus, self.catalogue, cycles)):
@@ -98,10 +103,11 @@ class CycleRecords:
         begun = (cycle for cycle in self.history if cycle.started)
         runs = (list(run) for is_wanted, run in groupby(begun, cycles.__contains__) if is_wanted)
         near = sorted(span for run in runs for span in self._near(topic, whole, run))
+        by_place = {place: list(own) for place, own in groupby(near, lambda span: span.place)}
         spans, rest = list[Span](), list[Span]()
         for place, start, end in whole:
-            for each in near:
-                if each.place == place and each.end > max(start, each.start):
+            for each in by_place.get(place, ()):
+                if each.end > max(start, each.start):
                     rest.append(Span(place, start, each.start))
                     spans.append(Span(place, max(start, each.start), each.end))
                     start = each.end

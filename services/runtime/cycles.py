@@ -40,8 +40,10 @@ class Cycle:
     started_ms: int | None = None  # by the clocks of the workers
     updated_ms: int | None = None
     ended: frozenset[int] = frozenset()  # the partitions whose latest event is their last
+    ends: dict[int, int] = field(default_factory=dict)  # by partition, the offset after its latest event
 
     def add(self, record: Record, event: CycleEvent) -> None:
+        self.ends[record.partition] = record.offset + 1
         self.latest = {**self.latest, record.partition: event}
         self.ended = self.ended | {record.partition} if is_last(event) else self.ended - {record.partition}
         if isinstance(event, CycleProgressed):

@@ -89,7 +89,8 @@ def _rest_of_file(tracker: SubmissionTracker, reply: Reply, matched: Matched) ->
     if batch:
         whole = list(tracker.in_batch(batch))
     else:
-        day = _EXPORTED(stem)
+        if day := _EXPORTED(stem):
+            tracker.require_all()
         whole = (
             list(tracker.where("day = ? AND was_complete AND NOT revision", "-".join(day.groups())))
             if day

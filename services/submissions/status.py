@@ -1,9 +1,10 @@
 """Where the reporting stands against its deadlines."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from itertools import chain, groupby
 
 from services.submissions.tracker import (
     ACCEPTED,
@@ -11,12 +12,16 @@ from services.submissions.tracker import (
     REJECTED,
     STATES,
     WAITING,
+    RecordCount,
     Submission,
     SubmissionTracker,
 )
 
 _SHOWN = 10
 INCOMPLETE = "incomplete"
+ACCEPTED_TWICE = f"""revision AND state = '{ACCEPTED}' AND EXISTS (
+    SELECT 1 FROM records WHERE trade_id = later.trade_id AND first_id = later.first_id
+    AND revision < later.revision AND state = later.state)"""  # a condition on `records AS later`
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,17 +80,17 @@ class StatusCache:
         tracker = self._tracker
         if self._counted_at != tracker.changes:
             self._count()
-        days = dict.fromkeys(group.day for group in self._groups)
         return ReportingStatus(
             tracker.expects_answers,
             _tally(self._groups, now),
-            {day: _tally([group for group in self._groups if group.day == day], now) for day in days},
+            {day: _tally(list(own), now) for day, own in groupby(self._groups, lambda group: group.day)},
             self._causes,
             self._twice,
             [problem for problems in tracker.problems.values() for problem in problems][-_SHOWN:],
         )
 
     def submissions(self) -> Iterator[Submission]:
+        self._tracker.require_all()
         scope, values = self._scope()
         return self._tracker.where(f"is_latest AND {scope} ORDER BY day, trade_id, turn", *values)
 
@@ -94,16 +99,12 @@ class StatusCache:
 
     def _count(self) -> None:
         sql, (scope, values) = self._tracker.sql, self._scope()
-        rows = sql.execute(
-            f"SELECT day, state, missing != '', due_s, count(*) FROM records WHERE is_latest AND {scope}"
-            " GROUP BY 1, 2, 3, 4",
-            values,
-        )
         self._groups = [
             _RecordCount(
                 day, state, state == WAITING and bool(lacks), datetime.fromtimestamp(due_s, UTC), count
             )
-            for day, state, lacks, due_s, count in rows
+            for day, state, lacks, due_s, count in count_records(self._tracker, scope, values)
+            if day >= self._tracker.since and self._day in ("", day)
         ]
         rows = sql.execute(
             f"SELECT iif(state = '{REJECTED}', state, '{INCOMPLETE}'), iif(state = '{REJECTED}', reason, missing),"
@@ -114,12 +115,23 @@ class StatusCache:
         )
         self._causes = [CommonFault(*row) for row in rows]
         rows = sql.execute(
-            f"SELECT DISTINCT first_id FROM records AS later WHERE revision AND state = '{ACCEPTED}' AND {scope}"
-            " AND EXISTS (SELECT 1 FROM records WHERE trade_id = later.trade_id AND first_id = later.first_id"
-            " AND revision < later.revision AND state = later.state)",
+            f"SELECT DISTINCT first_id FROM records AS later WHERE {ACCEPTED_TWICE} AND {scope}",
             values,
         )
         self._twice, self._counted_at = [first_id for (first_id,) in rows], self._tracker.changes
+
+
+def count_records(tracker: SubmissionTracker, condition: str, values: Sequence[object]) -> list[RecordCount]:
+    """The latest revisions that meet the condition, and all that a checkpoint has left out. They are sorted."""
+    rows = tracker.sql.execute(
+        f"SELECT day, state, missing != '', due_s, count(*) FROM records WHERE is_latest AND {condition}"
+        " GROUP BY 1, 2, 3, 4",
+        values,
+    )
+    counts: Counter[tuple[str, str, int, float]] = Counter()
+    for row in chain(rows, tracker.omitted.counts if tracker.omitted else ()):
+        counts[row[:4]] += row[4]
+    return [(*alike, count) for alike, count in sorted(counts.items())]
 
 
 def _tally(groups: list[_RecordCount], now: datetime) -> StateCounts:

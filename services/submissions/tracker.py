@@ -1,13 +1,16 @@
 """Each SDR record's state, as the `sdr` and `submissions` topics tell it, in scratch SQLite."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime
+from hashlib import blake2b
 from typing import Any, NamedTuple
 
 import msgspec
+import structlog
 
-from reports.sdr.codes import CORRECT, ERROR, MODIFY, REVIVE
+from reports.sdr.codes import CORRECT, ERROR, MODIFY, REVIVE, VALUATION
 from reports.sdr.deadlines import correction_deadline, report_deadline
 from reports.sdr.record import NewerRecordError, SdrRecord, from_json, to_json
 from reports.sdr.rules import judged
@@ -33,6 +36,7 @@ WAITING, SENT, ACCEPTED, REJECTED, CORRECTED, WITHDRAWN = STATES = (
 )
 OPEN_STATES = (WAITING, SENT, REJECTED)
 _ONCE_ACCEPTED = {CORRECT: CORRECTED, ERROR: WITHDRAWN, REVIVE: WITHDRAWN}
+_HASH_BYTES = 8
 _SCHEMA = """
     CREATE TABLE records (first_id, revision, turn, day, due_s, cause_id, id TEXT PRIMARY KEY, trade_id, swap_id,
         action, missing, was_complete, state, reason, batch, is_latest);
@@ -43,6 +47,7 @@ _SCHEMA = """
     CREATE INDEX by_batch ON records (batch, turn) WHERE batch != '';
     CREATE INDEX unsent ON records (turn) WHERE state = 'waiting' AND missing = '' AND is_latest;
 """
+log = structlog.get_logger()
 
 
 class Submission(NamedTuple):
@@ -71,22 +76,70 @@ class Submission(NamedTuple):
         return self.state == SENT or (self.state == WAITING and bool(self.batch))
 
 
+RecordCount = tuple[
+    str, str, int, float, int
+]  # a day, a state, whether they lack something, a deadline, how many
+
+
+class Omitted(msgspec.Struct, frozen=True):
+    """What a checkpoint says of the records that it leaves out."""
+
+    counts: list[RecordCount] = []
+    hashes: bytes = b""  # of their ids, sorted. Valuations are too many, and their ids name their day
+    last_valued: str = ""  # the latest such day
+    batches: frozenset[str] = frozenset()
+
+    def may_have(self, entry: Submission) -> bool:
+        if entry.action == VALUATION:
+            return entry.day <= self.last_valued
+        wanted, size = id_hash(entry.id), _HASH_BYTES
+        starts = range(0, len(self.hashes), size)
+        at = size * bisect_left(starts, wanted, key=lambda start: self.hashes[start : start + size])
+        return self.hashes[at : at + size] == wanted
+
+
+class OmittedRecordError(Exception):
+    """The answer may depend on a record that a checkpoint left out. Call `start_again`."""
+
+
+def id_hash(record_id: str) -> bytes:
+    return blake2b(record_id.encode(), digest_size=_HASH_BYTES).digest()
+
+
 class SubmissionTracker:
     def __init__(
         self, bus: Bus, catalogue: Catalogue, sql: sqlite3.Connection, *, contents: bool = False
     ) -> None:
         """`contents` keeps the records themselves, which is most of the bytes."""
         self.bus, self.catalogue, self.sql, self._keeps_contents = bus, catalogue, sql, contents
-        self._records = Follower(bus, catalogue, SDR)
-        self._events = Follower(bus, catalogue, SUBMISSIONS)
         self.changes = 0
+        sql.executescript(_SCHEMA)
+        self.start_at({}, None)
+
+    def start_at(self, positions: Mapping[Place, int], omitted: Omitted | None) -> None:
+        self.omitted = omitted
+        self._records = Follower(self.bus, self.catalogue, SDR, starts=positions)
+        self._events = Follower(self.bus, self.catalogue, SUBMISSIONS, starts=positions)
         self.since = ""  # a business date
         self.expects_answers = False
         self.batches: dict[str, datetime] = {}  # each one's reporting timestamp
         self.batch_files: dict[str, str] = {}  # of those delivered
         self.sources: set[tuple[str, str]] = set()  # the name and SHA-256 of each file of answers
-        self.problems: dict[str, Sequence[str]] = {}  # by the name of such a file
-        sql.executescript(_SCHEMA)
+        self.problems: dict[str, tuple[str, ...]] = {}  # by the name of such a file
+
+    def start_again(self) -> None:
+        """Forget the checkpoint, so that the next read is of everything."""
+        log.info("submissions_read_again", cause="a record is needed that the checkpoint leaves out")
+        self.sql.executescript("DELETE FROM records; DELETE FROM contents;")
+        self.start_at({}, None)
+
+    def require_all(self) -> None:
+        if self.omitted:
+            raise OmittedRecordError
+
+    @property
+    def positions(self) -> dict[Place, int]:
+        return self._records.positions | self._events.positions
 
     def is_used(self) -> bool:
         """Whether anything was ever sent or answered in this namespace."""
@@ -101,10 +154,14 @@ class SubmissionTracker:
     def catch_up(self) -> Iterator[int]:
         """Read to the present, a little between yields. An event is never read before its records."""
         event_ends = self._events.ends()
-        for batch in self._records.batches(self._records.ends()):
-            self.take(batch)
-            yield len(batch)
-        yield from self._follow(event_ends)
+        try:
+            for batch in self._records.batches(self._records.ends()):
+                self.take(batch)
+                yield len(batch)
+            yield from self._follow(event_ends)
+        except OmittedRecordError:
+            self.start_again()
+            yield from self.catch_up()
 
     def take(self, records: list[Record]) -> None:
         """Add these records of `sdr`. To track only some records, call this and then `read_events`."""
@@ -130,9 +187,13 @@ class SubmissionTracker:
         return map(Submission._make, self.sql.execute(f"SELECT * FROM records WHERE {condition}", values))
 
     def find(self, record_id: str) -> Submission | None:
-        return next(self.where("id = ?", record_id), None)
+        if (entry := next(self.where("id = ?", record_id), None)) is None:
+            self.require_all()
+        return entry
 
     def in_batch(self, batch: str) -> Iterator[Submission]:
+        if self.omitted and batch in self.omitted.batches:
+            raise OmittedRecordError
         return self.where("batch = ? AND batch != '' ORDER BY turn", batch)
 
     def record(self, entry: Submission) -> SdrRecord:
@@ -149,12 +210,17 @@ class SubmissionTracker:
 
     def _add(self, record: SdrRecord, entry: Submission) -> None:
         """A record that is published twice keeps its first state."""
+        if self.omitted and self.omitted.may_have(entry):
+            raise OmittedRecordError
         self.changes += 1
+        self.insert(entry, to_json(record) if self._keeps_contents else None)
+
+    def insert(self, entry: Submission, content: bytes | None) -> None:
         is_new = self.sql.execute(
             f"INSERT OR IGNORE INTO records VALUES ({', '.join('?' * len(entry))})", entry
         )
-        if is_new.rowcount and self._keeps_contents:
-            self.sql.execute("INSERT OR REPLACE INTO contents VALUES (?, ?)", (entry.id, to_json(record)))
+        if is_new.rowcount and content:
+            self.sql.execute("INSERT OR REPLACE INTO contents VALUES (?, ?)", (entry.id, content))
 
     def _apply(self, event: SubmissionEvent) -> None:
         self.changes += 1
@@ -185,6 +251,7 @@ class SubmissionTracker:
             case Revised():
                 self._revise(event)
             case SinceSet():
+                self.require_all()
                 self.since = event.day.isoformat()
 
     def _answer(self, answer: Answer) -> None:

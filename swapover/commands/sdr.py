@@ -43,12 +43,12 @@ def status(
     from services.submissions.status import StatusCache
     from swapover.operations import sdr_status
 
-    with _lives(connection, writes=False) as lives:
+    with _lives(connection, writes=False, counts_only=not each_record) as lives:
         standings = StatusCache(lives, day)
         standing = standings.at(datetime.now(UTC))
         if day and not standing.days:
             raise InputError(f"no SDR record has the business date {day}")
-        rows = map(sdr_status.life_row, standings.submissions())
+        rows = map(sdr_status.life_row, standings.submissions() if each_record else ())
         if as_json:
             listed = {"records": [row._asdict() for row in rows]} if each_record else {}
             print(json.dumps(sdr_status.standing_json(standing) | listed, indent=2))
@@ -183,10 +183,11 @@ def since(
 
 @contextmanager
 def _lives(
-    connection: Connection, *, writes: bool = True, contents: bool = False
+    connection: Connection, *, writes: bool = True, contents: bool = False, counts_only: bool = False
 ) -> Iterator["SubmissionTracker"]:
     from services.runtime.scratch import scratch_database
     from services.runtime.service import check_layout, require_topics
+    from services.submissions.checkpoints import resume_tracker
     from services.submissions.tracker import SubmissionTracker
     from topics.catalogue import SUBMISSIONS
 
@@ -196,6 +197,8 @@ def _lives(
             require_topics(bus, catalogue, SUBMISSIONS)
         lives = SubmissionTracker(bus, catalogue, sql, contents=contents)
         with progress("Reading") as advance:
+            for _ in resume_tracker(lives) if counts_only else ():
+                pass
             lives.read(advance)
         yield lives
 

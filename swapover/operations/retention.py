@@ -11,8 +11,8 @@ from reports.wording import counted
 from services.closes.kinds import kind_named
 from services.closes.reconcile.evidence import Expiry
 from services.conversion.checkpoints.store import checkpoint_incarnation
-from services.conversion.checkpoints.topic import CheckpointTopic, StoredCheckpoint
 from services.conversion.service import ConversionService
+from services.runtime.checkpoints.topic import CheckpointTopic, StoredCheckpoint
 from services.runtime.cycle_records import CycleRecords
 from services.runtime.cycles import Cycle
 from services.runtime.service import require_topics

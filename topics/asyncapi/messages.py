@@ -83,6 +83,10 @@ _OF_A_REFUSAL = (headers.SOURCE_TOPIC, headers.SOURCE_PARTITION, headers.SOURCE_
 
 def contents(sdr_record: type) -> dict[Topic, Contents]:
     """The SDR record's model is a report format, which this package does not import."""
+    checkpoints = Contents(
+        (Document("CheckpointPart", "application/octet-stream", "A part of a checkpoint"), CheckpointSaved),
+        (headers.MESSAGE_ID, headers.TYPE),
+    )
     return {
         catalogue.TRADES: Contents(
             (Document("Trade", _XML, "FpML 5 with one or more cleared, amended or terminated trades"),),
@@ -98,13 +102,8 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         catalogue.EOD_CLOSE: Contents((DayClosed,), (*_OF_A_CLOSE, headers.OVERRIDE)),
         catalogue.PREVIEW_REQUESTS: Contents((DayClosed,), (*_OF_A_CLOSE, headers.SOURCE)),
         catalogue.PREVIEWS: Contents(get_args(PreviewEvent), _OF_A_CYCLE),
-        catalogue.CHECKPOINTS: Contents(
-            (
-                Document("CheckpointPart", "application/octet-stream", "A part of a checkpoint"),
-                CheckpointSaved,
-            ),
-            (headers.MESSAGE_ID, headers.TYPE),
-        ),
+        catalogue.CHECKPOINTS: checkpoints,
+        catalogue.DELIVERY_CHECKPOINTS: checkpoints,
         catalogue.CONFIRMATIONS: Contents(
             (Document("Confirmation", _XML, "An FpML clearingConfirmed message for one trade"),),
             _TO_A_FIRM,

@@ -1,4 +1,4 @@
-"""The event on `checkpoints`, which follows a checkpoint's parts."""
+"""The event on `checkpoints` and `delivery-checkpoints`, which follows a checkpoint's parts."""
 
 from typing import Literal
 
@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeInt, TypeAdapter
 
 from topics.events.base import Event, read_event
 
-Subject = Literal["state", "cycles", "market"]
+Subject = Literal["state", "cycles", "market", "deliveries", "submissions"]
 
 
 class CheckpointSaved(Event):
@@ -18,7 +18,8 @@ class CheckpointSaved(Event):
     format: Literal[1, 2] = 1  # type: ignore[assignment]
     type: Literal["checkpoint"] = "checkpoint"
     subject: Subject = Field(
-        description="a partition's SQLite state, the log of cycles, or the merged market"
+        description="a partition's SQLite state, the log of cycles, or the merged market. "
+        "The last two are only on delivery-checkpoints"
     )
     digest: str = Field("", description="the SHA-256 of the parts, in order")
     size: NonNegativeInt = Field(0, description="of the parts, in bytes")

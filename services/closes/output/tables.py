@@ -26,7 +26,7 @@ _Keyed = tuple[str, bytes]
 
 @contextmanager
 def sorted_tables(
-    folder: Path, reports: Reports, *, with_bill: bool = True
+    folder: Path, reports: Reports, *, with_sums: bool = True, with_bill: bool = True
 ) -> Iterator[Callable[[Iterable[Line]], object]]:
     """Yield a function that takes lines. The tables are written when the block ends without an error."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -36,7 +36,8 @@ def sorted_tables(
         yield sorter.add
         for name in sorter.names():
             _write_table(folder / name, reports, partial(sorter.contents, name))
-        write_sums(folder, sorter.names(), with_bill=with_bill)
+        if with_sums:
+            write_sums(folder, sorter.names(), with_bill=with_bill)
 
 
 def _write_table(path: Path, reports: Reports, contents: Callable[[], Iterator[bytes]]) -> None:

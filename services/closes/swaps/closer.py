@@ -88,7 +88,7 @@ class SwapCloser:
         if self.confirms:
             writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
             closed = list(
-                map(self._confirmed, events, writer.write_groups(list(map(_trades_to_confirm, events))))
+                map(self._confirmed, events, writer.write_groups(list(map(trades_to_confirm, events))))
             )
         settled = iter(self._settled(opened, closed, flows_of))
         return [
@@ -136,7 +136,7 @@ class SwapCloser:
             [self._event(free[each.trade.trade_id][0], each) for each in results] for results in compressions
         ]
         written = iter(
-            writer.write_groups([_trades_to_confirm(event) for events in groups for event in events])
+            writer.write_groups([trades_to_confirm(event) for events in groups for event in events])
         )
         closed: list[Closed[TradeClosed]] = []
         for events in groups:
@@ -192,7 +192,7 @@ class SwapCloser:
         return None
 
 
-def _trades_to_confirm(event: TradeClosed) -> list[Trade]:
+def trades_to_confirm(event: TradeClosed) -> list[Trade]:
     if event.result and (netted := event.result.netted):
         return [netted.terminated(event.result.trade), *netted.remnants]
     trades = []

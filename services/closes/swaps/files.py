@@ -9,9 +9,11 @@ from conversion.ids import hides_its_original
 from conversion.outcomes import future_hold
 from conversion.swaps.margin import MarginLine
 from reports.catalogue import FEES, HELD, INDICATIVE, NETTING, OUTCOMES, REGISTER, SDR, Line, reports_of
+from reports.files_out import safe_name
 from reports.firms import indicative
 from reports.firms.cash import CashAccount
 from reports.firms.netting import NettingRow
+from reports.firms.products import describe
 from reports.firms.register import PositionRow
 from reports.sdr.codes import COMPRESSION, NEW
 from reports.sdr.iso20022 import auth030_report
@@ -21,13 +23,14 @@ from services.closes.book.earlier_closes import DAY_KINDS, next_banking_day
 from services.closes.contract import Output
 from services.closes.output.cash import posting_lines
 from services.closes.output.id_register import IdList, IdRegister
+from services.closes.swaps.closer import trades_to_confirm
 from services.closes.swaps.export import export_confirmations, export_events, export_sdr, write_clashes
 from services.runtime.cycles import Cycle
 from services.runtime.scratch import scratch_database
 from services.runtime.worker import Pace, Steps
 from topics import headers
 from topics.bus import Record
-from topics.events.conversions import TradeClosed, trade_event
+from topics.events.conversions import TradeClosed, firm_of, trade_event
 
 REPORTS = reports_of("swaps")
 
@@ -37,10 +40,21 @@ class TradeFiles:
 
     def write_event(self, output: Output, record: Record, ids: IdList) -> TradeClosed | None:
         """Its rows in firms' reports. Returns the event if it is an outcome."""
+        is_for_house = output.is_wanted("")
+        if not (is_for_house or output.is_wanted(safe_name(firm_of(record)))):
+            output.count_confirmations(
+                "", 0
+            )  # so that a cycle with none for these firms is known to have none
+            return None
         event = trade_event(record)
-        positions = list(event.positions())
-        output.add(firm_lines(event, positions, output.value_date))
-        ids.add([each.trade for each in positions if event.key == event.trade_id])
+        positions, firm = list(event.positions()), event.firm or ""
+        if output.is_wanted(safe_name(firm)):
+            output.add(firm_lines(event, positions, output.value_date))
+            output.count_confirmations(firm, len(trades_to_confirm(event)))
+        else:  # The house's sums are made from every firm's postings.
+            output.add(_cash_lines(event, positions, output.value_date))
+        if is_for_house and event.key == event.trade_id:
+            ids.add([each.trade for each in positions])
         return event
 
     def report(self, output: Output, cycle: Cycle) -> Steps:
@@ -106,12 +120,18 @@ def firm_lines(
     if rows := [PositionRow(each, day) for each in positions or event.positions()]:
         firm = rows[0].trade.firm
         lines.append(REGISTER.line(event.key, rows, firm, day))
-        holder = CashAccount(firm, rows[0].trade.account, rows[0].trade.origin, rows[0].currency)
-        postings = [posting for each in rows for posting in each.position.cash()]
-        lines += posting_lines(event.key, holder, postings, day, event.value_date or value_date)
+        lines += _cash_lines(event, [each.position for each in rows], value_date)
         if billed := [each for each in rows if each.position.is_billed]:
             lines.append(FEES.line(event.key, billed, firm, day))
     return lines
+
+
+def _cash_lines(event: TradeClosed, positions: Sequence[MarginLine], value_date: date | None) -> list[Line]:
+    if not positions:
+        return []
+    trade, postings = positions[0].trade, [posting for each in positions for posting in each.cash()]
+    holder = CashAccount(trade.firm, trade.account, trade.origin, describe(trade)[1])
+    return posting_lines(event.key, holder, postings, event.business_date, event.value_date or value_date)
 
 
 def outcome_line(event: TradeClosed) -> Line:

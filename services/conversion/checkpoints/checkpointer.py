@@ -13,10 +13,10 @@ from pathlib import Path
 
 import structlog
 
-from services.conversion.checkpoints import history
 from services.conversion.checkpoints.copies import cycle_digest, find_offsets
 from services.conversion.checkpoints.store import CheckpointStore
-from services.conversion.checkpoints.topic import CheckpointTopic, Commit, StoredCheckpoint
+from services.runtime.checkpoints import history
+from services.runtime.checkpoints.topic import CheckpointTopic, Commit, StoredCheckpoint
 from services.runtime.cycles import DECIDING_PARTITION, is_last
 from services.runtime.markets import Markets
 from services.runtime.service import Service

@@ -7,8 +7,8 @@ from typing import TypeVar
 import structlog
 
 from pricing.errors import InputError
-from services.conversion.checkpoints import history
-from services.conversion.checkpoints.topic import CheckpointTopic
+from services.runtime.checkpoints import history
+from services.runtime.checkpoints.topic import CheckpointTopic
 from services.runtime.cycles import DECIDING_PARTITION, CycleLog
 from services.runtime.markets import KnownMarket
 from services.runtime.previews import PreviewLog

@@ -16,6 +16,7 @@ from topics.catalogue import (
     CHECKPOINTS,
     CONVERSIONS,
     CYCLES,
+    DELIVERY_CHECKPOINTS,
     EOD_CLOSE,
     NIGHTS,
     TOPICS,
@@ -44,7 +45,7 @@ class Inventory:
         self.streams = {
             topic: [RecordedPartition(tape, place) for place in catalogue.places(known, topic)]
             for topic in TOPICS
-            if topic not in (CHECKPOINTS, NIGHTS)
+            if topic not in (CHECKPOINTS, DELIVERY_CHECKPOINTS, NIGHTS)
         }
         self._by_place = {stream.place: stream for streams in self.streams.values() for stream in streams}
         self.closes = list(self.streams[EOD_CLOSE][0])

@@ -12,9 +12,10 @@ from structlog.testing import capture_logs
 
 from services.closes.book.booking import TradeReader
 from services.closes.jobs import Job
-from services.conversion.checkpoints import checkpointer, history, topic
+from services.conversion.checkpoints import checkpointer
 from services.conversion.checkpoints.store import CheckpointStore
 from services.conversion.service import ConversionService
+from services.runtime.checkpoints import history, topic
 from services.runtime.service import ServiceSettings
 from services.runtime.state import PartitionState
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, synthetic_messages

@@ -156,6 +156,7 @@ def recipient(name, to, more=""):
         (recipient("a", "x") + recipient("A", "y"), "a name of its own"),
         (recipient("a", "x") + recipient("b", "y/../x/"), "a could read the files of b"),
         (recipient("a", "x", 'accounts = ["A"]') + recipient("b", "x/y"), "a could read the files of b"),
+        (recipient("a", "x/y/z") + recipient("b", "/", 'accounts = ["A"]'), "b could read the files of a"),
         (recipient("a", "x", "accounts = []"), "recipient 1 accounts"),
         (recipient("a", "x", 'account = "A"'), "recipient 1 account: Extra"),
         (recipient("a", "sftp://me@127.0.0.1/x"), "needs `key`"),

@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from pricing.market.data import ListedMarket, MarketData, Quote
-from services.conversion.checkpoints.history import pack_market, unpack_market
+from services.runtime.checkpoints.history import pack_market, unpack_market
 from services.runtime.markets import Markets
 from topics.bus import BusError, BusInterruptedError, Place
 from topics.catalogue import MARKET

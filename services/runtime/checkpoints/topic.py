@@ -1,4 +1,4 @@
-"""Files on the checkpoints topic, each as parts and then a record that lists them.
+"""Files on a topic of checkpoints, each as parts and then a record that lists them.
 
 They are found from the topic's end and by their headers, so a copy with other offsets holds them too.
 """

@@ -12,7 +12,7 @@ import msgspec
 from pydantic import JsonValue
 from pydantic_core import from_json, to_json
 
-from services.conversion.checkpoints.topic import CheckpointTopic
+from services.runtime.checkpoints.topic import CheckpointTopic
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.markets import DayAside, KnownMarket, LazyMapping
 from topics.bus import Place, Record
@@ -40,6 +40,9 @@ class _Cycle(msgspec.Struct, array_like=True):
     started_ms: int | None
     updated_ms: int | None
     ended: frozenset[int]
+    ends: dict[
+        int, int
+    ] = {}  # The conversion service's older checkpoints lack them, and it has no use for them.
 
 
 class PreviewsEnded(msgspec.Struct):
@@ -100,6 +103,7 @@ def _pack_cycle(cycle: Cycle, programs: dict[bytes, int]) -> _Cycle:
         started_ms=cycle.started_ms,
         updated_ms=cycle.updated_ms,
         ended=cycle.ended,
+        ends=cycle.ends,
     )
 
 
@@ -125,6 +129,7 @@ def _unpack_cycle(stored: _Cycle, programs: list[Program]) -> Cycle:
         started_ms=stored.started_ms,
         updated_ms=stored.updated_ms,
         ended=stored.ended,
+        ends=stored.ends,
     )
 
 

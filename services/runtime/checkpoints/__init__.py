@@ -1,0 +1,1 @@
+"""Checkpoints on the bus, for the services that start from them."""
