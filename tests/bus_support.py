@@ -69,13 +69,13 @@ class Desk:
     def close_day(self, day=PRIMARY, **more):
         return close_day(self.bus, self.catalogue, day, **more)
 
-    def run(self, which="all", **changes):
+    def run(self, which="all", patience_s=120, **changes):
         chosen = {"program": "usd-libor", "state": self.state, "reports": self.folder / "reports", **changes}
         services = [
             kind(self.bus, self.catalogue, ServiceSettings(**chosen)) for kind in service_types(which)
         ]
         overdue = threading.Event()
-        timer = threading.Timer(120, overdue.set)
+        timer = threading.Timer(patience_s, overdue.set)
         timer.start()
         try:
             run_services(services, self.settings, overdue, until_idle=True)

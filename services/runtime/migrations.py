@@ -56,6 +56,8 @@ MIGRATIONS = (
     CREATE INDEX unapplied_by_place ON unapplied (place);
     CREATE TABLE resent (intake INTEGER, letter TEXT);
     """,
+    # While netting sends a bucket over several transactions, its entries as they were before the first.
+    "CREATE TABLE netting_entries (key TEXT PRIMARY KEY, entry BLOB);",
 )
 STATE_FORMAT = len(MIGRATIONS)
 

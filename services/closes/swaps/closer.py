@@ -13,7 +13,7 @@ from conversion.remarks import Remark
 from conversion.swaps.converter import Converter
 from conversion.swaps.holds import held, under_holds
 from conversion.swaps.needs import MarketNeeds
-from conversion.swaps.netting.netter import Netter
+from conversion.swaps.netting.netter import Netter, NettingSet, Termination
 from conversion.swaps.netting.rules import NettingElection
 from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import FlowsByTrade, TradeResult, terminated_trade
@@ -120,30 +120,61 @@ class SwapCloser:
 
     def net(self, entries: Sequence[tuple[Entry, NettingElection]]) -> list[Closed[TradeClosed]]:
         """Those of the entries that netting or blending ends. It comes before `close`, which takes the remnants."""
-        free = {
-            entry.key: (opened, election)
-            for entry, election in entries
-            for opened in [self._ledger.open(entry, decode_trade(entry.content))]
-            if not (entry.hold or entry.is_on_prior_curve)
-            if not self.holds.covering(entry.key, opened.trade.account, opened.trade.firm)
-        }
+        free = {opened.entry.key: (opened, election) for opened, election in self._free(entries)}
         by_client = {(e.trade.firm, e.trade.account) for e, election in free.values() if election.by_client}
         compressions, flows_of = Netter(self._converter, by_client).net(
             (each.priced, election.method) for each, election in free.values()
         )
+        return self._netted(
+            [[(free[e.trade.trade_id][0], e) for e in results] for results in compressions], flows_of
+        )
+
+    def netting_sets(
+        self, entries: Iterable[Entry], holder: tuple[str, str], election: NettingElection, batch_size: int
+    ) -> Iterator[NettingSet | None]:
+        """What `net` would end, of too many entries of one firm's account to price at once. None is a pause."""
+        free = self._free((entry, election) for entry in entries)
+        netter = Netter(self._converter, [holder] if election.by_client else [], batch_size)
+        return netter.sets((each.priced, election.method) for each, _ in free)
+
+    def terminate(self, sets: Sequence[Sequence[tuple[Entry, Termination]]]) -> list[Closed[TradeClosed]]:
+        """What `net` gives for these sets, or parts of sets."""
+        opened = {e.key: self._ledger.open(e, decode_trade(e.content)) for each in sets for e, _ in each}
+        remnants = [trade for each in sets for trade in each[-1][1].netted.remnants]
+        results, flows_of = self._converter.convert([*(each.priced for each in opened.values()), *remnants])
+        trials = dict(zip(opened, results, strict=False))
+        return self._netted(
+            [[(opened[e.key], how.result(trials[e.key])) for e, how in each] for each in sets], flows_of
+        )
+
+    def _free(
+        self, entries: Iterable[tuple[Entry, NettingElection]]
+    ) -> Iterator[tuple[OpenTrade, NettingElection]]:
+        for entry, election in entries:
+            opened = self._ledger.open(entry, decode_trade(entry.content))
+            if not (
+                entry.hold
+                or entry.is_on_prior_curve
+                or self.holds.covering(entry.key, opened.trade.account, opened.trade.firm)
+            ):
+                yield opened, election
+
+    def _netted(
+        self, sets: Sequence[Sequence[tuple[OpenTrade, TradeResult]]], flows_of: FlowsByTrade
+    ) -> list[Closed[TradeClosed]]:
+        """A set is left out if any of its confirmations cannot be sent."""
         writer = ConfirmationWriter(self.program.messages, self.timestamp, flows_of, self.business_date)
-        groups = [
-            [self._event(free[each.trade.trade_id][0], each) for each in results] for results in compressions
-        ]
+        groups = [[self._event(*member) for member in each] for each in sets]
         written = iter(
             writer.write_groups([trades_to_confirm(event) for events in groups for event in events])
         )
-        closed: list[Closed[TradeClosed]] = []
-        for events in groups:
+        opened, closed = list[OpenTrade](), list[Closed[TradeClosed]]()
+        for members, events in zip(sets, groups, strict=True):
             together = [Closed(event, next(written)) for event in events]
             if not any(self._unsendable(confirmations) for _, confirmations in together):
+                opened += [each for each, _ in members]
                 closed += together
-        return self._settled([free[each.event.key][0] for each in closed], closed, flows_of)
+        return self._settled(opened, closed, flows_of)
 
     def refused(self, elections: Iterable[tuple[NettingElection, str]]) -> list[Closed[TradeClosed]]:
         return [

@@ -13,6 +13,7 @@ from fpml.schemas import SchemaSet
 from reports.inputs.market import write_market
 from services.closes.swaps.closer import sdr_records_of
 from services.closes.swaps.view import TradeEvents
+from services.conversion.firm_topics import FirmTopics
 from services.runtime.state import PartitionState
 from tests.bus_support import DAY_AFTER, EVE, PRIMARY, Crash, Desk, synthetic_book
 from tests.conversion.swaps.test_netting import variant
@@ -20,6 +21,7 @@ from tests.discounting_support import message
 from tests.reports.sdr.samples import REFERENCE
 from tests.support import files_in, swapover
 from tests.swap_support import rows_in, vanilla
+from topics.bus import BusError
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, NETTING, SDR
 from topics.events.netting import netting_message
 
@@ -178,6 +180,65 @@ def test_a_worker_that_dies_at_each_step_and_loses_its_state_sends_the_same(nett
             desk.forget_state()
         assert len(died) >= 4
         assert desk.output() == netted.output()
+
+
+def many_alike(desk):
+    """With chunks of two, each of the two buckets is large, and the first has sets both large and small."""
+    desk.market()
+    desk.trades(
+        *swaps("NETS", 100, "1@.05 2@.05 " + "1@.03 -2@.03 .7@.03 " * 3 + "1@.04 -1@.04 1@.06 3@.06 1@.07")
+    )
+    desk.trades(*swaps("BLENDS", 200, "1@.03 1@.04 -2@.061 " * 3), *TRADES[2:5])
+    desk.bus.publish([netting_message(desk.catalogue, [*ELECTIONS, NettingElection("NOBODY", "netting")])])
+    desk.close_day(PRIMARY)
+
+
+def test_a_large_set_goes_in_bounded_transactions_with_the_same_bytes_whenever_the_worker_dies(
+    make_desk, monkeypatch
+):
+    whole, parts = make_desk(partitions=1), make_desk(partitions=1)
+    many_alike(whole)
+    whole.run("conversion")
+    many_alike(parts)
+    note, chunks = PartitionState.note, {}
+
+    def dying(state, event, *more):
+        if getattr(event, "stage", "") == "netting" and event.done not in chunks:
+            chunks[event.done] = event.events
+            raise Crash
+        return note(state, event, *more)
+
+    monkeypatch.setattr(PartitionState, "note", dying)
+    for turn in range(30):
+        with suppress(Crash):
+            parts.run("conversion", chunk_size=2 + (turn == 3))
+            break
+        if turn % 2:
+            parts.forget_state()
+    assert whole.cycles()[0].totals.outcomes == {"blended": 9, "converted": 8, "netted": 17, "rejected": 1}
+    assert parts.output([CONVERSIONS, CONFIRMATIONS]) == whole.output([CONVERSIONS, CONFIRMATIONS])
+    assert (sum(chunks.values()), max(chunks.values())) == (27, 3)
+    parts.run("sdr")
+    assert breaks(parts) == []
+
+
+def test_a_half_sent_set_is_finished_or_stops_the_worker(make_desk, monkeypatch):
+    desk, note = make_desk(partitions=1), PartitionState.note
+    many_alike(desk)
+
+    def dying(state, event, *more):
+        if getattr(event, "stage", "") == "netting":
+            raise Crash
+        return note(state, event, *more)
+
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        patch.setattr(PartitionState, "note", dying)
+        desk.run("conversion", **RUN)
+    with monkeypatch.context() as patch, pytest.raises(BusError, match="account BLENDS is half sent"):
+        patch.setattr(FirmTopics, "trouble", lambda *_: "its topic has failed")
+        desk.run("conversion", **RUN)
+    desk.run("conversion", **RUN)
+    assert desk.cycles()[0].totals.outcomes["blended"] == 9
 
 
 def test_files_give_the_bytes_of_an_approved_preview_and_say_what_was_saved(tmp_path):
