@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import msgspec
@@ -14,6 +15,7 @@ from topics import headers
 MAX_RECORD_BYTES = 32 * 2**20
 MAX_MESSAGE_BYTES = MAX_RECORD_BYTES + 2**20  # the largest record, with its key and headers
 BATCH_RECORDS = 500
+_PLACES_PER_READER = 200  # Each fetch and each poll costs as much as the reader has partitions.
 _LATEST_MS = 253_370_000_000_000  # late in the year 9998: a producer may stamp a record with any number
 
 
@@ -208,8 +210,14 @@ def read_batches(
 ) -> Generator[list[Record], None, None]:
     """The committed records from `starts` (else 0) up to `ends`, and an empty batch after each vain wait."""
     due = {place: start for place, end in ends.items() if (start := (starts or {}).get(place, 0)) < end}
-    if not due:
-        return
+    waiting = iter(due.items())
+    while some := dict(islice(waiting, _PLACES_PER_READER)):
+        yield from _read_together(bus, some, ends, wait_s)
+
+
+def _read_together(
+    bus: Bus, due: dict[Place, int], ends: Mapping[Place, int], wait_s: float
+) -> Generator[list[Record], None, None]:
     with closing(bus.reader(due)) as reader:
         last_news = time.monotonic()
         while due:

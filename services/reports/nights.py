@@ -1,6 +1,8 @@
 """Sending each firm its closing record, once."""
 
-from collections.abc import Generator
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from itertools import chain
 
 import msgspec
 import structlog
@@ -11,12 +13,13 @@ from services.runtime.parallel import chunked
 from services.runtime.topic_checks import firm_topics_ready, in_brief
 from services.runtime.worker import Pace
 from topics import headers
-from topics.bus import Bus, BusError, Fault, Message, Place
+from topics.bus import Bus, BusError, Fault, Message, Place, Record, read_batches
 from topics.catalogue import EOD_CLOSE, FIRM_TOPICS, NIGHTS, Catalogue, firm_in, kafka_name
 from topics.events.nights import closing_message
 from topics.reading.backwards import read_backwards
 
 _TOPICS_PER_TURN = 50
+_TAIL = 4  # offsets
 log = structlog.get_logger()
 
 
@@ -64,16 +67,21 @@ class NightsPublisher:
         for topics in chunked(wanted, _TOPICS_PER_TURN):
             faults += [e for e in firm_topics_ready(self._bus, topics, writing=True) if not e.is_warning]
             sound = sorted(set(topics) - {fault.topic for fault in faults})
-            due |= {topic: firms[topic] for topic in sound if self._last_cycle(topic) < records.cycle.number}
+            self._look_back([topic for topic in sound if topic not in self._sent_before])
+            due |= {topic: firms[topic] for topic in sound if self._sent_before[topic] < records.cycle.number}
             yield Pace.BUSY
         for line in in_brief(faults):
             log.warning("closing_records_not_sent", cycle=records.cycle.number, cause=line)
         return due
 
-    def _last_cycle(self, topic: str) -> int:
-        """The topic decides, since the group's offsets can expire or be reset."""
-        if topic not in self._sent_before:
-            records = read_backwards(self._bus, Place(topic, 0), most=8, span=4)
-            numbers = (record.headers.get(headers.CYCLE, "") for record in records)
-            self._sent_before[topic] = next((int(each) for each in numbers if each.isdecimal()), -1)
-        return self._sent_before[topic]
+    def _look_back(self, topics: Sequence[str]) -> None:
+        """The topics decide, since the group's offsets can expire or be reset. Their tails share one reader."""
+        places, tails = [Place(topic, 0) for topic in topics], defaultdict[Place, list[Record]](list)
+        ends = self._bus.ends(places)
+        starts = {place: max(start, ends[place] - _TAIL) for place, start in self._bus.starts(places).items()}
+        for record in chain.from_iterable(read_batches(self._bus, ends, starts)):
+            tails[record.place].insert(0, record)
+        for place in places:
+            earlier = read_backwards(self._bus, place, most=8, span=_TAIL) if starts[place] else ()
+            numbers = (record.headers.get(headers.CYCLE, "") for record in chain(tails[place], earlier))
+            self._sent_before[place.topic] = next((int(each) for each in numbers if each.isdecimal()), -1)

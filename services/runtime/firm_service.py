@@ -15,7 +15,7 @@ from typing import NamedTuple
 from services.runtime.cycles import Cycle
 from services.runtime.service import Service
 from services.runtime.worker import Pace, Steps, Worker
-from topics.bus import Assignment, Member, Place, Writer, places_of
+from topics.bus import Place, Writer, places_of
 from topics.catalogue import CYCLES, EOD_CLOSE
 
 HOUSE_PARTITION = 0
@@ -41,30 +41,10 @@ class GroupProgress(NamedTuple):
         return cycle.number < (self.next_close or 0)  # Earlier releases kept only this offset.
 
 
-class _OneTask:
-    """Shows a worker only the first of the member's partitions."""
-
-    def __init__(self, member: Member) -> None:
-        self._member, self.partitions = member, list[int]()
-
-    def poll(self) -> Assignment | None:
-        if (dealt := self._member.poll()) is None:
-            return None
-        self.partitions = sorted(dealt.partitions)
-        return Assignment(dealt.generation, frozenset(self.partitions[:1]))
-
-    def writer(self, partition: int, proxy: int | None = None) -> Writer:
-        return self._member.writer(partition)
-
-    def close(self) -> None:
-        self._member.close()
-
-
 class FirmService(Service):
     """The group's offset on `eod-close` is that of the first close which some partition has yet to pass."""
 
     inputs = (EOD_CLOSE,)
-    _member: _OneTask
     _look_again = -1, 0.0  # when its own next close is another than this, or at this time
 
     @cached_property
@@ -72,15 +52,14 @@ class FirmService(Service):
         return len(places_of(self.bus, self.catalogue.name(CYCLES)))
 
     def join(self) -> Worker:
-        self._member = _OneTask(
-            self.bus.join(self.group, self.catalogue.name(CYCLES), self.settings.identity)
-        )
-        return Worker(self._member, self.group, self.serve)
+        self._member = self.bus.join(self.group, self.catalogue.name(CYCLES), self.settings.identity)
+        self._worker = Worker(self._member, self.group, self.serve, has_one_task=True)
+        return self._worker
 
     def serve(self, partition: int, writer: Writer) -> Steps:
         with ExitStack() as stack:
             writers, self._look_again = {partition: writer}, (-1, 0.0)
-            for other in self._member.partitions[1:]:
+            for other in self._worker.partitions[1:]:
                 writers[other] = stack.enter_context(closing(self._member.writer(other)))
                 yield Pace.BUSY
             yield from self.serve_firms(writers)

@@ -32,11 +32,19 @@ Steps = Generator[Pace, None, None]
 
 
 class Worker:
-    def __init__(self, member: Member, group: str, task: Callable[[int, Writer], Steps]) -> None:
+    def __init__(
+        self, member: Member, group: str, task: Callable[[int, Writer], Steps], *, has_one_task: bool = False
+    ) -> None:
+        """With `has_one_task`, only the first partition has a task, which must serve the others too."""
+        self._most_tasks = 1 if has_one_task else None
         self._member, self._group, self._task = member, group, task
         self._assignment: Assignment | None = None
         self._tasks: dict[int, Steps] = {}
         self._retry_at: dict[int, float] = {}
+
+    @property
+    def partitions(self) -> list[int]:
+        return sorted(self._assignment.partitions) if self._assignment else []
 
     def keep_place(self) -> Assignment | None:
         assignment = self._member.poll()
@@ -53,7 +61,7 @@ class Worker:
         if assignment is None:
             return Pace.WAITING
         pace = Pace.IDLE
-        for partition in sorted(assignment.partitions):
+        for partition in self.partitions[: self._most_tasks]:
             if stopping() or self.keep_place() != assignment:
                 return Pace.BUSY
             pace = max(pace, self._turn(partition))
