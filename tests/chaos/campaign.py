@@ -11,6 +11,8 @@ from tests.chaos.faults import BROKER_CUT_OFF, MID_CHUNK, OF_SERVICES, OUTAGES
 from tests.chaos.night import Night, Plan
 from tests.chaos.scripts import SCRIPTS
 
+_ALWAYS = ("conversions", "nights", "reports", "delivered", "receipts")
+
 
 @dataclass
 class Tally:
@@ -26,7 +28,7 @@ class Tally:
     def lines(self):
         yield f"{self.faults.total():,} faults: {_listed(self.faults)}."
         yield f"Nights: {_listed(self.nights)}. Their faults: {_listed(self.by_script)}."
-        yield f"Aimed at transactions that end on: {_listed(self.by_topic)}."
+        yield f"Aimed at: {_listed(self.by_topic)}."
         yield f"Compared: {_listed(self.compared)}."
         yield f"{self.aborted:,} aborted records, {_listed(self.recoveries)}."
         yield f"FAILED: seeds {self.failed}" if self.failed else "Nothing was lost or doubled."
@@ -54,7 +56,7 @@ class Campaign:
         night = self._night(f"peace-{script.name}", script)
         outcome = night.run(Plan())
         counts = outcome.output.counts
-        if outcome.trouble or not all(counts[topic] for topic in ("conversions", *script.outputs)):
+        if outcome.trouble or not all(counts[topic] for topic in (*_ALWAYS, *script.outputs)):
             raise RuntimeError(f"the {script.name} night failed in peace: {outcome.trouble or counts}")
         print(f"{script.name} in peace: {outcome.output.summary()}", flush=True)
         self._expected[script] = outcome.output
@@ -63,8 +65,8 @@ class Campaign:
     def run_seed(self, seed, most=None, has_transactions=True):
         """A seed fixes the script and the order of the faults, but not the timing of the processes."""
         script, began = script_of(seed), time.monotonic()
-        # Each script meets each outage in twelve seeds. Without worker ids, every restart is a rebalance too.
-        outage = OUTAGES[(seed - 1 + (seed - 1) // len(SCRIPTS)) % len(OUTAGES)]
+        # Each script meets each outage in fifteen seeds. Without worker ids, every restart is a rebalance too.
+        outage = OUTAGES[(seed - 1) % len(OUTAGES)]
         plan = Plan(
             seed,
             workers=2,
@@ -73,7 +75,7 @@ class Campaign:
             once=(outage, BROKER_CUT_OFF) if has_transactions else (),
             most=most,
             has_transactions=has_transactions,
-            has_worker_ids=seed % 5 != 0,
+            has_worker_ids=seed % 4 != 0,
             spares_previews=script.spares_previews,
         )
         night = self._night(f"{'seed' if has_transactions else 'plain'}-{seed}", script)

@@ -199,21 +199,22 @@ class Kind(NamedTuple):
     of_brokers: bool = False
 
 
-def _of_both(name, strike):
-    return [Kind(f"worker {name}", "conversion", strike), Kind(f"reporter {name}", "sdr", strike)]
+def _of_each(name, strike):
+    called = {"conversion": "worker", "sdr": "reporter", "reports": "reports", "delivery": "delivery"}
+    return [Kind(f"{who} {name}", service, strike) for service, who in called.items()]
 
 
-MID_CHUNK = _of_both("killed mid-chunk", kill_mid_chunk)
+MID_CHUNK = _of_each("killed mid-chunk", kill_mid_chunk)
 KEPT_DAMAGED = Kind("kept preview damaged", "conversion", damage_kept_preview)
 OF_SERVICES = [
-    *_of_both("killed", kill),
+    *_of_each("killed", kill),
     *MID_CHUNK,
-    *_of_both("frozen", freeze),
-    *_of_both("leaving and joining", leave_and_join),
-    *_of_both("cut off", partial(spoil_network, cuts=True)),
-    *_of_both("stalled", partial(spoil_network, stalls=True)),
-    *_of_both("losing answers", partial(spoil_network, loses_answers=True)),
-    *_of_both("slowed", slow_network),
+    *_of_each("frozen", freeze),
+    *_of_each("leaving and joining", leave_and_join),
+    *_of_each("cut off", partial(spoil_network, cuts=True)),
+    *_of_each("stalled", partial(spoil_network, stalls=True)),
+    *_of_each("losing answers", partial(spoil_network, loses_answers=True)),
+    *_of_each("slowed", slow_network),
     Kind("state deleted", "conversion", partial(kill, spoil=delete_state)),
     Kind("state damaged", "conversion", partial(kill, spoil=damage_state)),
     KEPT_DAMAGED,

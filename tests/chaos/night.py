@@ -11,16 +11,20 @@ from dataclasses import dataclass
 from services.runtime.cycles import CycleLog
 from services.runtime.previews import PreviewLog
 from services.runtime.service import group_lag
-from tests.bus_support import Desk
+from services.submissions.batches import next_batch
+from swapover.synthetic.files import write_synthetic
+from tests.bus_support import Desk, synthetic_book
 from tests.chaos import rigged
 from tests.chaos.faults import SESSION_S, TIMEOUT_S
 from tests.chaos.fleet import Member, Process, ServiceError
 from tests.chaos.output import Output
 from tests.chaos.striker import Striker, Struck
+from tests.delivery_support import read_lives
 from topics.bus import BusInterruptedError
-from topics.catalogue import CONVERSIONS
+from topics.catalogue import CONVERSIONS, EOD_CLOSE
 
 PARTITIONS = 2
+_RECIPIENTS = ("901", "902", "998", "010")  # Each script has some of these firms.
 _SIGNS = {  # in the workers' logs
     "checkpoints loaded": '"checkpoint_loaded"',
     "kept previews taken up": '"preview_reused"',
@@ -82,25 +86,44 @@ class Night:
             except ServiceError as error:
                 trouble = str(error)
         with cluster.calm:
-            output = Output(cluster, self._namespace, patience_s=0 if trouble else 90)
+            output = Output(cluster, self._namespace, self._folder, patience_s=0 if trouble else 90)
         logs = "".join(path.read_text() for path in self._folder.glob("*/log.jsonl"))
         recoveries = Counter({name: logs.count(sign) for name, sign in _SIGNS.items()})
         return Outcome(output, striker.counted(), trouble, recoveries)
 
+    def _write_destinations(self):
+        tables = ['[repository]\nto = "submitted"\nbatch_size = 20\n']
+        (self._folder / "submitted").mkdir()
+        for firm in _RECIPIENTS:
+            (self._folder / "delivered" / firm).mkdir(parents=True)
+            tables.append(f'[[recipient]]\nname = "{firm}"\nfirm = "{firm}"\nto = "delivered/{firm}"\n')
+        (path := self._folder / "delivery.toml").write_text("".join(tables))
+        return path
+
     def _start(self, plan, stack):
+        write_synthetic(synthetic_book(), 0, self._folder / "book", False, lambda count: None)
         env = {
             **_IMPATIENT,
             "SWAPOVER_BUS": f"kafka://{self._cluster.proxy.servers}",
             "SWAPOVER_NAMESPACE": self._namespace,
             "SWAPOVER_PROGRAM": self._script.program,
+            "SWAPOVER_CHUNK_SIZE": "2",
+            "SWAPOVER_PARTIES": str(self._folder / "book/market"),
+            "SWAPOVER_REPORTS": str(self._folder / "reports"),
+            "SWAPOVER_DELIVERY": str(self._write_destinations()),
             rigged.PULSES: str(self._folder / "pulses"),
             **({} if plan.has_transactions else {rigged.NO_TRANSACTIONS: "1"}),
         }
-        for service, count, chunk_size in ("conversion", plan.workers, 2), ("sdr", plan.reporters, 2):
+        counts = {
+            "conversion": plan.workers,
+            "sdr": plan.reporters,
+            "reports": plan.workers,
+            "delivery": plan.workers,
+        }
+        for service, count in counts.items():
             for number in range(count):
                 name = f"{self._namespace}-{service}-{number}"
-                own = {"SWAPOVER_CHUNK_SIZE": str(chunk_size)}
-                own |= {"SWAPOVER_WORKER_ID": name} if plan.has_worker_ids else {}
+                own = {"SWAPOVER_WORKER_ID": name} if plan.has_worker_ids else {}
                 self._members.append(
                     stack.enter_context(closing(Member(self._folder, name, service, env | own)))
                 )
@@ -117,6 +140,7 @@ class Night:
                         break
                 self._wait_for(self._have_cycles_ended)
             self._wait_for(self._is_reported)
+            self._wait_for(self._is_submitted)
         finally:
             stop.set()
             watcher.join()
@@ -146,7 +170,15 @@ class Night:
         return is_current and all(cycle.has_ended for cycle in cycles)
 
     def _is_reported(self):
-        return not any(group_lag(self._desk.bus, self._desk.catalogue, "sdr", [CONVERSIONS]).values())
+        inputs = {"sdr": CONVERSIONS, "reports": EOD_CLOSE, "delivery": EOD_CLOSE}
+        lags = (
+            group_lag(self._desk.bus, self._desk.catalogue, name, [each]) for name, each in inputs.items()
+        )
+        return not any(any(lag.values()) for lag in lags)
+
+    def _is_submitted(self):
+        tracker = read_lives(self._desk)
+        return not next_batch(tracker, 1) and tracker.batches.keys() == tracker.batch_files.keys()
 
     def _wait_for(self, is_done):
         while True:

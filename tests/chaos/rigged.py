@@ -12,15 +12,17 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from services.closes.closing_records import ClosingRecords
 from services.conversion.partition import PartitionTask
 from swapover.cli import main
+from topics import headers
 from topics.bus import Place
 from topics.kafka.writing import KafkaWriter, Sender
 
 DIE_MID_CHUNK = "die-mid-chunk"  # a file in the process's folder
 NO_TRANSACTIONS, PULSES, NAME = "CHAOS_NO_TRANSACTIONS", "CHAOS_PULSES", "CHAOS_NAME"  # variables
 LINGER_S = 0.03  # so that a small book spends as much of its time in transactions as a large one
-_send, _commit = Sender.send, KafkaWriter.commit
+_send, _commit, _watch = Sender.send, KafkaWriter.commit, ClosingRecords._watch
 
 
 def send_and_tell(sender, messages):
@@ -32,10 +34,23 @@ def send_and_tell(sender, messages):
         Path(DIE_MID_CHUNK).unlink()
         os.kill(os.getpid(), signal.SIGKILL)
     _send(sender, messages)
+    is_netting = "-netting-" in messages[-1].headers.get(headers.MESSAGE_ID, "")
+    topic = messages[-1].topic.split(".")[1]
+    return tell("netting" if is_netting and topic == "cycles" else topic)
+
+
+def watch_and_tell(records, batch):
+    """Files are written outside any transaction."""
+    _watch(records, batch)
+    if batch:
+        tell("files")
+
+
+def tell(target):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as pulses, suppress(OSError):
-        pulse = f"{os.environ[NAME]} {os.getpid()} {messages[-1].topic.split('.')[1]} {time.monotonic()}"
+        pulse = f"{os.environ[NAME]} {os.getpid()} {target} {time.monotonic()}"
         pulses.sendto(pulse.encode(), socket.MSG_DONTWAIT, os.environ[PULSES])
-    return time.sleep(LINGER_S)
+    time.sleep(LINGER_S)
 
 
 def commit_only_offsets(writer, messages, offsets, meanwhile=None):
@@ -55,7 +70,7 @@ def run(arguments, env, folder, log):
     os.chdir(folder)
     os.environ.update(env)
     if PULSES in env:
-        Sender.send = send_and_tell
+        Sender.send, ClosingRecords._watch = send_and_tell, watch_and_tell
     if NO_TRANSACTIONS in env:
         KafkaWriter.commit = commit_only_offsets
         PartitionTask._check_whole = lambda *_: None  # or it would stop at half a chunk, and double nothing

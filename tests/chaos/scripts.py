@@ -11,7 +11,10 @@ from tests.listed_support import position
 from tests.market_slips import curve_times
 from tests.services.closes.discounting import weekend
 from tests.services.closes.listed import days
+from tests.services.closes.swaps.test_netting import ELECTIONS, TRADES
+from tests.services.closes.swaps.test_netting import swaps as nettable
 from topics.catalogue import POSITIONS
+from topics.events.netting import netting_message
 
 
 def approved(command, day, trial="preview"):
@@ -46,6 +49,20 @@ def approvals(desk, command, size):
     for number, day in enumerate((EVE, PRIMARY, DAY_AFTER)):
         desk.trades(*book[number::3], book[number][:900])
         yield from approved(command, day)
+
+
+def netting(desk, command, size):
+    """A set that takes several transactions, small sets in its bucket, and the remnants' conversion."""
+    alike = " ".join(f"{1 + number % 3}@.03" for number in range(max(10, size // 2)))
+    desk.market()
+    desk.trades(*nettable("NETS", 100, f"1@.04 -1@.04 {alike} 1@.05 2@.05"), *TRADES[2:])
+    desk.bus.publish([netting_message(desk.catalogue, ELECTIONS)])
+    desk.close_day(EVE)
+    yield
+    desk.trades(*nettable("BLENDS", 1000, "1@.03 -2@.04 3@.061 " * 4))
+    yield from approved(command, PRIMARY)
+    desk.close_day(DAY_AFTER)
+    yield
 
 
 def futures(desk, command, size):
@@ -89,8 +106,9 @@ class Script(NamedTuple):
 
 
 SCRIPTS = (
-    Script("swaps", "usd-libor", swaps, ("previews", "confirmations", "sdr", "dead-letters")),
+    Script("swaps", "usd-libor", swaps, ("previews", "confirmations", "sdr", "dead-letters", "submitted")),
     Script("futures", "eurodollar", futures, ("previews", "transfers", "dead-letters")),
     Script("discounting", "usd-discounting", discounting_weekend, ("previews", "confirmations", "sdr")),
     Script("approvals", "usd-libor", approvals, ("previews", "confirmations", "sdr"), spares_previews=True),
+    Script("netting", "usd-libor", netting, ("previews", "confirmations", "sdr")),
 )

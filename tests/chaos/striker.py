@@ -17,12 +17,17 @@ from tests.chaos.faults import KEPT_DAMAGED, Strike
 
 _FRESH_S = 0.1
 _DAMAGED_PART = 0.1  # of the transactions of a preview that is spared
-_MOST_BETWEEN = {"conversion": 3, "sdr": 2}  # transactions from one fault to the next
+_MOST_BETWEEN = {
+    "conversion": 3,
+    "sdr": 2,
+    "reports": 3,
+    "delivery": 24,
+}  # transactions from one fault to the next
 
 
 class Struck(NamedTuple):
     kind: str
-    topic: str  # of the last record in the transaction that it was aimed at
+    topic: str  # of the last record in the transaction that it was aimed at, or else the stage
     service: str
     at: float
 
