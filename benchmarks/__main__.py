@@ -1,19 +1,17 @@
 """`make bench`: each figure beside its baseline from the same run, on a synthetic book. Use a quiet machine."""
 
 import argparse
-import gc
 import shutil
 import tempfile
 from pathlib import Path
 
 import swapover
-from benchmarks import history, in_process, on_files, on_kafka
+from benchmarks import delivery, firms, history, in_process, netting, on_files, on_kafka, ordinary_day
 from benchmarks.quantlib_baseline import QuantLibBaseline
-from services.runtime.logs import configure_logs
-from swapover.cli import GC_THRESHOLD
+from benchmarks.rebuild import prepare_process
 from swapover.synthetic.book import SyntheticBook
 
-FIGURES = ("pricing", "intake", "files", "history", "kafka")
+FIGURES = ("pricing", "intake", "files", "history", "ordinary", "netting", "delivery", "kafka", "firms")
 _FILES_BYTES_PER_SWAP = 120_000
 _KAFKA_BYTES_PER_SWAP = 40_000
 _MOST_ON_FILES = 30_000
@@ -27,8 +25,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="*", choices=FIGURES, default=FIGURES)
     parser.add_argument("--scratch", type=Path, default=Path(tempfile.gettempdir()), help="where to work")
     options = parser.parse_args()
-    gc.set_threshold(GC_THRESHOLD)
-    configure_logs("error")
+    prepare_process()
     file_count = min(options.swaps, _MOST_ON_FILES)
     needed = max(
         file_count * _FILES_BYTES_PER_SWAP, max(2 * options.swaps, options.large) * _KAFKA_BYTES_PER_SWAP
@@ -47,8 +44,17 @@ def main() -> None:
             on_files.convert(book, file_count, quantlib, Path(scratch) / "files")
         if "history" in options.only:
             history.after_many_closes(Path(scratch) / "history")
+        if "ordinary" in options.only:
+            ordinary_day.against_release(Path(scratch) / "ordinary", file_count)
+        if "netting" in options.only:
+            netting.many_alike(Path(scratch) / "netting", options.swaps)
+        if "delivery" in options.only:
+            delivery.many_recipients(Path(scratch) / "recipients")
+            delivery.after_many_closes(Path(scratch) / "closes")
         if "kafka" in options.only:
             on_kafka.nights(book, options.swaps, quantlib, Path(scratch) / "nights", plain_too=True)
+        if "firms" in options.only:
+            firms.many_firms(Path(scratch) / "firms")
         if options.large:
             on_kafka.nights(book, options.large, quantlib, Path(scratch) / "large", plain_too=False)
 

@@ -5,7 +5,6 @@ on the state that the last one left, so it also pays for reading the log of cycl
 """
 
 import argparse
-import gc
 import io
 import shutil
 import tempfile
@@ -16,9 +15,8 @@ from pathlib import Path
 
 import structlog
 
-from benchmarks.rebuild import TURNS, Cost, History, cost_of, middle
-from services.runtime.logs import configure_logs
-from swapover.cli import GC_THRESHOLD, build_app
+from benchmarks.rebuild import TURNS, Cost, History, cost_of, middle, prepare_process
+from swapover.cli import build_app
 from tests.bus_support import Desk
 
 _SWAPS, _FEW_CLOSES, _MANY_CLOSES = 1000, 2, 30
@@ -58,17 +56,14 @@ def _export(history: History) -> Cost:
 
 def _command(name: str, history: History, *more: str) -> Cost:
     """On the last night."""
-    settings, app = history.desk.settings, build_app()
-    arguments = [
-        name,
-        "--bus",
-        settings.bus,
-        "--namespace",
-        settings.namespace,
-        "--date",
-        str(history.day),
-        *more,
-    ]
+    return command_cost(history.desk, name, "--date", str(history.day), *more)
+
+
+def command_cost(desk: Desk, name: str, *more: str) -> Cost:
+    app, arguments = (
+        build_app(),
+        [name, *more, "--bus", desk.settings.bus, "--namespace", desk.settings.namespace],
+    )
 
     def run() -> None:
         with redirect_stdout(io.StringIO()) as said:
@@ -87,8 +82,7 @@ def main() -> None:
     parser.add_argument("--swaps", type=int, default=_SWAPS, help="the size of the open book")
     parser.add_argument("--closes", type=int, default=_MANY_CLOSES)
     asked = parser.parse_args()
-    gc.set_threshold(GC_THRESHOLD)
-    configure_logs("error")
+    prepare_process()
     with tempfile.TemporaryDirectory(prefix="swapover-bench-") as folder:
         after_many_closes(Path(folder), asked.swaps, asked.closes)
 

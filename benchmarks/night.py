@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -10,8 +11,11 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from confluent_kafka.admin import AdminClient
+
 from benchmarks.quantlib_baseline import QuantLibBaseline
 from benchmarks.ready_made import in_processes
+from services.closes.closing_records import sha256_of
 from services.conversion.checkpoints.checkpointer import QUIET_S
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.parallel import chunked
@@ -20,8 +24,9 @@ from services.runtime.service import group_lag
 from swapover.operations import feed, orders
 from swapover.synthetic.book import FIRMS, SyntheticBook
 from tests.processes import ServiceProcess
+from tests.support import ROOT
 from topics.bus import Bus, Message
-from topics.catalogue import TRADES
+from topics.catalogue import NIGHTS, TRADES
 from topics.events.market import market_messages
 from topics.settings import BusSettings
 
@@ -37,7 +42,12 @@ class Cost(NamedTuple):
     peak_mib: float  # of the largest process, since it started
 
 
-def publish(book: SyntheticBook, swaps: int, *nights: "Night") -> None:
+def shown(stage: str, cost: Cost) -> Cost:
+    print(f"  {stage:<36}{cost.wall_s:8.1f} s{cost.cpu_s:8.1f} s of CPU{cost.peak_mib:6.0f} MiB", flush=True)
+    return cost
+
+
+def publish(book: SyntheticBook, swaps: int, *nights: "Night", firms: Sequence[str] = FIRMS) -> None:
     """The market and the same trades, for each."""
 
     def send(first: int) -> None:
@@ -51,7 +61,7 @@ def publish(book: SyntheticBook, swaps: int, *nights: "Night") -> None:
             )
 
     for night in nights:
-        night.command("topics", "create", *(part for firm in FIRMS for part in ("--firm", firm)))
+        night.command("topics", "create", *(part for firm in firms for part in ("--firm", firm)))
         with closing(night.settings.open()) as bus:
             bus.publish(market_messages(night.catalogue, book.market))
     in_processes(send, [(first,) for first in range(WORKERS)])
@@ -61,16 +71,16 @@ class Night:
     def __init__(self, settings: BusSettings, book: SyntheticBook, swaps: int, folder: Path) -> None:
         self.settings, self.catalogue, self.swaps = settings, settings.catalogue, swaps
         self._day, self._folder = book.program.dates.primary, folder
-        self._bus_flags = "--bus", settings.bus, "--namespace", settings.namespace
+        self._commands = Commands(settings, folder)
+        self.command, self.quantlib_s = self._commands.run, self._commands.quantlib_s
         self._stack, self._workers = ExitStack(), list[ServiceProcess]()
-        self.quantlib_s: list[float] = []  # samples from while its commands ran
         folder.mkdir(parents=True)
 
     def take_in(self) -> Cost:
         self.command("topics", "balance", "--workers", WORKERS)
         self._workers = [
             self._stack.enter_context(
-                closing(ServiceProcess(self._folder / str(number), "conversion", *self._bus_flags))
+                closing(ServiceProcess(self._folder / str(number), "conversion", *self._commands.flags))
             )
             for number in range(WORKERS)
         ]
@@ -138,8 +148,8 @@ class Night:
                 logs = "\n".join(each.text()[-2000:] for each in self._workers)
                 raise RuntimeError(f"the workers stopped or stalled:\n{logs}")
             time.sleep(every_s)
-        peak_mib = max(_peak_mib(each.process.pid) for each in self._workers)
-        return Cost(time.monotonic() - began, self._workers_cpu_s() - cpu_s, peak_mib)
+        peak = max(peak_mib(each.process.pid) for each in self._workers)
+        return Cost(time.monotonic() - began, self._workers_cpu_s() - cpu_s, peak)
 
     def _workers_cpu_s(self) -> float:
         stats = (Path(f"/proc/{each.process.pid}/stat").read_text() for each in self._workers)
@@ -149,10 +159,36 @@ class Night:
     def stop_workers(self) -> None:
         self._stack.close()
 
-    def command(self, *arguments: object, copies: int = 1, quantlib: QuantLibBaseline | None = None) -> Cost:
+    def reports(self, copies: int) -> Cost:
+        """Written and sent once more, by so many processes. The files must be as they were."""
+        admin = AdminClient({"bootstrap.servers": self.settings.bus.removeprefix("kafka://"), "log_level": 0})
+        names = self.catalogue.among(NIGHTS, admin.list_topics(timeout=60).topics)
+        deletions = admin.delete_consumer_groups([self.catalogue.group("reports")]) | admin.delete_topics(
+            names
+        )
+        for each in deletions.values():
+            each.result()
+        first, again = self._folder / f"{self.catalogue.namespace}-reports", self._folder / "again"
+        cost = self.command("run", "reports", "--until-idle", "--out", again, copies=copies)
+        if (
+            len({frozenset((e.name, sha256_of(e)) for e in folder.iterdir()) for folder in (first, again)})
+            > 1
+        ):
+            raise RuntimeError(f"{copies} processes wrote other reports than one")
+        shutil.rmtree(again)
+        return cost
+
+
+class Commands:
+    def __init__(self, settings: BusSettings, folder: Path, source: Path = ROOT) -> None:
+        self.flags = "--bus", settings.bus, "--namespace", settings.namespace
+        self._folder, self._source = folder, source
+        self.quantlib_s: list[float] = []  # samples from while they ran
+
+    def run(self, *arguments: object, copies: int = 1, quantlib: QuantLibBaseline | None = None) -> Cost:
         """With the start of Python. It must exit with 0, so a break in `reconcile` fails the benchmark."""
-        command = [sys.executable, "-m", "swapover", *map(str, arguments), *self._bus_flags]
-        env, log = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1])}, self._folder / "command.log"
+        command = [sys.executable, "-m", "swapover", *map(str, arguments), *self.flags]
+        env, log = {**os.environ, "PYTHONPATH": str(self._source)}, self._folder / "command.log"
         began = time.monotonic()
         with log.open("wb") as out:
             running = [
@@ -172,19 +208,19 @@ class Night:
 
     def _usage(self, process: subprocess.Popen[bytes], quantlib: QuantLibBaseline | None) -> Sequence[float]:
         """Its CPU seconds and peak memory, with those of its children."""
-        sample_at = peak_mib = 0.0
+        sample_at = peak = 0.0
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             if time.monotonic() > sample_at:
-                peak_mib = max(peak_mib, _peak_mib(process.pid))
+                peak = max(peak, peak_mib(process.pid))
                 self.quantlib_s += [quantlib.sample()] if quantlib else []
                 sample_at = time.monotonic() + _SAMPLE_EVERY_S
             time.sleep(0.1)
         _, status, usage = ended
         process.returncode = os.waitstatus_to_exitcode(status)
-        return usage.ru_utime + usage.ru_stime, peak_mib
+        return usage.ru_utime + usage.ru_stime, peak
 
 
-def _peak_mib(pid: int) -> float:
+def peak_mib(pid: int) -> float:
     """Of a process or any of its children. `ru_maxrss` would count the memory of the one that started it."""
     family, peaks_kib = re.compile(rf"^P?Pid:\s+{pid}$", re.MULTILINE), [0]
     for file in Path("/proc").glob("[0-9]*/status"):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.night import WORKERS, Cost, Night, publish
+from benchmarks.night import WORKERS, Cost, Night, publish, shown
 from benchmarks.quantlib_baseline import QuantLibBaseline
 from benchmarks.ready_made import ReadyMade
 from deploy.local_kafka import LocalKafka
@@ -37,17 +37,24 @@ class _Bench:
     def approved(self, night: Night) -> None:
         print(f"A night of {night.swaps:,} swaps on Kafka, previewed and approved:", flush=True)
         try:
-            _shown("Taking the trades in", night.take_in())
-            _shown("Preview", night.preview())
+            shown("Taking the trades in", night.take_in())
+            shown("Preview", night.preview())
             self._book(night, "Approval to the last committed confirmation, after a preview", night.approve)
         finally:
             night.stop_workers()
         self._afterwards(night)
+        one, two = (
+            shown(f"Reports again, in {name}", night.reports(copies))
+            for copies, name in enumerate(("one process", "two"), 1)
+        )
+        print(
+            f"Reports with two processes against one: {one.wall_s / two.wall_s:.2f} times faster", flush=True
+        )
 
     def plain(self, night: Night) -> None:
         print(f"A night of {night.swaps:,} swaps on Kafka, with no preview:", flush=True)
         try:
-            _shown("Taking the trades in", night.take_in())
+            shown("Taking the trades in", night.take_in())
             costs = self._book(night, "A plain close to the last confirmation", night.close_day)
         finally:
             night.stop_workers()
@@ -62,8 +69,8 @@ class _Bench:
     def _book(self, night: Night, name: str, order: Callable[[], Cost]) -> list[Cost]:
         """Half of the baseline's messages go before, and half after."""
         baseline_s = self._ready_made.seconds(night.swaps // 2)
-        sent = _shown("To the last confirmation", order())
-        settled = _shown("The workers' books and checkpoints", night.settle())
+        sent = shown("To the last confirmation", order())
+        settled = shown("The workers' books and checkpoints", night.settle())
         baseline_s += self._ready_made.seconds(night.swaps // 2)
         print(
             f"{name}: {sent.wall_s:.1f} s for {trades_confirmed(night.cycle.totals):,}; ready-made {baseline_s:.1f} s; "
@@ -76,14 +83,9 @@ class _Bench:
     def _afterwards(self, night: Night) -> list[Cost]:
         quantlib = self._quantlib
         return [
-            _shown(
+            shown(
                 "SDR records", night.command("run", "sdr", "--until-idle", copies=WORKERS, quantlib=quantlib)
             ),
-            _shown("Reports", night.command("run", "reports", "--until-idle", quantlib=quantlib)),
-            _shown("reconcile --date", night.command("reconcile", "--date", self._day, quantlib=quantlib)),
+            shown("Reports", night.command("run", "reports", "--until-idle", quantlib=quantlib)),
+            shown("reconcile --date", night.command("reconcile", "--date", self._day, quantlib=quantlib)),
         ]
-
-
-def _shown(stage: str, cost: Cost) -> Cost:
-    print(f"  {stage:<36}{cost.wall_s:8.1f} s{cost.cpu_s:8.1f} s of CPU{cost.peak_mib:6.0f} MiB", flush=True)
-    return cost

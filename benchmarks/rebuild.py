@@ -47,6 +47,12 @@ class Cost(NamedTuple):
         return f"{self.wall_s / other.wall_s:.2f} ({self.cpu_s / other.cpu_s:.2f} in CPU)"
 
 
+def prepare_process() -> None:
+    """As the command does, but for its logs."""
+    gc.set_threshold(GC_THRESHOLD)
+    configure_logs("error")
+
+
 def cost_of(work: Callable[[], object]) -> Cost:
     gc.collect()  # or one turn would pay for what earlier workers left
     wall_s, cpu_s = time.monotonic(), _cpu_s()
@@ -63,7 +69,8 @@ def _cpu_s() -> float:
 class History:
     """A namespace whose closes all come before the conversion, so that the book stays."""
 
-    def __init__(self, desk: Desk, swaps: int, most_closes: int) -> None:
+    def __init__(self, desk: Desk, swaps: int, most_closes: int, changes: tuple[str, ...] = ()) -> None:
+        self._changes = changes  # to the program
         program = load_program(SwapProgram, "usd-libor")
         calendars, centre = program.calendars(), Adjustment("NONE", (program.banking_centre,))
         last = program.dates.split or program.dates.primary
@@ -90,6 +97,10 @@ class History:
         return MarketData(curves, fixings)
 
     def close(self) -> Cost:
+        self.send_day()
+        return cost_of(self._work)
+
+    def send_day(self) -> None:
         desk, day, count = self.desk, next(self._days), round(self._swaps * _TURNOVER)
         desk.trades(
             *(each.replace(b">CLEARED<", b">TERMINATED<") for each in self._messages(self._ended, count))
@@ -99,11 +110,12 @@ class History:
         desk.market(self._market_of(day))
         desk.close_day(day)
         self.day = day
-        return cost_of(self._work)
 
     def _work(self, from_checkpoints: bool = True) -> ConversionService:
         desk = self.desk
-        settings = ServiceSettings(program="usd-libor", state=desk.state, from_checkpoints=from_checkpoints)
+        settings = ServiceSettings(
+            program="usd-libor", changes=self._changes, state=desk.state, from_checkpoints=from_checkpoints
+        )
         service = ConversionService(desk.bus, desk.catalogue, settings)
         run_services([service], desk.settings, threading.Event(), until_idle=True)
         return service
@@ -130,8 +142,7 @@ def main() -> None:
     parser.add_argument("--closes", type=int, default=100)
     parser.add_argument("--bus", help="kafka://host:port, where two namespaces are left. [default: a tape]")
     asked = parser.parse_args()
-    gc.set_threshold(GC_THRESHOLD)
-    configure_logs("error")
+    prepare_process()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swapover-bench-")))
         histories = {}
