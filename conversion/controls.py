@@ -7,13 +7,21 @@ from typing import Literal
 
 from conversion.outcomes import NOTE_PREFIX
 from conversion.programs import ControlSettings
-from conversion.remarks import Heading, Remark, house_cash, net_of, under
+from conversion.remarks import AGREES, Heading, Remark, house_cash, net_of, under
 from pricing.errors import InputError
 
 CURVE_MOVE, STALE_CURVE, SHORT_CURVE = "curve-move", "stale-curve", "short-curve"
 BUSINESS_DAY, HOUSE_BALANCE = "business-day", "house-balance"
-RESTATED_MARKET = "restated-market"
-CONTROLS = (CURVE_MOVE, STALE_CURVE, SHORT_CURVE, BUSINESS_DAY, HOUSE_BALANCE, RESTATED_MARKET)
+RESTATED_MARKET, AGAINST_REGISTER = "restated-market", "against-register"
+CONTROLS = (
+    CURVE_MOVE,
+    STALE_CURVE,
+    SHORT_CURVE,
+    BUSINESS_DAY,
+    HOUSE_BALANCE,
+    RESTATED_MARKET,
+    AGAINST_REGISTER,
+)
 _TRADES_NAMED = 20
 
 
@@ -67,7 +75,24 @@ def book_controls(
         controls.append(Control(SHORT_CURVE, "flagged" if flags else "passed", "; ".join(flags)))
     if settings.balance_tolerance is not None:
         controls.append(_house_balance(settings.balance_tolerance, remarks))
+    if settings.against_register:
+        controls.append(_against_register(under(Heading.REGISTER, remarks)))
     return controls
+
+
+def _against_register(remarks: Sequence[Remark]) -> Control:
+    if not remarks:
+        return Control(
+            AGAINST_REGISTER, "unchecked", "only the preview of a day's close of trades compares the book"
+        )
+    breaks = [
+        f"{each.count:,} {each.subject}, such as {each.examples[0]}" if each.examples else each.subject
+        for each in remarks
+        if each.subject != AGREES
+    ]
+    if breaks:
+        return Control(AGAINST_REGISTER, "failed", "; ".join(breaks))
+    return Control(AGAINST_REGISTER, "passed", f"{remarks[0].count:,} {AGREES}")
 
 
 def _house_balance(tolerance: Decimal, remarks: Sequence[Remark]) -> Control:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 FAULTS = ("held", "rejected")  # those that need a person's attention
+BOOKED = ("converted", "split", "netted", "blended", "revalued")  # those that change a trade of the book
 INDICATIVE = "deferred"  # the outcome whose cash is only an indication
 WOULD_BE_HELD = "would_be_held"  # counts the deferred trades that, as things stand, cannot convert
 SCOPE_PREFIX = "out_of_scope: "  # of the counts that tell those outcomes apart

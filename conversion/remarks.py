@@ -15,6 +15,8 @@ class Heading(StrEnum):
     HELD = "Would be held"
     HELD_LATER = "Would be held on the conversion date"
     REJECTED = "Would be rejected"
+    DEAD_LETTERS = "Would be dead-lettered"
+    REGISTER = "The book against the clearing system's register"
     MISSING = "Missing from the market"
     HOLDS = "Holds in force"
     UNMATCHED = "Held trades that unbalance the house"
@@ -39,6 +41,7 @@ class Heading(StrEnum):
 _KEPT = {Heading.CHANGES.key: 10, Heading.RISK_CHANGES.key: 50}
 _MOST_KEPT = 5000  # of any other, to stay within the size of a record
 OTHERS = "others"
+AGREES = "the same in both"  # the one subject under REGISTER that is no break
 
 
 @dataclass(frozen=True, slots=True)

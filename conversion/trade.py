@@ -18,6 +18,7 @@ REVERSED = "WITHDRAWAL"  # CME's terminating event, here for the replacements of
 HOUSE_ENDINGS = (INDEX_CONVERSION, "FULL_NETTING", "PARTIAL_NETTING", "FULL_BLENDING", "PARTIAL_BLENDING")
 CLIENT_ID, PLATFORM_ID = "client_trade_id", "platform_trade_id"  # schemes among a trade's other ids
 MAX_TRADE_ID_BYTES = 64  # of a trade from outside; ids made here embed it, and may be longer
+MAX_REPLACEMENT_ID_BYTES = 200
 
 
 class Usi(Terms, frozen=True):

@@ -8,9 +8,13 @@ from datetime import date
 from functools import cmp_to_key
 from typing import Literal
 
+from msgspec.structs import replace
+
 from conversion.ledger.postings import LedgerItem
-from conversion.news import NO_STAMP, Stamp
-from pricing.terms import Terms
+from conversion.news import NO_STAMP, Stamp, Termination
+from conversion.trade import VOID
+from pricing.errors import InputError
+from pricing.terms import AnyProduct, Terms
 
 ClaimKind = Literal[
     "cleared",  # a first clearing
@@ -18,6 +22,7 @@ ClaimKind = Literal[
     "replaces",  # a trade with another id that takes its place, such as a transfer or a remnant
     "gone",  # a transfer out
     "ended",  # a termination, in an account that has had no other news of it
+    "event",  # a termination or a void that gives only the trade's id, and so names no account
     "unapplied",  # a message that names it, and was refused
 ]
 
@@ -40,19 +45,36 @@ class Claim(Terms, frozen=True):
     fees: tuple[LedgerItem, ...] = ()  # confirmed, and still to fall due
     record: tuple[int, int] | None = None  # the partition and the offset of its message
     partition: int = 0
+    restated: Stamp = NO_STAMP  # of the last news, other than a first clearing, that stated all its terms
+    is_change: bool = False  # a refused message seems to be other than a first clearing
+    product: AnyProduct | None = None  # a position's terms. No ruling keeps them
+    source: str = ""  # this and the next two are an event's
+    termination: Termination | None = None
+    event: str | None = None
 
 
 class Ruling(Terms, frozen=True):
     """What becomes of one claim. This is also a stored form."""
 
     claim: Claim
-    action: Literal["enter", "leave", "supersede", "reject", "hold"]
+    action: Literal["enter", "leave", "change", "supersede", "reject", "hold"]
     reason: str = ""
-    other: Claim | None = None  # whose place it takes, what takes its place, or why it is held
+    other: Claim | None = None  # whose place it takes, what takes its place or changes it, or why it is held
 
 
 def rulings(claims: Iterable[Claim], *, waits: bool = True) -> list[Ruling]:
     """For the claims on one id, in the order to apply them. Unless it `waits`, a transfer out alone ends the trade."""
+    return [
+        replace(
+            each,
+            claim=replace(each.claim, product=None),
+            other=each.other and replace(each.other, product=None),
+        )
+        for each in _rulings(claims, waits=waits)
+    ]
+
+
+def _rulings(claims: Iterable[Claim], *, waits: bool) -> list[Ruling]:
     ordered = sorted(sorted(claims, key=_usual_order), key=cmp_to_key(_by_stamp))
     positions = [each for each in ordered if each.kind in ("cleared", "moved") or each.is_holder]
     first = next((each for each in positions if each.is_holder), None) or next(iter(positions), None)
@@ -62,6 +84,10 @@ def rulings(claims: Iterable[Claim], *, waits: bool = True) -> list[Ruling]:
     outs = [each for each in ordered if each.kind == "gone"]
     for claim in ordered:
         if claim is first or claim.kind in ("gone", "unapplied"):
+            continue
+        if claim.kind == "event":
+            ruling, owner = _of_event(claim, owner)
+            found.append(ruling)
             continue
         is_given_up = any(each.account == owner.account and not _is_old(each, owner) for each in outs)
         if refusal := _refusal(claim, owner, is_given_up=is_given_up):
@@ -78,11 +104,14 @@ def rulings(claims: Iterable[Claim], *, waits: bool = True) -> list[Ruling]:
             found.append(Ruling(owner, "leave", other=claim))
             ruling, is_replaced = Ruling(claim, "supersede", _BOOKED), True
         found.append(ruling)
-    faults = [Ruling(each, "reject", each.fate) for each in ordered if each.kind == "unapplied"]
-    faults = [each for each in faults if not _is_old(each.claim, owner)]
-    faults += [each for each in found if each.action == "reject"]
-    if not (owner.left_on or owner.is_terminated or is_replaced):
-        found += [Ruling(owner, "hold", each.reason, each.claim) for each in faults]
+    is_live = not (owner.left_on or owner.is_terminated or is_replaced)
+    if is_live:
+        found += [Ruling(owner, "hold", each.reason, each.claim) for each in found if each.action == "reject"]
+    for claim in (each for each in ordered if each.kind == "unapplied"):
+        if claim.stamp.is_before(owner.restated if claim.is_change else owner.stamp):
+            found.append(Ruling(claim, "supersede", "mended by later news"))
+        elif is_live:  # the hold goes to where the trade is, since later news can mend it only there
+            found += [Ruling(claim, "leave", other=owner), Ruling(owner, "hold", claim.fate, claim)]
     return found
 
 
@@ -107,9 +136,15 @@ def _without_position(claims: list[Claim]) -> Iterator[Ruling]:
             if number
             else Ruling(claim, "enter")
         )
-    # The old account has the flows up to this close, so the new one must not be paid them too.
-    if out := next((each for each in claims if each.kind == "gone"), None):
-        yield from (Ruling(each, "enter", other=out) for each in claims if each.kind == "replaces")
+    end = next((each for each in claims if each.kind in ("ended", "gone")), None)
+    for claim in claims:
+        if claim.kind == "event" and end:
+            yield Ruling(claim, "supersede", "the trade is terminated already")
+        elif claim.kind == "event":
+            yield Ruling(claim, "reject", f"it gives only the id {claim.subject}, and no trade has that id")
+        elif claim.kind == "replaces" and end:
+            # The old position has the flows up to this close, so the new one must not be paid them too.
+            yield Ruling(claim, "enter", other=end)
 
 
 def _refusal(claim: Claim, owner: Claim, *, is_given_up: bool) -> Ruling | None:
@@ -129,6 +164,23 @@ def _refusal(claim: Claim, owner: Claim, *, is_given_up: bool) -> Ruling | None:
             claim, "reject", f"tradeId {subject} belongs to another position account, {owner.account}"
         )
     return None
+
+
+def _of_event(claim: Claim, owner: Claim) -> tuple[Ruling, Claim]:
+    """With the position as the event leaves it."""
+    event, gone = claim.termination or Termination(), f"trade {claim.subject} has left the book"
+    if owner.left_on or not owner.product:
+        if _is_old(claim, owner) or not (owner.fate or event.outstanding or claim.event == VOID):
+            return Ruling(claim, "supersede", f"{gone} already"), owner
+        return Ruling(claim, "reject", f"{gone}: it was {owner.fate or 'terminated'}"), owner
+    if _is_old(claim, owner):
+        return Ruling(owner, "change", other=claim), owner
+    try:
+        product = event.applied_to(owner.product)
+    except InputError as problem:
+        return Ruling(claim, "reject", str(problem)), owner
+    has_ended = owner.is_terminated or not event.outstanding
+    return Ruling(owner, "change", other=claim), replace(owner, product=product, is_terminated=has_ended)
 
 
 def _of_transfer_out(claim: Claim, owner: Claim, *, is_replaced: bool) -> Ruling:

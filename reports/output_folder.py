@@ -88,6 +88,7 @@ class Carried(NamedTuple):
     banked_to: date | None
     balance: Balance | None  # None in a register of a close that kept no ledger
     account: str
+    firm: str  # empty in a register of the first release
 
 
 def registers_before(folder: Path, before: date) -> dict[date, list[Path]]:
@@ -112,6 +113,7 @@ def read_carried(file: Path, day: date) -> Iterator[Carried]:
         ALIGNED,
         ITEMS,
         "Position Account ID",
+        "Firm ID",
         "Currency",
         "TERMINATING_EVENT",
     ]
@@ -131,6 +133,7 @@ def read_carried(file: Path, day: date) -> Iterator[Carried]:
                 _day_in(each, BANKED_TO) if each.has(BANKED_TO) else None,
                 _balance(each, day, margin, has_ended=status != "CLEARED") if each.has(START) else None,
                 as_it_was(each.text("Position Account ID", "")),
+                as_it_was(each.text("Firm ID", "")),
             )
 
 

@@ -60,6 +60,8 @@ NETTING = Topic("netting", Layout.SINGLE, "Which accounts net or blend their swa
 BALANCES = Topic(
     "balances", Layout.SINGLE, "The margin that trades held when the book was taken over", optional=True
 )
+PORTS = Topic("ports", Layout.SINGLE, "Who ported which accounts to another firm", optional=True)
+REGISTER = Topic("register", Layout.SINGLE, "The clearing system's own open trades, by day", optional=True)
 DISMISSALS = Topic("dismissals", Layout.SINGLE, "Who set which bad records aside, and why", optional=True)
 PREVIEW_REQUESTS = Topic(
     "preview-requests", Layout.SINGLE, "Closes to be tried, with nothing booked", optional=True
@@ -86,7 +88,7 @@ CLAIMS = Topic(
 SHARES = Topic("shares", Layout.SINGLE, "Which partitions each conversion worker takes", optional=True)
 
 # A close's output is a function of these.
-CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING, BALANCES, DISMISSALS)
+CUT_OFF_TOPICS = (TRADES, POSITIONS, MARKET, REHEDGING, HOLDS, NETTING, BALANCES, DISMISSALS, PORTS, REGISTER)
 INPUTS = (*CUT_OFF_TOPICS, EOD_CLOSE)
 OUTPUTS = (CONFIRMATIONS, TRANSFERS, CONVERSIONS, CYCLES, DEAD_LETTERS, SDR)
 # Recorded, but neither replayed in order nor compared

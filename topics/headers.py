@@ -34,6 +34,7 @@ REASON = "reason"
 TRUNCATED_FROM = "truncated-from"  # the size in bytes of a record too large to copy whole
 
 REHEARSAL = "rehearsal"
+BOOKS = "books"  # on a preview's chunk: a checksum of each trade that it would book
 BY = "by"  # who sent a close, a preview or a hold. REASON says why
 OVERRIDE = "override"  # why a preview that is no go is approved
 EMPTY_INPUTS = "empty-inputs"  # the optional inputs that a close names no cut-off for, as they were empty

@@ -74,7 +74,7 @@ class Balance(Terms, frozen=True):
     def is_settled(self) -> bool:
         """Whether nothing more will ever be owed."""
         is_open = self.margin or self.recheck or any(each.status != "paid" for each in self.items)
-        return self.end is not None and not is_open
+        return self.end is not None and self.end <= max(self.start, self.closed) and not is_open
 
     @property
     def settled_to(self) -> date:

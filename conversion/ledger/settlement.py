@@ -101,7 +101,7 @@ class Settlement:
             owed, status = self._owed(item, due.get((day, kind)))
             if amount := owed - (item.amount if item else ZERO):
                 self.postings.append(Posting(self.trade_id, kind, amount, day))
-            if status != "banked" or (day > self.today and not before.end):
+            if status != "banked" or self.today < day <= (before.end or date.max):
                 self._items.append(LedgerItem(kind, day, status, owed))
 
     def _owed(self, item: LedgerItem | None, payment: Payment | None) -> tuple[Decimal, ItemStatus]:

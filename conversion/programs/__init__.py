@@ -35,6 +35,7 @@ class ControlSettings(Section):
     short_curve_ratio: float | None = Field(None, ge=1, le=20)  # of a trade's term to the curve's
     business_day: bool = False
     balance_tolerance: Decimal | None = Field(None, ge=0)  # of the house's net cash
+    against_register: bool = False  # the book must agree with the clearing system's
     require_approval: bool = False
     require_override: bool = False  # to approve a preview that is no go
     separate_approver: bool = False  # from whoever asked for the preview

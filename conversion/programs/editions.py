@@ -5,6 +5,7 @@ released.json has each shipped program as a release recorded it on the bus. Ever
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -21,13 +22,20 @@ def differing_keys(recorded: _Keys, own: _Keys) -> list[str]:
     differing = sorted(key for key in {*first, *second} if first.get(key) != second.get(key))
     if not differing or name not in shipped_names():
         return differing
-    shipped = dict(_leaves(to_jsonable_python(parse_settings(shipped_text(name), name))))
-    editions = json.loads(resources.files(__package__).joinpath("released.json").read_bytes())
+    shipped, editions = _editions(name)
     unexplained = [
         [key for key in differing if (first.get(key), second.get(key)) != (then.get(key), shipped.get(key))]
-        for then in (dict(_leaves(edition)) for edition in editions if edition["name"] == name)
+        for then in editions
     ]
     return min(unexplained, key=len, default=differing)
+
+
+@cache
+def _editions(name: str) -> tuple[_Keys, list[_Keys]]:
+    """The leaves of a program as it is shipped today, and as each release recorded it."""
+    released = json.loads(resources.files(__package__).joinpath("released.json").read_bytes())
+    shipped = to_jsonable_python(parse_settings(shipped_text(name), name))
+    return dict(_leaves(shipped)), [dict(_leaves(each)) for each in released if each["name"] == name]
 
 
 def _leaves(table: _Keys, prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -5,19 +5,29 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from conversion.news import NO_STAMP, PartialTermination, Stamp
+from conversion.news import NO_STAMP, Stamp, Termination
 from conversion.sides import Side, party_and_account
-from conversion.trade import INDEX_CONVERSION, MAX_TRADE_ID_BYTES, REMNANT_EVENTS, VOID, Status, Trade
+from conversion.trade import (
+    INDEX_CONVERSION,
+    MAX_REPLACEMENT_ID_BYTES,
+    MAX_TRADE_ID_BYTES,
+    REMNANT_EVENTS,
+    VOID,
+    Status,
+    Trade,
+)
 from fpml.reading import inventories, values
 from fpml.reading.dates import Targets
 from fpml.reading.elements import Shape, UnreadableError, UnsupportedError, name_of
 from fpml.reading.envelope import (
+    EventById,
     clearing_status,
     find_trades,
     is_void,
     message_of,
     read_envelope,
-    read_partial_termination,
+    read_event_by_id,
+    read_termination,
 )
 from fpml.reading.holder import Holder, choose_party, read_aliases, read_holder
 from fpml.reading.identifiers import read_identifiers
@@ -28,8 +38,6 @@ from fpml.reading.parties import CLEARING_FIRM, Parties, Sides
 from fpml.reading.product import read_product, summarise
 from pricing.errors import InputError
 from pricing.terms import AnyProduct
-
-MAX_REPLACEMENT_ID_BYTES = 200  # of a trade that a conversion made, whose id embeds its original's
 
 _CME_STATUSES: dict[str, Status | None] = {
     "CLEARED": "CLEARED",
@@ -79,7 +87,8 @@ class Reading(Struct, gc=False):
     item: Trade | Unreadable
     party_was_chosen: bool = False  # the message does not name the position's party, as CME's do
     stamp: Stamp = NO_STAMP
-    partial: PartialTermination | None = None
+    termination: Termination | None = None  # the item's terms are what it leaves of those stated
+    by_id: EventById | None = None  # only a book can apply it, so the item says that there are no terms
 
 
 def read_document(data: bytes, party: Side = None) -> list[Trade | Unreadable]:
@@ -102,10 +111,13 @@ def readings(data: bytes, party: Side = None) -> list[Reading]:
         root = parse(data, filter_cashflows=split.filtered if split else True)
         if name := name_if_it_books_nothing(root):
             return [Reading(Unreadable(f"a {name} books nothing", books_nothing=True))]
+        if event := read_event_by_id(root):
+            no_terms = Unreadable("the event gives only its trade's id, and no terms", event.trade_id)
+            return [Reading(no_terms, stamp=stamp_of(root, root), by_id=event)]
         found = _Document(root, party).read_all()
     except InputError as fault:
         return [Reading(Unreadable(str(fault)))]
-    if split and len(found) == 1 and isinstance(item := found[0].item, Trade) and not found[0].partial:
+    if split and len(found) == 1 and isinstance(item := found[0].item, Trade) and not found[0].termination:
         _cache.store(split, root, item, lambda: _Document(root, party).read_all()[0].item)
     return found
 
@@ -160,12 +172,11 @@ class _Document:
         try:
             if entry is not None:
                 return Reading(inventories.with_entry(item, entry), stamp=stamp)
-            partial = read_partial_termination(
-                element, item.product, trade.sides, Targets(element, self._targets)
-            )
-            if partial:
-                item = replace(item, status="AMENDED", product=partial.applied_to(item.product))
-            return Reading(item, was_chosen, stamp, partial)
+            ending = read_termination(element, item.product, trade.sides, Targets(element, self._targets))
+            if ending:
+                status: Status = "AMENDED" if ending.outstanding else item.status
+                item = replace(item, status=status, product=ending.applied_to(item.product))
+            return Reading(item, was_chosen, stamp, ending)
         except InputError as fault:
             return Reading(Unreadable(str(fault), item.trade_id, item.firm, item.account))
 

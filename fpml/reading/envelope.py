@@ -4,12 +4,14 @@ import re
 from itertools import islice
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from conversion.news import PartialTermination
-from conversion.trade import NOVATION, VOID, Status
+from conversion.news import Termination
+from conversion.trade import MAX_REPLACEMENT_ID_BYTES, NOVATION, TRANSFER, VOID, Status
 from fpml.reading import values
 from fpml.reading.dates import Targets
 from fpml.reading.elements import Shape, UnreadableError, local_name, name_of, shown
+from fpml.reading.identifiers import CME_TRADE_ID_SCHEME
 from fpml.reading.parser import Element
 from fpml.reading.parties import Sides
 from fpml.reading.swap import read_fees
@@ -74,6 +76,14 @@ class Envelope(Struct, gc=False):
     originals: tuple[str, ...] = ()
 
 
+class EventById(Struct, gc=False):
+    """A termination or a withdrawal that gives its trade's id, and no terms."""
+
+    trade_id: str
+    termination: Termination
+    terminating_event: str | None
+
+
 def find_trades(root: Element) -> list[Element]:
     """Every trade in the document. A submitted trade is left out if the cleared trades that it became are there."""
     found = list(islice(root.iter("{*}trade", "{*}originalTrade", "{*}newTrade"), MAX_TRADES + 1))
@@ -132,8 +142,12 @@ def read_envelope(trade: Element, message: Element) -> Envelope:
     if cause is not None and name_of(cause.tag) == "originatingEvent":
         envelope.originating_event = values.text(cause)
     elif cause is not None and name_of(cause.tag) == "terminatingEvent":
-        envelope.terminating_event = VOID if is_void(cause) else values.text(cause)
+        envelope.terminating_event = _terminating_event(cause)
     return envelope
+
+
+def _terminating_event(cause: Element) -> str:
+    return VOID if is_void(cause) else values.text(cause)
 
 
 def clearing_status(element: Element) -> Status | None:
@@ -165,28 +179,65 @@ def _novated(novation: Element) -> str:
     return ids.pop()
 
 
-def read_partial_termination(
+def read_termination(
     trade: Element, product: AnyProduct, sides: Sides, targets: Targets
-) -> PartialTermination | None:
-    """None unless the trade stands in a termination that leaves some of it."""
-    termination = trade.getparent()
-    if termination is None or name_of(termination.tag) != "termination":
+) -> Termination | None:
+    """None unless the trade stands in a termination."""
+    event = trade.getparent()
+    if event is None or name_of(event.tag) != "termination":
         return None
+    found = _termination(event)
+    if not (payments := event.findall("{*}payment")):
+        return found
+    if not isinstance(product, Swap):
+        raise UnreadableError(payments[0], "only a swap can be terminated with a payment")
+    fees = read_fees(payments, product.legs[0].currency, sides, targets)
+    if not found.outstanding and not all(found.day and each.day <= found.day for each in fees):
+        raise UnreadableError(payments[0], "a payment after the termination's effectiveDate is not supported")
+    return replace(found, fees=fees)
+
+
+def _termination(event: Element) -> Termination:
     remaining = [
-        *termination.iterfind("{*}outstandingNotionalAmount/{*}amount"),
-        *termination.iterfind("{*}sizeChange/{*}outstandingNotionalAmount/{*}amount"),
+        *event.iterfind("{*}outstandingNotionalAmount/{*}amount"),
+        *event.iterfind("{*}sizeChange/{*}outstandingNotionalAmount/{*}amount"),
     ]
-    known = list(termination.iterfind("{*}sizeChange/{*}outstandingKnownAmount/{*}amount"))
+    known = list(event.iterfind("{*}sizeChange/{*}outstandingKnownAmount/{*}amount"))
+    day = None if (stated := event.find("{*}effectiveDate")) is None else values.day(stated)
     if (remaining or known) and not any(map(values.amount, (*remaining, *known))):
+        return Termination(day)
+    amounts = set(map(values.amount, remaining))
+    if len(amounts) != 1 or day is None or min(amounts) <= 0:
+        cause = "needs an outstandingNotionalAmount of 0, or else one such amount and an effectiveDate"
+        raise UnreadableError(event, cause)
+    return Termination(day, amounts.pop())
+
+
+def read_event_by_id(message: Element) -> EventById | None:
+    """None unless the message is nothing but such an event."""
+    events = list(message.iterchildren("{*}termination", "{*}withdrawal"))
+    if (
+        len(events) != 1
+        or name_of(message.tag) not in _MESSAGES
+        or message.find(".//{*}tradeHeader") is not None
+    ):
         return None
-    day = termination.find("{*}effectiveDate")
-    if len(set(map(values.amount, remaining))) != 1 or day is None or not isinstance(product, Swap):
-        cause = (
-            "needs an outstandingNotionalAmount of 0, or else a swap, one such amount and an effectiveDate"
-        )
-        raise UnreadableError(termination, cause)
-    fees = read_fees(termination.findall("{*}payment"), product.legs[0].currency, sides, targets)
-    return PartialTermination(values.day(day), values.amount(remaining[0]), fees)
+    (event,) = events
+    leaves = [
+        *event.iterfind("{*}tradeIdentifier//{*}tradeId"),
+        *event.iterfind("{*}partyTradeIdentifier//{*}tradeId"),
+    ]
+    ours = [each for each in leaves if each.get("tradeIdScheme") == CME_TRADE_ID_SCHEME]
+    ids = set(map(values.text, ours or leaves))
+    if len(ids) != 1 or len(min(ids).encode()) > MAX_REPLACEMENT_ID_BYTES:
+        raise UnreadableError(event, f"states no terms, so it needs one tradeId, and has {len(ids)}")
+    if name_of(event.tag) == "withdrawal":
+        return EventById(ids.pop(), Termination(), VOID)
+    cause = message.find("{*}terminatingEvent")
+    why = None if cause is None else _terminating_event(cause)
+    if why == TRANSFER or event.find("{*}payment") is not None:
+        raise UnreadableError(event, "a transfer or a payment needs the originalTrade, to tell whose it is")
+    return EventById(ids.pop(), _termination(event), why)
 
 
 def _check_fixml(document: Element) -> None:

@@ -23,7 +23,7 @@ _created = re.compile(rb"<creationTimestamp>([^<]{1,64})<").search
 _trade_ids = re.compile(rb"<(?:\w{1,20}:)?tradeId\b([^<>]{0,300})>\s*([\w.:=+/-]{1,200})\s*<").findall
 
 seems_a_change = re.compile(
-    rb">(?:AMENDED|TERMINATED|TRADE_AMEND)<|<(?:\w+:)?(?:amendment|termination|novation)>"
+    rb">(?:AMENDED|TERMINATED|TRADE_AMEND)<|<(?:\w+:)?(?:amendment|termination|novation|withdrawal)>"
 ).search
 
 
@@ -33,12 +33,11 @@ def name_if_it_books_nothing(root: Element) -> str | None:
     return next((name for name in names if name in _BOOK_NOTHING), None)
 
 
-def stamp_of(message: Element, header: Element | None = None) -> Stamp:
-    """`header` is the trade's. A figure that cannot be read counts as not stated."""
+def stamp_of(message: Element, header: Element) -> Stamp:
+    """`header` is the trade's, or else the message. A figure that cannot be read counts as not stated."""
     created = message.find("{*}header/{*}creationTimestamp")
-    version = (
-        None if header is None else header.find("{*}partyTradeIdentifier/{*}versionedTradeId/{*}version")
-    )
+    identifiers = "*/*" if header is message else "{*}partyTradeIdentifier"
+    version = header.find(identifiers + "/{*}versionedTradeId/{*}version")
     correlation = message.findtext("{*}correlationId")
     sequence = _number(message.find("{*}sequenceNumber"))
     return Stamp(

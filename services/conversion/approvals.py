@@ -4,7 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from conversion.controls import HOUSE_BALANCE, Control, check_names, overridden, refuse_failures
+from conversion.controls import (
+    AGAINST_REGISTER,
+    HOUSE_BALANCE,
+    Control,
+    check_names,
+    overridden,
+    refuse_failures,
+)
 from conversion.holds import Hold
 from conversion.programs import control_settings
 from pricing.errors import InputError
@@ -73,8 +80,13 @@ def _why_approval_is_needed(proposal: Proposal) -> str | None:
     settings = control_settings(proposal.program)
     if settings.require_approval or kind_of(proposal.program).amends:
         return "this close would book trades, and needs an approval"
-    if settings.balance_tolerance is not None and HOUSE_BALANCE not in proposal.close.accepts:
-        return f"control {HOUSE_BALANCE} can be judged only in a preview"
+    on_book = {
+        HOUSE_BALANCE: settings.balance_tolerance is not None,
+        AGAINST_REGISTER: settings.against_register,
+    }
+    for name, is_on in on_book.items():
+        if is_on and name not in proposal.close.accepts:
+            return f"control {name} can be judged only in a preview"
     return None
 
 

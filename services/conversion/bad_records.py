@@ -15,6 +15,7 @@ from topics.reading.orders import (
     DISMISSAL_ORDERS,
     HOLD_ORDERS,
     NETTING_ORDERS,
+    PORT_ORDERS,
     Cutoffs,
     Orders,
 )
@@ -24,6 +25,7 @@ _ORDERS: tuple[Orders[Any], ...] = (
     HOLD_ORDERS,
     NETTING_ORDERS,
     BALANCE_ORDERS,
+    PORT_ORDERS,
     DISMISSAL_ORDERS,
     Orders(REHEDGING, read_rehedging_event, ""),
 )

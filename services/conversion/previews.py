@@ -5,7 +5,7 @@ to the same result.
 """
 
 import sqlite3
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from decimal import Decimal
 from itertools import takewhile
@@ -14,7 +14,7 @@ import structlog
 from msgspec.structs import replace
 
 from conversion.holds import Holds
-from conversion.outcomes import INDICATIVE
+from conversion.outcomes import BOOKED, INDICATIVE
 from conversion.remarks import Heading, Remark, merged
 from pricing.errors import InputError
 from reports.inputs.parties import Reference
@@ -30,7 +30,7 @@ from services.conversion.transactions import Transactions, journal_message, prog
 from services.conversion.verdicts import Judge
 from services.runtime.cycle_records import CycleRecords
 from services.runtime.cycles import DECIDING_PARTITION, Cycle, CycleLog, is_last
-from services.runtime.previews import PreviewLog, last_run
+from services.runtime.previews import PreviewLog, checksums_of, last_run
 from services.runtime.service import Service
 from services.runtime.state import PartitionState
 from services.runtime.worker import Pace, Steps
@@ -40,6 +40,7 @@ from topics.catalogue import CONVERSIONS, PREVIEWS
 from topics.events.cycles import CycleEvent, CycleRefused, CycleStarted
 from topics.events.previews import PreviewProgressed, PreviewStarted
 
+_REASON_LENGTH = 150  # thousands of these must fit in one record
 log = structlog.get_logger()
 
 
@@ -124,10 +125,16 @@ class PreviewTask:
                 events = list(self._events_in(chunk))
                 items = [reader_of(each, kind).read(each)[0] for each in events]
                 found = (remark for item in items for remark in remarks_on(item, holds, indicated.of(item)))
-                remarks = merged([*remarks, *found, *sdr_lacks(events, reference), *chunk.remarks()])
+                remarks = merged(
+                    [*remarks, *found, *sdr_lacks(events, reference), *chunk.remarks(), *_letters(chunk)]
+                )
                 progress = progress_after(started, chunk, progress, events=0)
                 at_last = {"remarks": remarks, "troubled": sorted(self._firm_topics(started).faults)}
-                self._send(preview, PreviewProgressed(**dict(progress) | (at_last if chunk.is_last else {})))
+                books = checksums_of(
+                    e.headers[headers.TRADE_ID] for e in events if e.headers.get(headers.STATUS) in BOOKED
+                )
+                event = PreviewProgressed(**dict(progress) | (at_last if chunk.is_last else {}))
+                self._send(preview, event, {headers.BOOKS: books})
                 yield Pace.BUSY
         finally:
             sql.rollback()
@@ -145,10 +152,10 @@ class PreviewTask:
         last = self._state.last_event
         return self._service.cycle_log.after(last.cycle if last else -1) is not None
 
-    def _send(self, preview: Cycle, event: CycleEvent) -> None:
+    def _send(self, preview: Cycle, event: CycleEvent, told: Mapping[str, str] = {}) -> None:
         message = journal_message(self._service.catalogue.name(PREVIEWS), event)
         stamp = {headers.CYCLE: str(preview.number), **headers.inherited(preview.close.headers)}
-        self._transactions.commit([replace(message, headers={**message.headers, **stamp})])
+        self._transactions.commit([replace(message, headers={**message.headers, **stamp, **told})])
         if is_last(event):
             self._done = preview.number
             log.info(
@@ -156,6 +163,16 @@ class PreviewTask:
                 partition=self._number,
                 **event.model_dump(include={"cycle", "reason"}),
             )
+
+
+def _letters(chunk: Chunk) -> Iterator[Remark]:
+    """A preview writes no dead letter, so it names them, and an operator can answer them before the close."""
+    for told in (
+        each.headers for each in chunk.messages if each.headers.get(headers.TYPE) == headers.DEAD_LETTER
+    ):
+        yield Remark(
+            Heading.DEAD_LETTERS.key, told[headers.MESSAGE_ID], detail=told[headers.REASON][:_REASON_LENGTH]
+        )
 
 
 def sdr_lacks(events: Iterable[Record], reference: Reference) -> Iterator[Remark]:

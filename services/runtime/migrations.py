@@ -56,6 +56,14 @@ MIGRATIONS = (
     CREATE INDEX unapplied_by_place ON unapplied (place);
     CREATE TABLE resent (intake INTEGER, letter TEXT);
     """,
+    # `ends` is the day that a termination states. `holder` has the margin of a trade that is changing firm.
+    """
+    ALTER TABLE entries ADD COLUMN terminations BLOB;
+    ALTER TABLE entries ADD COLUMN ends TEXT;
+    ALTER TABLE entries ADD COLUMN holder TEXT;
+    ALTER TABLE claims ADD COLUMN terminations BLOB;
+    ALTER TABLE claims ADD COLUMN ends TEXT;
+    """,
 )
 STATE_FORMAT = len(MIGRATIONS)
 

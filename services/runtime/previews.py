@@ -1,6 +1,9 @@
 """The previews that were asked for, what each found, and whether one may still be approved."""
 
+import struct
 import time
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -16,9 +19,19 @@ from conversion.remarks import Remark, merged
 from pricing.errors import InputError
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.markets import Markets
-from topics.bus import Bus, BusInterruptedError, Record, has_topic
-from topics.catalogue import CUT_OFF_TOPICS, HOLDS, MARKET, PREVIEW_REQUESTS, PREVIEWS, Catalogue, Topic
-from topics.events.cycles import CycleEvent, CycleRefused, DayClosed, read_close
+from topics import headers
+from topics.bus import Bus, BusInterruptedError, Record, has_topic, read
+from topics.catalogue import (
+    CUT_OFF_TOPICS,
+    HOLDS,
+    MARKET,
+    PREVIEW_REQUESTS,
+    PREVIEWS,
+    TRADES,
+    Catalogue,
+    Topic,
+)
+from topics.events.cycles import CycleEvent, CycleRefused, CycleStarted, DayClosed, read_close
 from topics.events.previews import PreviewProgressed, PreviewStarted, read_preview_event
 from topics.reading.follower import decoded
 from topics.reading.orders import holds_before
@@ -48,6 +61,26 @@ def read_previews(bus: Bus, catalogue: Catalogue, patience_s: float | None = Non
                 "still open"
             )
         return log.cycles
+
+
+def checksums_of(trade_ids: Iterable[str]) -> str:
+    """The header in which a preview's chunk says what it would book."""
+    return b64encode(b"".join(struct.pack(">I", zlib.crc32(each.encode())) for each in trade_ids)).decode()
+
+
+def booked_among(
+    bus: Bus, catalogue: Catalogue, preview: CycleStarted, trade_ids: Sequence[str]
+) -> list[str]:
+    """Those that the preview may book. One that only shares a checksum costs no more than a second preview."""
+    wanted, found, has_said = {zlib.crc32(each.encode()) for each in trade_ids}, set[int](), set[int]()
+    for record in read(bus, catalogue.name(PREVIEWS)):
+        if record.headers.get(headers.CYCLE) == str(preview.cycle) and headers.BOOKS in record.headers:
+            has_said.add(record.partition)
+            checksums = struct.iter_unpack(">I", b64decode(record.headers[headers.BOOKS]))
+            found |= wanted.intersection(each for (each,) in checksums)
+    if len(has_said) < len(preview.cutoffs[TRADES.name]):  # a worker of an earlier release does not say
+        found = wanted
+    return [each for each in trade_ids if zlib.crc32(each.encode()) in found]
 
 
 def last_run(cycles: Iterable[Cycle]) -> Cycle | None:

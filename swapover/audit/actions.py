@@ -9,10 +9,11 @@ from services.closes.kinds import kind_named
 from services.runtime.cycles import Cycle
 from topics import headers
 from topics.bus import Record
-from topics.catalogue import DISMISSALS, HOLDS
+from topics.catalogue import DISMISSALS, HOLDS, PORTS
 from topics.events.cycles import CycleRefused, read_close
 from topics.events.dismissals import read_dismissal
 from topics.events.holds import read_hold
+from topics.events.ports import read_port
 
 
 class Action(NamedTuple):
@@ -47,6 +48,10 @@ def of_order(topic: str, record: Record) -> Iterator[Action]:
         elif topic == DISMISSALS.name:
             dismissal = read_dismissal(record.value, record.address)
             yield _action(record, "dismissed", str(dismissal.record), dismissal.by, dismissal.reason)
+        elif topic == PORTS.name:
+            port = read_port(record.value, record.address)
+            subject = f"account {port.account} from firm {port.from_firm} to {port.to_firm} on {port.day}"
+            yield _action(record, "ported", subject, port.by)
 
 
 def of_preview(preview: Cycle) -> Action:

@@ -303,6 +303,42 @@ def balances(
     print(f"Opening balances published to {connection.namespace}.balances: {len(found):,}.")
 
 
+@on_bus
+def register(
+    connection: Connection,
+    paths: Annotated[list[Path], typer.Argument(metavar="REGISTER...", help="Registers or FpML.")],
+    day: BusinessDate,
+    program: ProgramName = DEFAULT_PROGRAM,
+    changes: ProgramChanges = None,
+    rates: Rates = None,
+    columns: ColumnNames = None,
+    ignored: IgnoredColumns = None,
+) -> None:
+    """Publish the clearing system's own open trades, for a preview to check the book against.
+
+    They are those in the program's currency, before that day's netting and conversion. Nothing is booked from them.
+
+    Example: swapover publish register open-trades.csv --date 2023-04-21
+    """
+    from conversion.trade import Trade
+    from reports.firms.products import currency_of
+    from topics.catalogue import REGISTER
+    from topics.events.register import register_messages
+
+    rules, found = currency_program(program, changes), list[Trade]()
+    inputs = book_inputs(rules, rates, columns, ignored, day)
+    for source, trade in inputs.trades(paths, None):
+        if not isinstance(trade, Trade):
+            raise InputError(f"{source} cannot be read, so nothing is published: {trade.reason}")
+        if trade.status != "TERMINATED" and currency_of(trade) == rules.currency:
+            found.append(trade)
+    _publish(
+        connection, lambda topics: register_messages(topics, day, rules.currency, found), needs=[REGISTER]
+    )
+    print(f"Open {rules.currency} trades published to {connection.namespace}.register: {len(found):,}.")
+    print_notes(inputs)
+
+
 def _publish(
     connection: Connection,
     messages: Callable[["Catalogue"], Iterable["Message"]],
@@ -326,4 +362,16 @@ def _publish(
         publish_all(bus, found)
 
 
-COMMANDS = trades, market, positions, instructions, settlements, elections, bids, netting, balances, parties
+COMMANDS = (
+    trades,
+    market,
+    positions,
+    instructions,
+    settlements,
+    elections,
+    bids,
+    netting,
+    balances,
+    register,
+    parties,
+)

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
+from conversion.remarks import OTHERS, Heading, under
 from conversion.sides import Side
 from pricing.errors import InputError
-from services.conversion.bad_records import bad_orders, new_letters
+from services.conversion.bad_records import BadRecord, bad_orders, new_letters
 from services.runtime.dead_letters import source_name
+from services.runtime.previews import Preview, last_run, read_previews
 from services.runtime.service import current_cutoffs, require_topics
 from swapover.operations.feed import trade_messages
 from swapover.operations.status import read_cycles
@@ -57,7 +60,7 @@ def dead_letters(bus: Bus, catalogue: Catalogue) -> Iterator[DeadLetter]:
     checked = max(
         (each.verdict.market_checked for each in read_cycles(bus, catalogue)[0] if each.verdict), default=0
     )
-    bad = list(bad_orders(bus, catalogue, cutoffs))
+    bad = [*bad_orders(bus, catalogue, cutoffs), *_foreseen(bus, catalogue)]
     for batch in read_batches(bus, bus.ends([market]), {market: checked}):
         for record in batch:
             try:
@@ -66,6 +69,20 @@ def dead_letters(bus: Bus, catalogue: Catalogue) -> Iterator[DeadLetter]:
                 bad.append((record, error))
     for each in new_letters(bus, catalogue, bad):
         yield DeadLetter(Record(each.topic, 0, 0, each.value, each.key, each.headers, 0))
+
+
+def _foreseen(bus: Bus, catalogue: Catalogue) -> Iterator[BadRecord]:
+    """The records that only a close can find fault with, such as a clash of ids, if a preview since the last has."""
+    last = last_run(read_cycles(bus, catalogue)[0])
+    ended = (each for each in reversed(read_previews(bus, catalogue)) if each.started and each.has_ended)
+    for preview in map(Preview.of, islice(ended, 1)):
+        is_current = preview.started.follows == (last.number if last else None)
+        for each in under(Heading.DEAD_LETTERS, preview.remarks if is_current else ()):
+            if each.subject != OTHERS:
+                topic, partition, offset = each.subject.rsplit("-", 2)
+                place = Place(f"{catalogue.namespace}.{topic}", int(partition))
+                for batch in read_batches(bus, {place: int(offset) + 1}, {place: int(offset)}):
+                    yield from ((record, InputError(each.detail)) for record in batch)
 
 
 def resent_ids(bus: Bus, catalogue: Catalogue) -> set[str]:

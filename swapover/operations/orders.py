@@ -1,11 +1,11 @@
-"""An operator's orders: previews, approvals, holds and releases. Each says on the bus who gave it, and why."""
+"""An operator's orders: previews, approvals, holds, releases and ports. Each says on the bus who gave it, and why."""
 
 import json
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any, Literal
 
@@ -18,15 +18,17 @@ from services.conversion.moved_dates import as_moved_in
 from services.conversion.service import ConversionService
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.previews import Preview, PreviewLog, read_previews
+from services.runtime.reference import ReferenceLog, publish_reference
 from services.runtime.service import current_cutoffs, group_lag, require_topics
 from swapover.operations.feed import close_day
 from swapover.operations.status import read_cycles
 from topics import headers
 from topics.bus import Bus, Message, Place, read_batches
-from topics.catalogue import EOD_CLOSE, HOLDS, PREVIEW_REQUESTS, PREVIEWS, Catalogue, Topic
+from topics.catalogue import EOD_CLOSE, HOLDS, PORTS, PREVIEW_REQUESTS, PREVIEWS, Catalogue, Topic
 from topics.events.base import as_json
 from topics.events.cycles import Approval, CycleStarted
 from topics.events.holds import read_hold
+from topics.events.ports import read_port
 from topics.reading.orders import holds_before
 
 _PAUSE_S = 0.1
@@ -187,3 +189,19 @@ def change_holds(
                 f"there is no hold on {unknown[0]}. Held are: {', '.join(map(str, standing)) or 'none'}"
             )
     bus.publish([Message(catalogue.name(HOLDS), each.encode(), partition=0) for each in changes])
+
+
+def port_account(bus: Bus, catalogue: Catalogue, fields: Mapping[str, str], signature: Signature) -> None:
+    """The account's LEI is published under the new firm first, so that no close has the port without it."""
+    require_topics(bus, catalogue, PORTS)
+    order = read_port(json.dumps({**fields, "by": signature.by}).encode(), "the port")
+    reference, new = ReferenceLog(bus, catalogue).latest(), (order.to_firm, order.account)
+    if reference.firms and order.to_firm not in reference.firms:
+        raise InputError(f"firm {order.to_firm} has no LEI: add it, and run `swapover publish parties`")
+    client, old_firm = (
+        reference.accounts.get((order.from_firm, order.account)),
+        reference.firms.get(order.from_firm),
+    )
+    if client and new not in reference.accounts and not (old_firm and old_firm.lei == client.lei):
+        publish_reference(bus, catalogue, replace(reference, accounts={**reference.accounts, new: client}))
+    bus.publish([Message(catalogue.name(PORTS), order.encode(), None, signature.headers, partition=0)])

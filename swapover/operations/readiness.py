@@ -27,7 +27,7 @@ def readiness_lines(found: Readiness) -> Iterator[str]:
             yield f"{heading}{f' ({found.currency})' if any(each.amount is not None for each in remarks) else ''}"
             yield from (f"  {printable(line)}" for line in _lines(heading, remarks, found.noun))
     yield "Controls" if found.controls else "Controls: the program sets none."
-    yield from (f"  {each.name:<14}{each.status:<10}{each.detail}".rstrip() for each in found.controls)
+    yield from (f"  {each.name:<18}{each.status:<10}{each.detail}".rstrip() for each in found.controls)
     yield from (f"Note: {printable(note)}" for note in found.notes)
     yield _verdict(found)
 
@@ -48,6 +48,8 @@ def _lines(heading: Heading, remarks: list[Remark], noun: str) -> Iterator[str]:
         elif each.amount is not None:
             remark = "" if heading is Heading.HOUSE else each.detail or count
             yield f"{each.subject:<24}{each.amount:>18,}  {remark}".rstrip()
+        elif heading is Heading.DEAD_LETTERS:
+            yield f"{each.subject}: {each.detail}"
         elif heading is Heading.SDR_STRICT:
             yield f"{counted(each.count, 'record')}: {each.subject} (such as {examples})"
         elif heading is Heading.SDR_LACKS:

@@ -1,4 +1,4 @@
-"""What each account should have been paid, once the market is whole and corrected.
+"""What each account should hold and have been paid, once the market is whole and corrected.
 
 It keeps no balances. It knows what was sent, the confirmations that firms got, and the true market, and it uses only
 the pricing of the product.
@@ -27,7 +27,9 @@ from pricing.valuation import Pricer
 class Life:
     trade: Trade  # on its latest terms, without any fee that the house confirmed
     start: date
+    firm: str | None = None  # from its first close
     end: date | None = None
+    stated_end: date | None = None
     is_undone: bool = False  # by a void or a reversal
 
 
@@ -41,29 +43,49 @@ def booked_trade(record):
     return replace(trade, product=replace(trade.product, fees=fees[:-1])) if is_successor else trade
 
 
+def terms_of(trade):
+    """Without the fees, among which the house confirms its own, and an overnight tenor, which FpML leaves out."""
+    if not isinstance(trade.product, Swap):
+        return trade.product
+    return [
+        replace(leg, coupon=replace(leg.coupon, tenor=None))
+        if getattr(leg.coupon, "tenor", "") == OVERNIGHT
+        else leg
+        for leg in trade.product.legs
+    ]
+
+
 class Model:
     def __init__(self, world):
         self._world, self._places = world, world.program.cash_places
-        self.closes = []
-        self.news = []  # each trade that was sent, with the number of closes before it
+        self.closes, self.firms = [], []  # each close's day, and each account's firm on it
+        self.news = []  # each trade as news leaves it, with the number of closes before that and its stated end
+        self.doubts = []  # the day of a close, and a trade whose news was then unreadable
         self._pricer, self._all_flows = cache(self._pricer_on), cache(self._flows_of)
 
     def _pricer_on(self, day):
         program = self._world.program
         return Pricer(DayMarket(self._world.market(day), day, program.conventions, program.calendars()))
 
+    def tell(self, trade, stated_end=None):
+        self.news.append((len(self.closes), trade, stated_end))
+
+    def book(self, confirmations):
+        """By id, each open trade's firm, account and terms."""
+        lives = (each for each in self._lives(confirmations)[0].values() if each.end is None)
+        return {each.trade.trade_id: (each.firm, each.trade.account, terms_of(each.trade)) for each in lives}
+
     def cash(self, confirmations):
-        """By account, all but price alignment."""
+        """By firm and account, all but price alignment."""
         cash, last = Counter(), self.closes[-1]
         lives, conversions = self._lives(confirmations)
         for life in (each for each in lives.values() if not each.is_undone):
-            cash[life.trade.account] += self._flows(
-                life.trade, life.start, life.end or self._world.next_day(last)
-            )
-            cash[life.trade.account] += 0 if life.end else self._mark(life.trade, last).adjusted_npv
+            holder, end = (life.firm, life.trade.account), life.stated_end or life.end or date.max
+            cash[holder] += self._flows(life.trade, life.start, min(end, self._world.next_day(last)))
+            cash[holder] += 0 if life.end else self._mark(life.trade, last).adjusted_npv
         for original, (day, replacements) in conversions.items():
             trade = lives[original].trade
-            cash[trade.account] += self._mark(trade, day).npv - sum(
+            cash[lives[original].firm, trade.account] += self._mark(trade, day).npv - sum(
                 self._mark(each, day).npv for each in replacements
             )
         return cash
@@ -71,15 +93,20 @@ class Model:
     def _lives(self, confirmations):
         lives, conversions = {}, {}
         for number, day in enumerate(self.closes):
-            for trade in (trade for sent_after, trade in self.news if sent_after == number):
-                self._take(lives, trade, day)
+            for _, trade, stated_end in (each for each in self.news if each[0] == number):
+                self._take(lives, trade, day, stated_end)
+            for life in list(lives.values()):
+                firm = self.firms[number][life.trade.account]
+                if life.firm not in (None, firm) and life.end is None:
+                    life = self._move(lives, life, life.trade, day)
+                life.firm = life.firm or firm
             for record in (each for each in confirmations if each.headers["business-date"] == str(day)):
                 if record.headers["status"] == "TERMINATED":
                     life = lives[record.headers["trade-id"]]
                     life.end, life.is_undone = day, b">WITHDRAWAL<" in record.value
                 elif record.headers["status"] == "CLEARED":
                     trade = booked_trade(record)
-                    lives[trade.trade_id] = Life(trade, day)
+                    lives[trade.trade_id] = Life(trade, day, self.firms[number][trade.account])
                     if trade.originating_event == INDEX_CONVERSION:
                         conversions.setdefault(trade.original_id, (day, []))[1].append(trade)
                     elif trade.originating_event == "NEW_TRADE":  # its conversion is reversed
@@ -89,27 +116,28 @@ class Model:
                     life.end = day
         return lives, conversions
 
-    def _take(self, lives, trade, day):
-        """Each life is one trade in one account."""
-        name = (
-            trade.original_id
-            if trade.originating_event == "TRANSFER_IN" and trade.original_id
-            else trade.trade_id
-        )
-        life = lives.get(trade.trade_id) or lives.get(name)
+    def _take(self, lives, trade, day, stated_end):
+        """Each life is one trade in one account, with one firm."""
+        life = lives.get(trade.trade_id)
         if life is None:
-            start = day if name != trade.trade_id else max(trade.cleared_date, self.closes[0])
+            replaced = [lives[each] for each in trade.original_ids if each in lives]
+            is_refused = any(each.end for each in replaced)
+            for each in replaced:
+                each.end = each.end or day
+            if is_refused:
+                return
+            start = day if trade.original_ids else max(trade.cleared_date, self.closes[0])
             life = lives[trade.trade_id] = Life(trade, start)
         if life.end is None and life.trade.account != trade.account:
-            life.end, lives[life.trade.trade_id, life.trade.account, day] = (
-                day,
-                lives.pop(life.trade.trade_id),
-            )
-            lives[life.trade.trade_id] = Life(life.trade, day, day, is_undone=True)
-            lives[trade.trade_id] = Life(trade, day)
+            self._move(lives, life, trade, day)
         elif life.end is None:
             life.trade, life.end = trade, day if trade.status == "TERMINATED" else None
-            life.is_undone = trade.terminating_event == "VOID"
+            life.is_undone, life.stated_end = trade.terminating_event == "VOID", stated_end
+
+    def _move(self, lives, life, trade, day):
+        life.end, lives[trade.trade_id, len(lives)] = day, life
+        lives[trade.trade_id] = Life(trade, day)
+        return lives[trade.trade_id]
 
     def _mark(self, trade, day):
         pricer = self._pricer(day)
@@ -139,13 +167,13 @@ class Model:
         )
 
     def price_alignment(self, rows):
-        """By account. The margin that was held is taken from the registers, and the fixings from the true market."""
+        """By firm and account. The margin held comes from the registers, and the fixings from the true market."""
         world, paid = self._world, Counter()
         successor, margins = world.successor, defaultdict(Counter)
         fixings, calendars = world.fixings[successor.name, OVERNIGHT], world.program.calendars()
         left = {}
         for row in rows:
-            key = row["Position Account ID"], row["Cleared Trade ID"]
+            key = (row["Firm ID"], row["Position Account ID"]), row["Cleared Trade ID"]
             month, day, year = map(int, row["Value Date"].split("/"))
             close, own = date(year, month, day), margins[key]
             # A trade that has left an account and come back can have two rows there on one day.

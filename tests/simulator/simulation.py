@@ -8,9 +8,10 @@ from random import Random
 from msgspec.structs import replace
 
 from pricing.market.data import MarketData
-from pricing.terms import Fixed, Steps, Swap
+from reports.firms.products import currency_of
 from tests.simulator.house import House
-from tests.simulator.model import Model, booked_trade
+from tests.simulator.model import Model, booked_trade, terms_of
+from tests.simulator.upstream import Upstream
 from tests.simulator.world import ACCOUNTS, SEASONS, World, days_between
 
 # Each slip, and its chance on any one day.
@@ -27,10 +28,16 @@ SLIPS = {
     "netting": 0.15,
     "correction": 0.08,
     "termination": 0.15,
+    "partial-termination": 0.15,
     "amendment": 0.15,
     "echo": 0.15,
     "transfer": 0.2,
     "void": 0.08,
+    "upstream-netting": 0.06,
+    "id-clash": 0.06,
+    "unreadable-news": 0.1,
+    "books-nothing": 0.1,
+    "port": 0.1,
     "overtaken-news": 0.4,
     "doubled-news": 0.2,
     "reversal": 0.08,
@@ -38,27 +45,32 @@ SLIPS = {
     "lost-state": 0.05,
 }
 
-PARTITIONS = (1, 3, 1, 3, 1, 3, 7)
+PARTITIONS = (1, 3, 7)
+_CHANGES = ("termination", "partial-termination", "void", "amendment", "transfer", "upstream-netting")
+_BAD_NEWS = ("id-clash", "unreadable-news")
 
 
 class Currency:
     """What has been sent in one currency."""
 
-    def __init__(self, world):
+    def __init__(self, world, house, random, firms, note):
         self.world, self.model = world, Model(world)
         self.published = {series: {} for series in world.fixings}
         self.wrong_curves = set()
-        self.trades = {}  # the last terms of each that may be open
-        self.sent, self.on_the_way = [], []  # messages
-        self.moving = set()  # since the last close
+        self.upstream = Upstream(world, self.model, house, random, firms, note)
 
 
 class Simulation:
-    def __init__(self, seed, folder, slips=tuple(SLIPS)):
+    def __init__(self, seed, folder, slips=tuple(SLIPS), partitions=1):
         self._random, self._slips, self.steps = Random(seed), slips, []
         names, self._first, self._last = self._random.choice(SEASONS)
-        self._currencies = [Currency(World(name, self._first, self._last, self._random)) for name in names]
-        self._house = House(folder, PARTITIONS[seed % len(PARTITIONS)], self._random.choice([3, 500]))
+        self._house = House(folder, partitions, self._random.choice([3, 500]))
+        self._firms = {account: firm for firm, account, _ in ACCOUNTS}
+        worlds = [World(name, self._first, self._last, self._random) for name in names]
+        self._currencies = [
+            Currency(each, self._house, self._random, self._firms, self._note) for each in worlds
+        ]
+        self.registers = []
         self._held, self._count, self._day = set(), 0, self._first
 
     def run(self):
@@ -74,7 +86,8 @@ class Simulation:
             for own in self._currencies:
                 self._put_right(own)
             self._house.run("all")
-            return list(self._faults())
+            self.registers = self._house.rows("IRSTR_*")
+            return [fault for own in self._currencies for fault in self._faults_of(own)] + [*self._faults()]
         finally:
             self._house.bus.close()
 
@@ -113,7 +126,8 @@ class Simulation:
         self._house.publish_market(MarketData(own.world.curves(self._day, shift)))
         self._house.close(own.world.name, self._day)
         own.model.closes.append(self._day)
-        own.moving.clear()
+        own.model.firms.append(dict(self._firms))
+        own.upstream.closed(self._day)
         self._note(f"close {own.world.name}{' on a wrong curve' * bool(shift)}")
 
     def _restart(self):
@@ -153,101 +167,35 @@ class Simulation:
         self._house.publish_market(MarketData(curves, fixings))
         self._note(f"the market of {own.world.name} is mended")
 
-    def _send(self, own, trade, what, *also):
-        """`also` are messages that go with it, in any order, and change nothing of themselves."""
-        own.trades[trade.trade_id] = trade
-        own.model.news.append((len(own.model.closes), trade))
-        messages = [*also, self._house.message(own.world.program, trade, self._day)]
-        for message in self._random.sample(messages, len(messages)):
-            self._house.publish_message(*message)
-        own.sent += messages
-        self._note(f"{what} {trade.trade_id} in {trade.account}")
-
     def _clear(self, own, cleared):
         self._count += 1
+        own.upstream.day = self._day
         for trade in own.world.trades(self._count, cleared):
-            self._send(own, trade, f"clear, as of {cleared},")
+            own.upstream.clear(trade)
 
     def _trade_news(self, own):
+        upstream, upstream.day = own.upstream, self._day
         if self._happens("late-trade"):  # after the last conversion date, a seasoned swap would be refused
             self._clear(own, min(self._random.choice(own.model.closes), own.world.program.dates.last))
         if self._happens("doubled-news"):
-            content, account = self._random.choice(own.sent)
-            own.on_the_way.append((content + b"\n", account, None))
-        # An amendment that reaches the old account before the trade has left it is not yet old news there.
-        for message in [e for e in own.on_the_way if self._random.random() < 0.5 and e[2] not in own.moving]:
-            own.on_the_way.remove(message)
-            self._house.publish_message(*message[:2])
-            self._note(f"old news comes to {message[1]}")
-        slips = [
-            each
-            for each in ("termination", "void", "amendment", "transfer", "echo", "reversal")
-            if self._happens(each)
-        ]
+            upstream.repeat()
+        if self._happens("books-nothing"):
+            upstream.ask_consent()
+        upstream.deliver(chance=0.5)
+        slips = [each for each in (*_CHANGES, *_BAD_NEWS, "echo", "reversal") if self._happens(each)]
         if slips:
             self._restart()
         for slip in slips:
             confirmed = self._confirmed(own)
-            open_ids = sorted(
-                key
-                for key, each in own.trades.items()
-                if each.status != "TERMINATED" and key not in own.moving
-            )
             if slip == "reversal":
                 self._reverse(own, confirmed)
             elif slip == "echo" and confirmed:
                 record = self._random.choice(confirmed[self._random.choice(sorted(confirmed))])
                 self._house.publish_message(record.value, record.key.decode())
                 self._note(f"echo {record.headers['message-id']}")
-            elif slip != "echo" and open_ids:
-                trade = own.trades[
-                    self._random.choice([each for each in open_ids if each in confirmed] + open_ids)
-                ]
-                self._change(own, slip, trade)
-
-    def _change(self, own, slip, trade):
-        program = own.world.program
-        if self._happens("overtaken-news"):
-            own.on_the_way.append(
-                (*self._house.message(program, self._amended(trade), self._day), trade.trade_id)
-            )
-        if slip == "amendment":
-            self._send(own, self._amended(trade), "amend")
-        elif slip != "transfer":
-            event = "VOID" if slip == "void" and not trade.original_id else None
-            self._send(
-                own, replace(trade, status="TERMINATED", terminating_event=event), event or "terminate"
-            )
-        else:
-            firm, account, origin = self._random.choice(
-                [each for each in ACCOUNTS if each[1] != trade.account]
-            )
-            moved = replace(trade, firm=firm, account=account, origin=origin)
-            way = self._random.choice(["amendment", "same id", "new id"])
-            own.moving |= {trade.trade_id, f"{trade.trade_id}T"}
-            if way == "amendment":
-                return self._send(own, replace(moved, status="AMENDED"), "amend into another account")
-            own.trades[trade.trade_id] = gone = replace(
-                trade, status="TERMINATED", terminating_event="TRANSFER"
-            )
-            moved = replace(
-                moved, status="CLEARED", originating_event="TRANSFER_IN", original_id=None, netted_ids=()
-            )
-            if way == "new id":
-                moved = replace(moved, trade_id=f"{trade.trade_id}T", original_id=trade.trade_id)
-            self._send(
-                own, moved, f"transfer, with the {way},", self._house.message(program, gone, self._day)
-            )
-        return None
-
-    def _amended(self, trade):
-        if not isinstance(trade.product, Swap):
-            return replace(trade, status="AMENDED")
-        rate = Fixed(Steps(Decimal(self._random.randrange(5, 60)) / 1000))
-        legs = tuple(
-            replace(leg, coupon=rate) if type(leg.coupon) is Fixed else leg for leg in trade.product.legs
-        )
-        return replace(trade, status="AMENDED", product=replace(trade.product, legs=legs))
+            elif slip != "echo" and (open_ids := upstream.open_ids()):
+                trade_id = self._random.choice([each for each in open_ids if each in confirmed] + open_ids)
+                upstream.change(slip, trade_id, overtakes=self._happens("overtaken-news"))
 
     def _reverse(self, own, confirmed):
         ends = [
@@ -278,24 +226,34 @@ class Simulation:
 
     def _confirmed(self, own):
         """By trade, the house's confirmations. What they book and end is noted."""
-        found = {}
+        found, trades = {}, own.upstream.trades
         for record in self._confirmations(own):
             trade_id, status = record.headers["trade-id"], record.headers["status"]
             found.setdefault(trade_id, []).append(record)
-            if status == "CLEARED" and trade_id not in own.trades:
-                own.trades[trade_id] = booked_trade(record)
+            if status == "CLEARED" and trade_id not in trades:
+                trades[trade_id] = booked_trade(record)
             elif status == "TERMINATED":
-                own.trades[trade_id] = replace(own.trades[trade_id], status="TERMINATED")
+                trades[trade_id] = replace(trades[trade_id], status="TERMINATED")
         return found
 
     def _orders(self):
-        firm, account, _ = self._random.choice(ACCOUNTS)
+        account = self._random.choice(sorted(self._firms))
+        if self._happens("port"):
+            old, new = self._firms[account], {"901": "902", "902": "901"}[self._firms[account]]
+            order = {
+                "day": str(self._day),
+                "account": account,
+                "from_firm": old,
+                "to_firm": new,
+                "by": "a test",
+            }
+            self._house.send("ports", order)
+            self._firms[account] = new
+            self._note(f"port {account} to {new}")
         if self._happens("hold"):
             self._hold(account, "release" if account in self._held else "hold")
         if self._happens("netting"):
-            self._house.send(
-                "netting", {"elections": [{"account": account, "method": "netting", "firm": firm}]}
-            )
+            self._house.send("netting", {"elections": [{"account": account, "method": "netting"}]})
             self._note(f"{account} elects netting")
 
     def _hold(self, account, kind):
@@ -308,6 +266,8 @@ class Simulation:
     def _put_right(self, own):
         """The market is made whole, one correction is run, and two more days are closed."""
         self._slips, self._day = (), own.world.next_day(self._last)
+        own.upstream.day = self._day
+        own.upstream.deliver(chance=1)
         for corrects in (True, False):
             self._publish_fixings(own)
             self._mend(own)
@@ -325,24 +285,51 @@ class Simulation:
         self._house.run()
         return self._confirmations(own)
 
+    def _faults_of(self, own):
+        currency, model, confirmations = own.world.currency, own.model, self._confirmations(own)
+        rows, paid, aligned = (
+            [row for row in self.registers if row["Currency"] == currency],
+            Counter(),
+            Counter(),
+        )
+        for row in rows:
+            holder, alignment = (
+                (row["Firm ID"], row["Position Account ID"]),
+                Decimal(row["Price Alignment"] or 0),
+            )
+            paid[holder] += Decimal(row["Net Cash Flow"]) - alignment if row["Net Cash Flow"] else 0
+            aligned[holder] += alignment
+        valued = [row for row in rows if row["NPV Adj."] or Decimal(row["Previous NPV Adj."])]
+        events = [each for each in self._house.events(model.closes[-1]) if each.program == own.world.name]
+        book = [each.trade for event in events for each in event.positions() if each.status == "CLEARED"]
+        book = [each for each in book if currency_of(each) == currency]
+        for name, found, right in (
+            ("cash", paid, model.cash(confirmations)),
+            ("price alignment", aligned, model.price_alignment(valued)),
+            (
+                "position",
+                Counter({e.trade_id: (e.firm, e.account, terms_of(e)) for e in book}),
+                Counter(model.book(confirmations)),
+            ),
+        ):
+            for key in sorted(found.keys() | right.keys()):
+                if found[key] != right[key]:
+                    yield f"{name} of {key} in {currency} is {found[key]}, and should be {right[key]}"
+        if len(book) != len({each.trade_id for each in book}):
+            yield f"a trade in {currency} is in two accounts"
+        for told in (each.headers for each in confirmations if b">WITHDRAWAL<" not in each.value):
+            if told["status"] == "TERMINATED" and (told["business-date"], told["trade-id"]) in model.doubts:
+                yield f"{told['trade-id']} was booked on {told['business-date']}, when its news was in doubt"
+        yield from (
+            f"{each.key} is still held: {each.reason}"
+            for each in events
+            if "could not be applied" in each.reason
+        )
+
     def _faults(self):
         settled = Counter()
-        for own in self._currencies:
-            currency, paid, aligned = own.world.currency, Counter(), Counter()
-            rows = [row for row in self._house.rows("IRSTR_*") if row["Currency"] == currency]
-            for row in rows:
-                account, alignment = row["Position Account ID"], Decimal(row["Price Alignment"] or 0)
-                paid[account] += Decimal(row["Net Cash Flow"]) - alignment if row["Net Cash Flow"] else 0
-                aligned[account] += alignment
-                settled[row["Firm ID"], row["ORIGIN"], currency] += Decimal(row["Net Cash Flow"] or 0)
-            own_rows = [row for row in rows if row["NPV Adj."] or Decimal(row["Previous NPV Adj."])]
-            for name, found, right in (
-                ("cash", paid, own.model.cash(self._confirmations(own))),
-                ("price alignment", aligned, own.model.price_alignment(own_rows)),
-            ):
-                for account in sorted(found.keys() | right.keys()):
-                    if found[account] != right[account]:
-                        yield f"{name} of {account} in {currency} is {found[account]}, and should be {right[account]}"
+        for row in self.registers:
+            settled[row["Firm ID"], row["ORIGIN"], row["Currency"]] += Decimal(row["Net Cash Flow"] or 0)
         for row in (settlements := self._house.rows("SETTLEMENT_*")):
             settled[row["firm"], row["origin"], row["currency"]] -= Decimal(row["amount"])
         if settlements and any(settled.values()):

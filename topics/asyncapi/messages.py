@@ -19,8 +19,10 @@ from topics.events.listed import Input, PositionClosed
 from topics.events.market import MarketPublished
 from topics.events.netting import NettingElected
 from topics.events.nights import ClosingRecord
+from topics.events.ports import AccountPorted
 from topics.events.previews import PreviewEvent
 from topics.events.reference import ReferencePublished
+from topics.events.register import RegisterPublished
 from topics.events.rehedging import RehedgingEvent
 from topics.events.shares import PartitionsShared
 from topics.events.submissions import SubmissionEvent
@@ -64,6 +66,7 @@ HEADERS = {
     headers.SOURCE_PARTITION: "The refused record's partition",
     headers.SOURCE_OFFSET: "The refused record's offset",
     headers.REASON: "Why it was refused, or why an operator sent it",
+    headers.BOOKS: "In base64, the CRC-32 of the id of each trade that the chunk would book",
     headers.BY: "Who sent it",
     headers.TRUNCATED_FROM: "The size in bytes of a record too large to copy whole",
     headers.OVERRIDE: "Why a preview that is no go is approved",
@@ -92,12 +95,14 @@ def contents(sdr_record: type) -> dict[Topic, Contents]:
         catalogue.MARKET: Contents((MarketPublished,)),
         catalogue.REHEDGING: Contents(get_args(RehedgingEvent)),
         catalogue.BALANCES: Contents((BalancesPublished,)),
+        catalogue.PORTS: Contents((AccountPorted,), (headers.REASON,)),
+        catalogue.REGISTER: Contents((RegisterPublished,)),
         catalogue.NETTING: Contents((NettingElected,)),
         catalogue.DISMISSALS: Contents((RecordDismissed,)),
         catalogue.HOLDS: Contents((HoldChanged,)),
         catalogue.EOD_CLOSE: Contents((DayClosed,), (*_OF_A_CLOSE, headers.OVERRIDE)),
         catalogue.PREVIEW_REQUESTS: Contents((DayClosed,), (*_OF_A_CLOSE, headers.SOURCE)),
-        catalogue.PREVIEWS: Contents(get_args(PreviewEvent), _OF_A_CYCLE),
+        catalogue.PREVIEWS: Contents(get_args(PreviewEvent), (*_OF_A_CYCLE, headers.BOOKS)),
         catalogue.CHECKPOINTS: Contents(
             (
                 Document("CheckpointPart", "application/octet-stream", "A part of a checkpoint"),

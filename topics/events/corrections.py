@@ -52,6 +52,12 @@ class TradeCorrected(msgspec.Struct, frozen=True, omit_defaults=True, gc=False, 
     balances: dict[str, Balance] = {}  # of the trades that have dues, with them
     ended: tuple[Trade, ...] = ()  # those of them that had left the book, or that a reversal ends
     restored: Trade | None = None  # by a reversal
+    position: int = 0  # tells the events apart where the trade has been in the account more than once
+
+    @property
+    def subject(self) -> str:
+        """No two events of one correction have the same."""
+        return f"{self.trade_id}-{self.account}{f'-{self.position}' if self.position else ''}"
 
     @property
     def cash(self) -> Decimal:

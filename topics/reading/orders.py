@@ -1,4 +1,4 @@
-"""Standing orders: holds, elections, bids, opening balances and dismissals, as they stand at a close's cut-off."""
+"""Standing orders: holds, elections, bids, ports, balances and dismissals, as they stand at a close's cut-off."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,11 +9,13 @@ from conversion.holds import Hold
 from conversion.swaps.netting.rules import NettingElection
 from pricing.errors import InputError
 from topics.bus import Bus, Place, Record, read_batches
-from topics.catalogue import BALANCES, DISMISSALS, HOLDS, NETTING, Catalogue, Topic
+from topics.catalogue import BALANCES, DISMISSALS, HOLDS, NETTING, PORTS, REGISTER, Catalogue, Topic
 from topics.events.balances import BalancesPublished, OpeningBalance, read_balances_event
 from topics.events.dismissals import RecordDismissed, RecordId, read_dismissal
 from topics.events.holds import HoldChanged, read_hold
 from topics.events.netting import NettingElected, read_netting_event
+from topics.events.ports import AccountPorted, read_port
+from topics.events.register import RegisterPublished, read_register_part
 
 Order = TypeVar("Order")
 Cutoffs = Mapping[str, Sequence[int]]
@@ -51,11 +53,13 @@ class Orders(Generic[Order]):
         return orders
 
     def records(
-        self, bus: Bus, catalogue: Catalogue, cutoffs: Cutoffs
+        self, bus: Bus, catalogue: Catalogue, cutoffs: Cutoffs, start: int = 0
     ) -> Iterator[tuple[Record, Order | InputError | None]]:
         """Each record before the cut-off, with its order or with why it cannot be read."""
         end = {Place(catalogue.name(self.topic), 0): next(iter(cutoffs.get(self.topic.name, ())), 0)}
-        for record in (record for batch in read_batches(bus, end) for record in batch):
+        for record in (
+            record for batch in read_batches(bus, end, dict.fromkeys(end, start)) for record in batch
+        ):
             try:
                 yield record, self.read(record.value, record.address)
             except InputError as error:
@@ -71,6 +75,8 @@ BALANCE_ORDERS: Orders[BalancesPublished] = Orders(
     read_balances_event,
     "Publish all the balances again, with `swapover publish balances --replace`",
 )
+PORT_ORDERS: Orders[AccountPorted] = Orders(PORTS, read_port, "If it was meant as a port, give that again")
+REGISTER_PARTS: Orders[RegisterPublished] = Orders(REGISTER, read_register_part, "Publish the register again")
 DISMISSAL_ORDERS: Orders[RecordDismissed] = Orders(DISMISSALS, read_dismissal, "Dismiss that record again")
 
 

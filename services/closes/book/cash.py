@@ -11,7 +11,7 @@ from conversion.ledger.postings import AT_FIRST_CLOSE, BANKING_KINDS, BILLED, ZE
 from conversion.ledger.settlement import Settlement, without_confirmed_fees
 from conversion.swaps.margin import MarginLine, positions
 from conversion.swaps.results import FlowsByTrade, TradeResult
-from conversion.trade import HOUSE_ENDINGS, INDEX_CONVERSION, Trade
+from conversion.trade import INDEX_CONVERSION, Trade
 from pricing.dates.days import day_number, to_date
 from pricing.market.indexes import OvernightIndex
 from pricing.payments import payments
@@ -47,11 +47,13 @@ class Ledger:
         balance = entry.balance or self._first_balance(entry, trade)
         if balance.start == AT_FIRST_CLOSE:
             balance = replace(balance, start=self._today, closed=self._today)
+        if entry.ends and balance.end:  # a register does not say on which day a trade ends
+            balance = replace(balance, end=max(entry.ends, balance.start))
         return OpenTrade(entry, trade, balance, *without_confirmed_fees(trade, balance))
 
     def _first_balance(self, entry: Entry, trade: Trade) -> Balance:
         start = max(trade.cleared_date, entry.first_close or self._today)
-        if trade.status == "TERMINATED" and trade.terminating_event in HOUSE_ENDINGS:
+        if trade.status == "TERMINATED" and trade.terminating_event == INDEX_CONVERSION:
             start = max(start, self._today)
         balance = Balance(start, start)
         if (
@@ -133,6 +135,8 @@ class Ledger:
             else:
                 trade, own = opened.priced, balance
                 own = own.returning(today, is_void=True) if trade.is_void and not own.end else own
+                if (ends := opened.entry.ends) and not own.end:
+                    own = replace(own, end=max(ends, own.start), recheck=own.recheck or ends < own.closed)
             lines.append(
                 (trade, own if line.status == "CLEARED" or own.end else replace(own, end=today), line)
             )

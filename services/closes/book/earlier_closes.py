@@ -16,9 +16,9 @@ from pricing.terms import Adjustment
 from services.closes.book.trades import LedgerDays
 from services.closes.contract import Acceptance, Proposal
 from topics.bus import has_topic
-from topics.catalogue import BALANCES, CLAIMS, MARKET, TRADES
+from topics.catalogue import BALANCES, CLAIMS, MARKET, REGISTER, TRADES
 from topics.events.cycles import CycleStarted
-from topics.reading.orders import balances_before
+from topics.reading.orders import PORT_ORDERS, balances_before
 
 _LEDGER, _BANKED_TO, _OTHER_CURRENCIES = "ledger", "banked_to", "other_currencies"
 _NAMED = 10
@@ -33,6 +33,7 @@ class Earlier(msgspec.Struct, frozen=True, omit_defaults=True):
     has_new_balances: bool = False
     intake: int = 0  # how many closes came before. It tells this close's news from theirs
     exchange: str = ""  # a digest of what the partitions' claims depend on, if they have any to exchange
+    register_from: int = 0  # the last close's cut-off on `register`
 
 
 def after_earlier_closes(
@@ -61,8 +62,12 @@ def after_earlier_closes(
     if proposal.cutoffs.get(BALANCES.name) != last_balances and proposal.program["kind"] in DAY_KINDS:
         _check_balances(proposal, program.currency)
         earlier = msgspec.structs.replace(earlier, has_new_balances=True)
+    PORT_ORDERS.before(
+        proposal.bus, proposal.catalogue, proposal.cutoffs
+    )  # one that cannot be read stops the close
+    (register_from,) = (proposal.last_day.cutoffs if proposal.last_day else {}).get(REGISTER.name, (0,))
     earlier = msgspec.structs.replace(
-        earlier, intake=len(proposal.accepted) + 1, exchange=_exchange(proposal)
+        earlier, intake=len(proposal.accepted) + 1, exchange=_exchange(proposal), register_from=register_from
     )
     parameters: dict[str, JsonValue] = {
         **accepted.parameters,

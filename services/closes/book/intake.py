@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from conversion.discounting.program import DiscountingProgram
 from conversion.discounting.scope import DiscountingScope
 from conversion.ids import is_reserved
-from conversion.news import NO_STAMP, PartialTermination, Stamp
+from conversion.news import NO_STAMP, Stamp, Termination
 from conversion.programs.sections import Messages
 from conversion.sides import Side
 from conversion.swaps.program import SwapProgram
@@ -46,14 +46,17 @@ class Notice(msgspec.Struct, frozen=True, array_like=True, gc=False):
     stamp: Stamp = NO_STAMP
     meaning: bytes = b""  # to know the same news in other bytes
     is_move: bool = False  # an amendment or a transfer in
-    is_void: bool = False
     replaces: tuple[str, ...] = ()  # the trades whose place it takes
-    partial: PartialTermination | None = (
-        None  # `trade` is then what it leaves of the terms that the message states
-    )
+    termination: Termination | None = None
     names: tuple[str, ...] = ()  # the trades that a message with no readable id seems to be about
     books_nothing: bool = False
     resends: str = ""  # the dead letter that it mends
+    terminating_event: str | None = None
+
+    @property
+    def is_by_id(self) -> bool:
+        """An event that states no terms."""
+        return self.termination is not None and not self.trade
 
     def refused(self, problem: str) -> "Notice":
         about = self.source, self.trade_id, self.firm, self.account
@@ -107,6 +110,9 @@ class Intake:
     def _notice(self, reading: Reading, source: str, digest: bytes) -> Notice:
         item, stamp = reading.item, reading.stamp
         about = source, item.trade_id, item.firm, item.account
+        if event := reading.by_id:
+            how = {"termination": event.termination, "terminating_event": event.terminating_event}
+            return replace(Notice(*about, None, "TERMINATED", digest, stamp=stamp), **how)
         if isinstance(item, Unreadable):
             return Notice(
                 *about, item.reason, superseded=item.books_nothing, books_nothing=item.books_nothing
@@ -127,11 +133,11 @@ class Intake:
             stamp=stamp,
             meaning=meaning_of(item, stamp),
             is_move=item.is_amendment or item.is_transfer_in,
-            is_void=item.is_void,
             replaces=tuple(each for each in item.original_ids if each != item.trade_id)
             if takes_a_place
             else (),
-            partial=reading.partial,
+            termination=reading.termination,
+            terminating_event=item.terminating_event,
         )
 
     def _nonsense(self, trade: Trade) -> str | None:

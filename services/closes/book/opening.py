@@ -9,12 +9,10 @@ from conversion.ledger.postings import Balance
 from conversion.swaps.program import SwapProgram
 from reports.wording import counted
 from services.closes.book.booking import is_own
-from services.closes.book.earlier_closes import earlier_closes, id_suffix, next_banking_day
-from services.closes.book.events import Closed, EventHead, account_event, closed_messages
-from services.closes.book.stages import BookClose
+from services.closes.book.earlier_closes import earlier_closes, next_banking_day
+from services.closes.book.stages import BookClose, refusals_chunk
 from services.closes.contract import Chunk, CloseContext
 from topics.bus import Record
-from topics.events.conversions import TRADE_CLOSED_FORMAT, totals_of
 from topics.events.cycles import CycleProgressed
 from topics.reading.orders import balances_before
 
@@ -30,18 +28,8 @@ class OpeningBalances:
     def chunks(self, last: CycleProgressed | None) -> Iterator[Chunk]:
         started = self._context.started
         if earlier_closes(started).has_new_balances and not (last and last.stage == self.name):
-            head = EventHead(
-                TRADE_CLOSED_FORMAT, self._program.name, started.business_date, started.timestamp
-            )
-            events = [
-                account_event(head, "balances", None, account, "rejected", _unmatched(account, trade_ids))
-                for account, trade_ids in sorted(self._take().items())
-            ]
-            suffix, catalogue = id_suffix(started), self._context.catalogue
-            messages = [
-                message for each in events for message in closed_messages(catalogue, Closed(each), suffix)
-            ]
-            yield Chunk(messages, self.name, 0, 0, {}, totals_of(events))
+            reasons = {account: _unmatched(account, trade_ids) for account, trade_ids in self._take().items()}
+            yield refusals_chunk(self._context, self.name, "balances", reasons)
 
     def replay(self, progress: CycleProgressed, events: Sequence[Record]) -> None:
         self._take()

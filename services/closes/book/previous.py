@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from conversion.discounting.program import DiscountingProgram
-from conversion.ledger.postings import ZERO, Balance
+from conversion.ledger.postings import AT_FIRST_CLOSE, ZERO, Balance
 from conversion.swaps.program import SwapProgram
 from conversion.trade import TRANSFER
 from pricing.errors import InputError
@@ -15,6 +15,7 @@ from reports.output_folder import Carried, read_carried, registers_before
 from reports.wording import counted
 from services.closes.book.earlier_closes import next_banking_day, skipped_days_note
 from services.closes.book.intake import decode_trade, encode_trade
+from services.closes.book.ports import hand_over
 from services.closes.book.trades import CHUNK_SIZE, LEFT_MARK, LedgerDays, TradeBook
 from services.runtime.parallel import chunked
 
@@ -30,11 +31,16 @@ def carry_previous(
 
     Returns what the summary must say of it.
     """
+    holders: dict[str, str] = {}
     days, missing, example = list[date](), 0, ""
     for closed, files in registers_before(folder, day).items():
         for rows in chunked((row for file in files for row in read_carried(file, closed)), CHUNK_SIZE):
             for row in rows:
-                if row.status == "TERMINATED" and _key_of(sql, row) == row.trade_id:
+                if (
+                    row.status == "TERMINATED"
+                    and _key_of(sql, row) == row.trade_id
+                    and not _went_on(book, row)
+                ):
                     _terminate(sql, row)
             own = [row for row in rows if row.currency in (program.currency, "")]
             days += [closed] if own and closed not in days else []
@@ -47,7 +53,11 @@ def carry_previous(
                 )
                 absent = [row.trade_id for row in owed if not book.knows(row.trade_id)]
                 missing, example = missing + len(absent), example or next(iter(absent), "")
-            _carry(sql, book, own, closed, next_banking_day(program, closed))
+            holders |= _carry(
+                sql, book, own, closed, next_banking_day(program, closed), is_last=days == [closed]
+            )
+    for key, holder in holders.items():
+        hand_over(book, key, holder, day)
     notes, last_close = [], max(days, default=None)
     book.days = LedgerDays(first=min(days, default=None))
     if last_close:
@@ -90,6 +100,21 @@ def _key_of(sql: sqlite3.Connection, row: Carried) -> str | None:
     return next(in_account, None if has_moved else row.trade_id)
 
 
+def _went_on(book: TradeBook, row: Carried) -> bool:
+    """Whether the row ends only an earlier position of a trade, which has since changed firm or come back."""
+    if row.terminating_event != TRANSFER:
+        return False
+    (entry,) = book.entries([row.trade_id])
+    return _is_ported(book, row) or bool(
+        entry.balance and entry.balance.start != AT_FIRST_CLOSE and not entry.balance.end
+    )
+
+
+def _is_ported(book: TradeBook, row: Carried) -> bool:
+    trades = (decode_trade(each.content) for each in book.entries([row.trade_id]))
+    return any(each.account == row.account and row.firm not in ("", each.firm) for each in trades)
+
+
 def _terminate(sql: sqlite3.Connection, row: Carried) -> None:
     if is_open(sql, row.trade_id):
         (content,) = sql.execute("SELECT content FROM entries WHERE key = ?", (row.trade_id,)).fetchone()
@@ -112,11 +137,32 @@ def _check_transition(rows: list[Carried], program: SwapProgram | DiscountingPro
 
 
 def _carry(
-    sql: sqlite3.Connection, book: TradeBook, rows: list[Carried], closed: date, banked_to: date
-) -> None:
-    """Registers are read from the latest back, so a trade that has a balance keeps it."""
+    sql: sqlite3.Connection,
+    book: TradeBook,
+    rows: list[Carried],
+    closed: date,
+    banked_to: date,
+    *,
+    is_last: bool,
+) -> dict[str, str]:
+    """Registers are read from the latest back, so a trade that has a balance keeps it.
+
+    Returns the firm that has the margin, for each trade that now names another.
+    """
+    holders = {}
     for row in rows:
         key = _key_of(sql, row)
+        if row.terminating_event == TRANSFER and key == row.trade_id and _is_ported(book, row):
+            if is_last and row.balance and not row.balance.is_settled:
+                (entry,) = book.entries([key])
+                ended = replace(
+                    decode_trade(entry.content),
+                    firm=row.firm,
+                    status="TERMINATED",
+                    terminating_event=TRANSFER,
+                )
+                book.keep_until_paid(ended, entry.source, row.balance)
+            continue
         found = sql.execute("SELECT status FROM entries WHERE key = ? AND balance IS NULL", (key,)).fetchone()
         if found is None or key is None:
             continue
@@ -129,3 +175,6 @@ def _carry(
             balance = replace(balance, recheck=True)  # its terms may not be those that were paid on
         book.set_balances([(key, balance)])
         book.set_curves([(key, row.adjustment_due is None)])
+        if key == row.trade_id and not balance.end and _is_ported(book, row):
+            holders[key] = row.firm
+    return holders

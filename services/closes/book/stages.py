@@ -2,7 +2,7 @@
 
 import sqlite3
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -16,14 +16,14 @@ from conversion.programs.sections import Ids
 from conversion.remarks import Remark
 from conversion.swaps.program import SwapProgram
 from services.closes.book.earlier_closes import earlier_closes, id_suffix, other_currencies
-from services.closes.book.events import Closed, grouped_messages
+from services.closes.book.events import Closed, EventHead, account_event, closed_messages, grouped_messages
 from services.closes.book.history import History
 from services.closes.book.trades import CHUNK_SIZE, REJECTION_MARK, Entry, TradeBook
 from services.closes.contract import Chunk, CloseContext
 from services.runtime.cycles import MAIN_STAGE
 from services.runtime.state import DamagedStateError
 from topics.bus import Record
-from topics.events.conversions import TradeClosed, totals_of, trade_event
+from topics.events.conversions import TRADE_CLOSED_FORMAT, TradeClosed, totals_of, trade_event
 from topics.events.cycles import CycleProgressed
 
 Batch = TypeVar("Batch")
@@ -133,6 +133,19 @@ class BookStage(ABC, Generic[Closer, Batch]):
         return Chunk(
             messages, self.name, step.done, step.total, step.cursor, totals_of(events), step.is_last, remarks
         )
+
+
+def refusals_chunk(context: CloseContext, stage: str, source: str, reasons: Mapping[str, str]) -> Chunk:
+    """The one chunk of a stage that applies orders. `reasons` says, by account, why an order could not be applied."""
+    started, suffix = context.started, id_suffix(context.started)
+    head = EventHead(
+        TRADE_CLOSED_FORMAT, str(started.program["name"]), started.business_date, started.timestamp
+    )
+    events = [account_event(head, source, None, each, "rejected", reasons[each]) for each in sorted(reasons)]
+    messages = [
+        message for each in events for message in closed_messages(context.catalogue, Closed(each), suffix)
+    ]
+    return Chunk(messages, stage, 0, 0, {}, totals_of(events))
 
 
 class Converting(BookStage[Closer, list[Entry]]):

@@ -17,6 +17,7 @@ from reports.catalogue import Line, Reports
 from reports.inputs.parties import Reference
 from reports.inputs.registers.reader import RegisterRow
 from reports.inputs.sources import Source
+from services.closes.book.claims import rule_on_files
 from services.closes.book.events import Closed
 from services.closes.book.inputs import BookInputs
 from services.closes.book.intake import Intake, Notice
@@ -25,7 +26,6 @@ from services.closes.book.previous import carry_previous
 from services.closes.book.stages import BookClose, BookStage, Step, TradeCloser
 from services.closes.book.summary import CloseSummary, earlier_controls
 from services.closes.book.trades import CHUNK_SIZE, TradeBook
-from services.closes.book.transfers import rule_on_files
 from services.closes.output.tables import sorted_tables
 from services.closes.output.whole_output import whole_output
 from services.runtime.migrations import migrated

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from conversion.holds import Hold
 from conversion.ids import LONGEST_SPELT, lineage, written
-from conversion.ledger.postings import Balance
+from conversion.ledger.postings import CONFIRMED_KINDS, Balance, LedgerItem
 from conversion.news import Stamp
 from conversion.programs.sections import Ids
 from conversion.swaps.margin import MarginLine
@@ -57,6 +57,7 @@ class Entry(NamedTuple):
     is_on_prior_curve: bool = False  # it has still to change its discount curve
     first_close: date | None = None  # in the close's currency, if there has been one
     hold: Hold | None = None  # for news of it that could not be applied, or a clash of its replacements' ids
+    ends: date | None = None  # as its termination states
 
     @property
     def rejection(self) -> Notice | None:
@@ -75,7 +76,7 @@ class TradeBook:
         self.sql, self._other_currencies, self.days = connection, other_currencies, days or LedgerDays()
         self._own = ""
         if other_currencies:
-            connection.create_function("is_own", 2, self._is_own)
+            connection.create_function("is_own", 2, self.is_own)
             self._own = " AND is_own(key, content)"
         self._clashes: dict[str, str] = {}
 
@@ -101,10 +102,11 @@ class TradeBook:
     def entries(self, keys: Sequence[str]) -> list[Entry]:
         return self._select("key IN (SELECT value FROM json_each(?)) ORDER BY key", json.dumps(keys))
 
-    def last_left(self, trade_id: str, account: str) -> Entry | None:
-        """A trade that has ended in that account, and is still owed something."""
-        start = LEFT_MARK.join((trade_id, account, ""))
-        return next(iter(self._select("key BETWEEN ? AND ? ORDER BY key DESC", start, f"{start}~")), None)
+    def positions(self, trade_id: str, account: str) -> list[Entry]:
+        """The trade if it is in that account, and its earlier positions there that are owed something."""
+        left = LEFT_MARK.join((trade_id, account, ""))
+        condition = "(key = ? OR key BETWEEN ? AND ?) AND account = ? ORDER BY key"
+        return self._select(condition, trade_id, left, f"{left}~", account)
 
     def of_accounts(self, business_date: date, accounts: Sequence[str]) -> Iterator[tuple[str, bytes]]:
         """The key and the content of each of their trades."""
@@ -115,15 +117,26 @@ class TradeBook:
 
     def _select(self, condition: str, *values: str | int) -> list[Entry]:
         rows = self.sql.execute(
-            "SELECT key, source, content, adjustment, previous, banked_to, before_ledger, coalesce(entries.balance,"
-            " (SELECT balance FROM openings WHERE key = entries.key AND holder IN ('', account)"
-            " AND NOT before_ledger)),"
+            "SELECT key, source, content, adjustment, previous, banked_to, before_ledger, ends,"
+            " coalesce(entries.balance, (SELECT balance FROM openings WHERE key = entries.key"
+            " AND openings.holder IN ('', account) AND NOT before_ledger)),"
             " (SELECT min(why) FROM unapplied WHERE trade_id = entries.key)"
             f" FROM entries LEFT JOIN unvalued USING (key, previous) WHERE {condition}",
             values,
         )
         entries, days = [], self.days
-        for key, source, content, adjustment, previous, banked_to, before_ledger, stored, unapplied in rows:
+        for (
+            key,
+            source,
+            content,
+            adjustment,
+            previous,
+            banked_to,
+            before_ledger,
+            ends,
+            stored,
+            unapplied,
+        ) in rows:
             balance = _decode_balance(stored) if stored else None
             if (
                 not stored
@@ -133,7 +146,18 @@ class TradeBook:
                 balance = self._as_last_paid(content, previous, adjustment, banked_to)
             why = f"news of it could not be applied ({unapplied})" if unapplied else self._clashes.get(key)
             hold = Hold(why, trade=key) if why else None
-            entries.append(Entry(key, source, content, balance, adjustment is None, days.first, hold))
+            entries.append(
+                Entry(
+                    key,
+                    source,
+                    content,
+                    balance,
+                    adjustment is None,
+                    days.first,
+                    hold,
+                    ends and date.fromisoformat(ends),
+                )
+            )
         return entries
 
     def _as_last_paid(
@@ -189,6 +213,25 @@ class TradeBook:
             (trade_id, account, _encode_balance(balance)),
         )
 
+    def fees_to_come(self, key: str) -> tuple[LedgerItem, ...]:
+        """The position is paid these, though the terms of one that continues it restate them."""
+        return tuple(
+            replace(item, status="paid")
+            for entry in self.entries([key])
+            for item in (entry.balance.items if entry.balance else ())
+            if item.kind in CONFIRMED_KINDS and item.status == "booked"
+        )
+
+    def note_holder(self, key: str, firm: str) -> None:
+        """Call it before the trade's firm changes, so that the close knows which firm has its margin."""
+        self.sql.execute("UPDATE entries SET holder = coalesce(holder, ?) WHERE key = ?", (firm, key))
+
+    def changing_firm(self) -> list[tuple[str, str]]:
+        """The key of each such trade, and that firm."""
+        return self.sql.execute(
+            f"SELECT key, holder FROM entries WHERE holder NOT NULL{self._own}"
+        ).fetchall()
+
     def remember(self, trade: Trade, stamp: Stamp) -> None:
         """If this news of the trade comes again, in any bytes, it changes nothing."""
         self.sql.execute("INSERT OR IGNORE INTO seen VALUES (?)", (meaning_of(trade, stamp),))
@@ -214,13 +257,15 @@ class TradeBook:
             [(each.trade_id, each.account, source, encode_trade(each)) for each in trades],
         )
 
-    def keep_until_paid(self, trade: Trade, source: str, balance: Balance, day: str = "") -> None:
+    def keep_until_paid(
+        self, trade: Trade, source: str, balance: Balance, day: str = "", left_on: date | None = None
+    ) -> None:
         """A trade that has ended goes through closes after `day`, until it is owed nothing."""
         self.sql.execute(
             "INSERT OR REPLACE INTO entries (key, booked, account, status, source, content, balance)"
             " VALUES (?, ?, ?, ?, ?, ?, ?)",
             (
-                left_key(trade, balance.end or balance.closed),
+                left_key(trade, left_on or balance.end or balance.closed),
                 day,
                 trade.account,
                 trade.status,
@@ -329,7 +374,7 @@ class TradeBook:
         self.sql.executemany("DELETE FROM unvalued WHERE key = ?", [(event.key,) for event in events])
         self.carry_unvalued((event.key, event.banked_to) for event in events if event.banked_to)
 
-    def _is_own(self, key: str, content: bytes) -> bool:
+    def is_own(self, key: str, content: bytes) -> bool:
         return (
             key.startswith(REJECTION_MARK) or currency_of(decode_trade(content)) not in self._other_currencies
         )
@@ -337,7 +382,7 @@ class TradeBook:
 
 def left_key(trade: Trade, day: date) -> str:
     """That of a trade which left its account on this day. Its id is then free for another account."""
-    return LEFT_MARK.join((trade.trade_id, trade.account, str(day)))
+    return LEFT_MARK.join((trade.trade_id, trade.account, str(day), trade.firm))
 
 
 def as_ended(position: MarginLine) -> Trade:

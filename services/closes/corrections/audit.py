@@ -32,14 +32,16 @@ from topics.events.corrections import Due
 from topics.events.cycles import CycleStarted
 
 _PAID_OUTCOMES = ("converted", "split", "revalued")
-# A trade that has moved has a row for each account, under the key of that position.
+# A row is a position: one trade's time in one account, with one firm. Its `start` tells it from a later return.
 _SCHEMA = """
     CREATE TABLE trades (
-        key TEXT PRIMARY KEY, trade_id TEXT, firm TEXT, account TEXT, is_listed INTEGER, fault TEXT, continued_by TEXT,
-        ended BLOB);
+        key TEXT PRIMARY KEY, trade_id TEXT, firm TEXT, account TEXT, number INTEGER, start TEXT, is_listed INTEGER,
+        fault TEXT, continued_by TEXT, ended BLOB);
+    CREATE INDEX by_id ON trades (trade_id);
     CREATE TABLE differences (key TEXT, due BLOB);
     CREATE INDEX by_trade ON differences (key);
 """
+_POSITION = "key, trade_id, firm, account, number, start, is_listed, fault, ended"
 _encode = msgspec.msgpack.Encoder().encode
 _decode_due, _decode_ended = (
     msgspec.msgpack.Decoder(Due).decode,
@@ -48,22 +50,19 @@ _decode_due, _decode_ended = (
 
 
 class Audited(NamedTuple):
+    key: str
     trade_id: str
     firm: str
     account: str
-    is_listed: (
-        bool  # the corrected close converted or revalued it, so it has an outcome even with nothing due
-    )
+    number: int  # among the trade's positions in the account, from 0
+    start: str  # empty if only closes without a ledger had it
+    is_listed: bool  # the corrected close converted or revalued it, so it always has an outcome
     fault: str | None
-    differences: list[Due]  # before what earlier corrections have paid
+    ended: bytes | None
 
-    @property
-    def key(self) -> str:
-        return _key(self.trade_id, self.account)
-
-
-def _key(trade_id: str, account: str) -> str:
-    return f"{trade_id}{LEFT_MARK}{account}"
+    def as_it_ended(self) -> tuple[Trade, Balance] | None:
+        """As the last close that had the position left it."""
+        return _decode_ended(self.ended) if self.ended else None
 
 
 class PastClose:
@@ -126,66 +125,64 @@ class Audit:
             (event, event.result, positions)
             for event in events
             if event.result and currency_of(event.result.trade) == close.program.currency
-            if (positions := event.ledger_lines()) or event.outcome in _PAID_OUTCOMES
+            if (positions := event.ledger_lines())
         ]
+        paid: list[tuple[str, TradeResult]] = []
+        unposted: dict[str, tuple[str, Trade]] = {}
         for event, result, positions in own:
-            for position in positions:
-                self._note(event, result, position)
+            keys = [self._note(event, result, position) for position in positions]
             difference = Difference(result.trade.trade_id, close.alignment_difference(event))
-            self._add(result.trade, close, difference, "price_alignment")
-        results = [result for event, result, _ in own if event.outcome in _PAID_OUTCOMES]
-        for trade, differences in zip(
-            (each.trade for each in results), close.compensations(results), strict=True
-        ):
-            key = _key(trade.trade_id, trade.account)
+            self._add(keys[0], close, difference, "price_alignment")
+            paid += [(keys[0], result)] * (event.outcome in _PAID_OUTCOMES)
+            for key, position in zip(keys, positions, strict=True):
+                if event.postings is None and position.status == "CLEARED":
+                    unposted[position.trade.trade_id] = key, position.trade
+        for (key, _), differences in zip(paid, close.compensations([each for _, each in paid]), strict=True):
             self._sql.execute("UPDATE trades SET is_listed = is_listed OR ? WHERE key = ?", (is_listed, key))
             for difference in differences:
-                self._add(trade, close, difference, "correction")
-        unposted = [
-            p.trade
-            for e, _, positions in own
-            if e.postings is None
-            for p in positions
-            if p.status == "CLEARED"
-        ]
-        by_id = {each.trade_id: each for each in unposted}
-        for difference in banking_differences(unposted, close.then, close.now) if unposted else ():
-            self._add(by_id[difference.trade_id], close, difference, "coupon")
+                self._add(key, close, difference, "correction")
+        trades = [trade for _, trade in unposted.values()]
+        for difference in banking_differences(trades, close.then, close.now) if trades else ():
+            self._add(unposted[difference.trade_id][0], close, difference, "coupon")
 
-    def _note(self, event: TradeClosed, result: TradeResult, position: MarginLine) -> None:
+    def _note(self, event: TradeClosed, result: TradeResult, position: MarginLine) -> str:
+        """Returns the position's key."""
         trade, day, ended, continued_by = position.trade, event.business_date, None, None
+        balance = position.balance
         if position.status != "CLEARED":
-            ended = _encode((as_ended(position), position.balance or Balance(day, day, end=day)))
+            balance = balance or Balance(day, day, end=day)
+            ended = _encode((as_ended(position), balance))
             successors = {
                 each.trade.trade_id: its.replacements[-1].trade.trade_id for each, its in result.bookings()
             }
             remnants = result.netted.remnant_ids if result.netted else ()
             continued_by = next(iter(remnants), successors.get(trade.trade_id))
+        start, known = str(balance.start) if balance else "", self._positions(trade.trade_id, trade.account)
+        own = [each for each in known if each.firm == trade.firm]
+        same = [each for each in own if each.start == start]
+        if event.key == event.trade_id:  # an opening balance or an upgrade can move an open position's start
+            same += [each for each in own if not each.ended]
+        key = same[0].key if same else LEFT_MARK.join((trade.trade_id, trade.account, f"{len(known):04}"))
         self._sql.execute(
-            "INSERT INTO trades VALUES (?6, ?1, ?2, ?3, 0, NULL, ?4, ?5)"
-            " ON CONFLICT DO UPDATE SET continued_by = coalesce(continued_by, ?4), ended = ?5",
-            (
-                trade.trade_id,
-                trade.firm,
-                trade.account,
-                continued_by,
-                ended,
-                _key(trade.trade_id, trade.account),
-            ),
+            "INSERT INTO trades VALUES (?1, ?2, ?3, ?4, ?5, ?6, 0, NULL, ?7, ?8)"
+            " ON CONFLICT DO UPDATE SET start = ?6, continued_by = coalesce(continued_by, ?7), ended = ?8",
+            (key, trade.trade_id, trade.firm, trade.account, len(known), start, continued_by, ended),
         )
+        return key
 
-    def _add(self, trade: Trade, close: PastClose, difference: Difference, kind: PostingKind) -> None:
-        (carrier, amount), key = difference, _key(trade.trade_id, trade.account)
+    def _positions(self, trade_id: str, account: str) -> list[Audited]:
+        sql = f"SELECT {_POSITION} FROM trades WHERE trade_id = ? AND account = ? ORDER BY start, key"
+        return list(map(Audited._make, self._sql.execute(sql, (trade_id, account))))
+
+    def _add(self, key: str, close: PastClose, difference: Difference, kind: PostingKind) -> None:
+        carrier, amount = difference
         if isinstance(amount, str):
             self._sql.execute("UPDATE trades SET fault = ? WHERE key = ?", (amount, key))
             return
+        sql = "SELECT account, firm, start FROM trades WHERE key = ?"
+        whose = () if kind == "correction" else (kind, *self._sql.execute(sql, (key,)).fetchone())
         # A difference of zero is kept too, as it takes back an earlier correction.
-        due = Due(
-            carrier,
-            kind,
-            amount,
-            (carrier, str(close.day) if kind == "correction" else f"{close.day} {kind} {trade.account}"),
-        )
+        due = Due(carrier, kind, amount, (carrier, " ".join((str(close.day), *whose))))
         self._sql.execute("INSERT INTO differences VALUES (?, ?)", (key, _encode(due)))
 
     def count(self, after: str) -> int:
@@ -196,28 +193,19 @@ class Audit:
         return str(self._sql.execute(sql, (number,)).fetchone()[0])
 
     def page(self, after: str, limit: int) -> list[Audited]:
-        sql = (
-            "SELECT trade_id, firm, account, is_listed, fault FROM trades WHERE key > ? ORDER BY key LIMIT ?"
-        )
-        return [
-            Audited._make((*row, self._differences(_key(row[0], row[2]))))
-            for row in self._sql.execute(sql, (after, limit)).fetchall()
-        ]
+        sql = f"SELECT {_POSITION} FROM trades WHERE key > ? ORDER BY key LIMIT ?"
+        return list(map(Audited._make, self._sql.execute(sql, (after, limit))))
 
-    def _differences(self, key: str) -> list[Due]:
-        rows = self._sql.execute("SELECT due FROM differences WHERE key = ? ORDER BY rowid", (key,))
+    def differences(self, position: Audited) -> list[Due]:
+        """Before what earlier corrections have paid."""
+        rows = self._sql.execute("SELECT due FROM differences WHERE key = ? ORDER BY rowid", (position.key,))
         return [_decode_due(due) for (due,) in rows]
 
-    def continuation(self, trade_id: str, account: str) -> str:
-        """The trade that now stands for this one: its remnant, its successor, or else itself."""
-        sql = "SELECT continued_by FROM trades WHERE key = ? AND continued_by NOT NULL"
-        while row := self._sql.execute(sql, (_key(trade_id, account),)).fetchone():
+    def continuation(self, trade_id: str, position: Audited) -> Audited | None:
+        """What now stands for a trade that the position had or led to: its remnant, its successor, or else itself."""
+        sql = "SELECT continued_by FROM trades WHERE (trade_id, account, firm) = (?, ?, ?) AND continued_by NOT NULL"
+        while row := self._sql.execute(sql, (trade_id, position.account, position.firm)).fetchone():
             trade_id = row[0]
-        return trade_id
-
-    def ended(self, trade_id: str, account: str) -> tuple[Trade, Balance] | None:
-        """As the last close that had the trade left it."""
-        row = self._sql.execute(
-            "SELECT ended FROM trades WHERE key = ? AND ended NOT NULL", (_key(trade_id, account),)
-        ).fetchone()
-        return _decode_ended(row[0]) if row else None
+        if trade_id == position.trade_id:
+            return position
+        return next((e for e in self._positions(trade_id, position.account) if e.firm == position.firm), None)

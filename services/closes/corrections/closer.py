@@ -61,7 +61,7 @@ class Corrector:
 
     def correct(self, audited: Sequence[Audited]) -> list[TradeCorrected]:
         """It records each event in the book, since the next may fall on the same remnant."""
-        held = [self._find(each.trade_id, each.account) for each in audited]
+        held = list(map(self._find, audited))
         terms = [(without_confirmed_fees(e.trade, e.balance)[0].product, e.balance.start) for e in held if e]
         flows, events = iter(payments(terms, self._pricer)), []
         for each, found in zip(audited, held, strict=True):
@@ -71,37 +71,35 @@ class Corrector:
                 events.append(event)
         return events
 
-    def _find(self, trade_id: str, account: str) -> _Held | None:
-        book = self._book.trades
-        for entry in filter(None, (*book.entries([trade_id]), book.last_left(trade_id, account))):
-            if entry.balance and (trade := decode_trade(entry.content)).account == account:
-                return _Held(trade, entry.balance)
-        return _Held(*ended) if (ended := self._audit.ended(trade_id, account)) else None
+    def _find(self, position: Audited) -> _Held | None:
+        entries = self._book.trades.positions(position.trade_id, position.account)
+        known = [_Held(decode_trade(each.content), each.balance) for each in entries if each.balance]
+        same = (e for e in known if (e.trade.firm, str(e.balance.start)) == (position.firm, position.start))
+        ended = position.as_it_ended()
+        return next(same, _Held(*ended) if ended else next(iter(known), None))
 
     def _event(self, audited: Audited, flows: Sequence[Payment] | None) -> TradeCorrected:
         started = self._started
         head = CORRECTION_FORMAT, self._program.name, started.business_date, started.timestamp
-        event = partial(TradeCorrected, *head, int(str(started.parameters[ORDINAL])), *audited[:3])
+        about = int(str(started.parameters[ORDINAL])), audited.trade_id, audited.firm, audited.account
+        event = partial(TradeCorrected, *head, *about, position=audited.number)
         if audited.fault:
             return event("held", audited.fault)
         dues, changed, amendments = list[Due](), dict[str, _Held](), list[Amendment]()
-        if flows is not None and (own := self._find(audited.trade_id, audited.account)):
+        if flows is not None and (own := self._find(audited)):
             balance = with_coupons_corrected(own.balance, flows)
             if amount := balance.booked("coupon") - own.balance.booked("coupon"):
                 dues.append(Due(audited.trade_id, "coupon", amount))
                 changed[audited.trade_id] = own._replace(balance=balance)
-        for due in audited.differences:
+        for due in self._audit.differences(audited):
             if not (due.mends and (left := due.amount - self._book.paid(due.mends))):
                 continue
             # A coupon of a close that kept no ledger is in no balance, so it too is mended by a fee.
             kind: PostingKind = "price_alignment" if due.kind == "price_alignment" else "correction"
-            trade_id = (
-                self._audit.continuation(due.trade_id, audited.account)
-                if kind == "correction"
-                else due.trade_id
-            )
-            if (held := changed.get(trade_id) or self._find(trade_id, audited.account)) is None:
-                return event("held", f"{left:,} is due, but no close has a record of {trade_id}")
+            carrier = self._audit.continuation(due.trade_id, audited) if kind == "correction" else audited
+            if not (carrier and (held := changed.get(carrier.trade_id) or self._find(carrier))):
+                return event("held", f"{left:,} is due, but no close has a record of {due.trade_id}")
+            trade_id = carrier.trade_id
             if held.has_returned(kind):
                 continue
             if kind == "correction" and (amendment := self._amendment(held, left)):

@@ -32,7 +32,7 @@ class CorrectionFiles(TradeFiles):
             output.add(
                 [
                     CORRECTIONS.line(
-                        f"{event.trade_id} {event.account}",
+                        event.subject,
                         rows,
                         event.firm,
                         event.business_date,

@@ -233,7 +233,7 @@ class Reversing(Correcting):
 
 def _event_message(catalogue: Catalogue, event: TradeCorrected) -> Message:
     told = {
-        headers.MESSAGE_ID: f"{event.business_date}-correction-{event.correction}-{event.trade_id}-{event.account}",
+        headers.MESSAGE_ID: f"{event.business_date}-correction-{event.correction}-{event.subject}",
         headers.TYPE: TRADE_CORRECTED,
         headers.STATUS: event.outcome,
         headers.TRADE_ID: event.trade_id,

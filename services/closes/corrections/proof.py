@@ -42,9 +42,7 @@ class CorrectionProof(TradeProof):
                 self._ledger.expect_posting(cycle, currency, *posting)
 
     def _count_correction(self, event: TradeCorrected, cycle: str) -> None:
-        self._book.find(
-            f"correction {event.correction} of {event.business_date}: trade {event.trade_id!r} in {event.account}"
-        )
+        self._book.find(f"correction {event.correction} of {event.business_date}: trade {event.subject!r}")
         if event.restored:
             for trade in event.ended:
                 self._expect_confirmation(trade.firm, "TERMINATED", trade.trade_id, trade.trade_id)

@@ -92,9 +92,20 @@ class Reverser:
             name = line.trade.trade_id
             entry = next(iter(self._book.trades.entries([name])), None)
             trade = decode_trade(entry.content) if entry else None
-            if not (entry and trade and entry.balance and trade.account == line.trade.account):
+            # One that has moved and come back has another start, and its earlier cash is not in its balance.
+            if not (
+                entry
+                and trade
+                and entry.balance
+                and line.balance
+                and entry.balance.start == line.balance.start
+            ):
                 return TradeCorrected(*head, *about, "held", f"its replacement {name} has left the account")
-            if trade.status != "CLEARED" or _legs(trade) != _legs(line.trade):
+            if (
+                trade.status != "CLEARED"
+                or trade.account != line.trade.account
+                or _legs(trade) != _legs(line.trade)
+            ):
                 return TradeCorrected(*head, *about, "held", f"its replacement {name} has been amended")
             before = entry.balance
             balance = before.returning(self._paid_on, is_void=False).booking(

@@ -8,12 +8,11 @@ from conversion.discounting.program import DiscountingProgram
 from conversion.discounting.results import Exposure
 from conversion.programs import check_settings
 from pricing.errors import InputError
-from services.closes.book.booking import Booking, is_own
+from services.closes.book.arrivals import arrival_stages
+from services.closes.book.booking import is_own
 from services.closes.book.earlier_closes import after_earlier_closes
 from services.closes.book.exchange import Exchange
-from services.closes.book.opening import OpeningBalances
 from services.closes.book.stages import BookClose
-from services.closes.book.transfers import Transfers
 from services.closes.contract import Acceptance, CloseContext, Proposal, Stage, acceptance
 from services.closes.discounting.closer import DiscountingCloser
 from services.closes.discounting.orders import elections_before
@@ -62,12 +61,7 @@ class DiscountingJobs:
             return matched, [each for each in refused if is_own(context, each[0].account)] + unknown
 
         stages = discounting_stages(close, self._closers.lazily(context), program.dates.transition, elect)
-        return [
-            Booking(context, close.book),
-            Transfers(context, close.book, self._exchange),
-            OpeningBalances(context, close, program),
-            *stages,
-        ]
+        return [*arrival_stages(context, close, program, self._exchange), *stages]
 
 
 def _check_transition(proposal: Proposal, program: DiscountingProgram) -> None:

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from conversion.programs import check_settings
 from conversion.swaps.netting.rules import NettingElection
 from conversion.swaps.program import SwapProgram
-from services.closes.book.booking import Booking, is_own
+from services.closes.book.arrivals import arrival_stages
+from services.closes.book.booking import is_own
 from services.closes.book.earlier_closes import after_earlier_closes
 from services.closes.book.exchange import Exchange
-from services.closes.book.opening import OpeningBalances
 from services.closes.book.stages import BookClose, Converting
-from services.closes.book.transfers import Transfers
 from services.closes.contract import (
     Acceptance,
     CloseContext,
@@ -64,9 +63,7 @@ class SwapJobs:
 
         close = BookClose.on_bus(context)
         return [
-            Booking(context, close.book),
-            Transfers(context, close.book, self._exchange),
-            OpeningBalances(context, close, swap_program(context.started.program)),
+            *arrival_stages(context, close, swap_program(context.started.program), self._exchange),
             *swap_stages(close, self._closers.lazily(context), elections),
         ]
 

@@ -284,5 +284,7 @@ def only_trade_id(message: bytes) -> str | None:
     found = _first_identifier(message, 0, _HEADER_WITHIN)
     if found is None or message.count(b"tradeHeader") != 2:
         return None
+    if b"clearingConfirmed" not in message[: found.start()]:  # a request for consent, say, books nothing
+        return None
     end = message.find(b"</partyTradeIdentifier>", found.end())
     return None if end < 0 or b"issuer" in message[found.end() : end] else found[1].decode()
