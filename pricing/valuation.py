@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -191,6 +192,7 @@ class Pricer:
         )
 
 
+@cache
 def _keep_freed_memory() -> None:
     """glibc returns freed memory to the kernel beyond twice the largest block that it has seen freed.
 

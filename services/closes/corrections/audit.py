@@ -1,9 +1,10 @@
 """Going through a partition's past closes, for what each would have paid on the market as it is now published."""
 
+import json
 import sqlite3
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -19,8 +20,10 @@ from conversion.discounting.revalue import Revaluer
 from conversion.ledger.alignment import PriceAlignment
 from conversion.ledger.postings import ZERO, Balance, PostingKind
 from conversion.swaps.margin import MarginLine
+from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import TradeResult
 from conversion.trade import Trade
+from pricing.dates.calendars import Calendars
 from pricing.market.data import MarketData
 from pricing.market.day_market import DayMarket
 from pricing.valuation import Pricer
@@ -65,19 +68,33 @@ class Audited(NamedTuple):
         return _decode_ended(self.ended) if self.ended else None
 
 
+@lru_cache(maxsize=2)
+def _rules(settings: str) -> tuple[SwapProgram | DiscountingProgram, Calendars]:
+    """Most closes have the same program, and building its calendars costs more than going through a small close."""
+    program = book_program(json.loads(settings))
+    return program, program.calendars()
+
+
 class PastClose:
     """One close's rules, on the market that it had and on today's."""
 
     def __init__(self, started: CycleStarted, then: MarketData, now: MarketData) -> None:
-        self.program, self.day = book_program(started.program), started.business_date
-        self._markets = then, now
-        self.then, self.now = (
-            Pricer(DayMarket(each, self.day, self.program.conventions, self.program.calendars()))
-            for each in (then, now)
-        )
+        self.program, self._calendars = _rules(json.dumps(started.program))
+        self.day, self._markets = started.business_date, (then, now)
         self._indexes = [self.program.legacy_index.successor]
         self._indexes += [self.program.prior_index] if isinstance(self.program, DiscountingProgram) else []
-        self._alignments = [PriceAlignment(each, *self._indexes) for each in (self.then, self.now)]
+
+    @cached_property
+    def then(self) -> Pricer:
+        return Pricer(DayMarket(self._markets[0], self.day, self.program.conventions, self._calendars))
+
+    @cached_property
+    def now(self) -> Pricer:
+        return Pricer(DayMarket(self._markets[1], self.day, self.program.conventions, self._calendars))
+
+    @cached_property
+    def _alignments(self) -> list[PriceAlignment]:
+        return [PriceAlignment(each, *self._indexes) for each in (self.then, self.now)]
 
     @cached_property
     def _revaluers(self) -> list[Revaluer]:
@@ -89,8 +106,10 @@ class PastClose:
         )
 
     def compensations(self, results: Sequence[TradeResult]) -> list[list[Difference]]:
+        if not results:
+            return []
         if isinstance(self.program, DiscountingProgram):
-            return adjustment_differences(results, *self._revaluers) if results else []
+            return adjustment_differences(results, *self._revaluers)
         return compensation_differences(results, self.then, self.now)
 
     def alignment_difference(self, event: TradeClosed) -> Decimal:
