@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 
 from msgspec.structs import replace
@@ -119,14 +119,19 @@ class Claims:
             found.append(replace(refused, record=record, is_change=status != "CLEARED"))
         return found
 
-    def own_rulings(self, claims: Sequence[Claim], *, waits: bool) -> dict[str, list[Ruling]]:
+    def own_rulings(
+        self, claims: Sequence[Claim], *, waits: bool, dismissed: Collection[str] = ()
+    ) -> dict[str, list[Ruling]]:
         """By id, those that change anything here."""
         by_subject = defaultdict[str, list[Claim]](list)
         # A trade that is in the book has taken its original's place already, and is now only moving on.
         booked = {each.subject for each in claims if each.is_holder}
         for claim in (each for each in claims if each.kind != "replaces" or each.trade_id not in booked):
             by_subject[claim.subject].append(claim)
-        found = {subject: self._own(rulings(own, waits=waits)) for subject, own in sorted(by_subject.items())}
+        found = {
+            subject: self._own(_unless_dismissed(rulings(own, waits=waits), dismissed))
+            for subject, own in sorted(by_subject.items())
+        }
         return {subject: own for subject, own in found.items() if own}
 
     def _own(self, found: list[Ruling]) -> list[Ruling]:
@@ -254,6 +259,21 @@ class Claims:
                 self._sql.execute(
                     "DELETE FROM entries WHERE key = ? AND intake = ?", (claim.trade_id, self._intake)
                 )
+
+
+def letter_of(claim: Claim) -> str | None:
+    return letter_id(TRADES.name, *claim.record) if claim.record else None
+
+
+def _unless_dismissed(found: list[Ruling], dismissed: Collection[str]) -> list[Ruling]:
+    """A record that a preview found fault with may be dismissed before any close has rejected it."""
+    return [
+        Ruling(each.claim, "supersede", f"dismissed: {each.reason}")
+        if each.action == "reject" and letter_of(each.claim) in dismissed
+        else each
+        for each in found
+        if not (each.action == "hold" and each.other and letter_of(each.other) in dismissed)
+    ]
 
 
 def _place(claim: Claim) -> str:

@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import JsonValue
 
 from conversion.transfers import Claim, Ruling
-from services.closes.book.claims import Claims
+from services.closes.book.claims import Claims, letter_of
 from services.closes.book.earlier_closes import earlier_closes, keeps_ledger
 from services.closes.book.exchange import Exchange
 from services.closes.book.trades import REJECTION_MARK, TradeBook
 from services.closes.contract import Chunk, CloseContext
-from services.runtime.dead_letters import dead_letter, letter_id
+from services.runtime.dead_letters import dead_letter
 from services.runtime.parallel import chunked
 from topics.bus import Message, Place, Record, read_batches
 from topics.catalogue import TRADES
@@ -46,10 +46,12 @@ class Transfers:
         if not keeps_ledger(context.started) or (own and own.done == own.total):
             return
         claims, letters = yield from self._gather(has_spoken=own is not None)
-        letters += map(str, dismissed_before(context.bus, context.catalogue, context.started.cutoffs))
+        dismissed = set(map(str, dismissed_before(context.bus, context.catalogue, context.started.cutoffs)))
+        letters += dismissed
         after, done = (str(own.cursor["after"]), own.done) if own else ("", 0)
-        standing = [each for each in claims if not (each.record and _is_answered(each, letters))]
-        found = [each for each in self._claims.own_rulings(standing, waits=True).items() if each[0] > after]
+        standing = [each for each in claims if each.kind != "unapplied" or letter_of(each) not in letters]
+        ruled = self._claims.own_rulings(standing, waits=True, dismissed=dismissed)
+        found = [each for each in ruled.items() if each[0] > after]
         lifted = self._claims.holds_of(letters)
         batches = list(chunked(found, _SUBJECTS_IN_A_CHUNK)) or [[]] * bool(lifted or own)
         for number, batch in enumerate(batches, done + 1):
@@ -117,10 +119,6 @@ class _Cursor(msgspec.Struct):
 
 def _as_json(value: object) -> dict[str, JsonValue]:
     return dict(json.loads(msgspec.json.encode(value)))
-
-
-def _is_answered(claim: Claim, letters: Sequence[str]) -> bool:
-    return claim.kind == "unapplied" and letter_id(TRADES.name, *(claim.record or (0, -1))) in letters
 
 
 def _checksums(ids: Iterable[str]) -> np.ndarray:

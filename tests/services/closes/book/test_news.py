@@ -9,14 +9,28 @@ from itertools import permutations
 
 import pytest
 from msgspec.structs import replace
+from stdnum.iso7064.mod_97_10 import calc_check_digits
 
 from conversion.news import Stamp
 from fpml.reading.documents import readings
 from fpml.writing.confirmations import ConfirmationWriter
+from pricing.market.data import MarketData
 from pricing.terms import Fee, Steps
 from reports.inputs.market import write_market
+from tests.fpml_events import as_novation, by_id, terminating
 from tests.support import swapover
-from tests.swap_support import MARKET, NEW_YORK, PROGRAM, day, fixed_leg, libor_leg, rows_in, schedule, trade
+from tests.swap_support import (
+    MARKET,
+    NEW_YORK,
+    PROGRAM,
+    day,
+    fixed_leg,
+    libor_leg,
+    rows_in,
+    schedule,
+    sofr_leg,
+    trade,
+)
 from topics.bus import Message
 from topics.catalogue import CONFIRMATIONS, CONVERSIONS, DEAD_LETTERS, SDR, TRADES
 from topics.events.conversions import trade_event
@@ -28,6 +42,9 @@ THERE = next(
     name for name in ("902H", "903H", "904H") if partition_for(name.encode(), 3) != partition_for(b"901H", 3)
 )
 DATES = schedule("2023-01-17", "2028-01-17")
+HOUSE_LEI, OLD_LEI, NEW_LEI, CLIENT_LEI = (
+    f"TEST00{n:012}{calc_check_digits(f'TEST00{n:012}')}" for n in range(4)
+)
 SUCCESSOR = "810200000011001"
 on_any_partitions = pytest.mark.parametrize("partitions", [1, 3])
 
@@ -45,9 +62,9 @@ def message(one, hour=9, dialect="cme"):
     return ConfirmationWriter(messages, datetime(2023, 4, 19, hour, tzinfo=UTC)).write(one).content
 
 
-def closed(desk, on, *messages):
+def closed(desk, on, *messages, market=MARKET):
     """Sends the messages, closes the day, and returns its events."""
-    desk.market(MARKET)
+    desk.market(market)
     desk.trades(*messages)
     desk.close_day(on)
     desk.run()
@@ -181,6 +198,32 @@ def test_news_of_a_previewed_trade_refuses_the_approval_and_other_news_waits(des
     assert "news of 1001" in desk.command("approve", FRIDAY, status=2).stderr
 
 
+def test_an_approval_is_refused_for_exactly_the_trades_that_its_preview_books(desk):
+    desk.market(MARKET)
+    desk.command("hold", "--trade", "2", "--reason", "disputed")
+    desk.trades(*(message(swap(trade_id=each)) for each in "123"))
+    desk.command("preview", FRIDAY, "--run", status=1)
+    off_libor = trade(fixed_leg(DATES, "0.0196"), sofr_leg(DATES, pays=False), trade_id="1", status="AMENDED")
+    desk.trades(
+        message(off_libor, 10), *(by_id(termination(FRIDAY, one=swap(trade_id=each))) for each in "23")
+    )
+    refusal = desk.command("approve", FRIDAY, status=2).stderr
+    assert sorted(re.search("news of (.*) has come", refusal)[1].split(", ")) == ["1", "3"]
+
+
+@on_any_partitions
+def test_a_clash_that_a_preview_finds_can_be_dismissed_before_the_close(make_desk, partitions):
+    desk = make_desk(partitions=partitions)
+    desk.market(MARKET)
+    desk.trades(message(swap(), 9), message(elsewhere(swap()), 10))
+    (letter,) = json.loads(desk.command("preview", FRIDAY, "--run", "--json", status=1).stdout)["remarks"][
+        "dead_letters"
+    ]
+    desk.command("dead-letters", "dismiss", letter["subject"], "--reason", "booked twice")
+    assert "GO. " in desk.command("preview", FRIDAY, "--run").stdout
+    assert outcomes(closed(desk, FRIDAY)) == [(HERE, "converted"), (THERE, "superseded")]
+
+
 def test_a_void_returns_all_that_the_trade_was_paid(desk):
     fees = (Fee(Decimal(500), FRIDAY, NEW_YORK),)
     sofr = swap(fees=fees, cleared="2023-04-19")
@@ -192,25 +235,145 @@ def test_a_void_returns_all_that_the_trade_was_paid(desk):
     assert (outcomes(events), paid(desk)) == ([(HERE, "voided")], {})
 
 
-def test_a_partial_termination_lowers_the_notional_that_the_book_has_from_its_date(desk):
-    whole = message(swap(status="TERMINATED"), 15, "fpml-5-13").decode()
-    partial = re.sub(r"(<outstandingNotionalAmount>.*?<amount>)0", r"\g<1>4000000", whole)
-    partial = re.sub(
-        r"</agreementDate><effectiveDate>[^<]*", "</agreementDate><effectiveDate>2023-04-17", partial
+def termination(on, outstanding=0, hour=15, one=None):
+    return terminating(
+        message(replace(one or swap(), status="TERMINATED"), hour, "fpml-5-13"), on, outstanding
     )
-    amended = swap("0.03", status="AMENDED")
-    (event,) = closed(desk, THURSDAY, message(amended), partial.encode())
-    lowered = Steps(amended.product.legs[0].notional.initial, ((date(2023, 4, 17), Decimal(4_000_000)),))
-    assert [leg.notional for leg in event.result.trade.product.legs] == [lowered] * 2
-    assert (event.outcome, fixed_rate(event)) == ("deferred", Decimal("0.03"))
+
+
+def notionals(event):
+    return [leg.notional for leg in event.result.trade.product.legs]
+
+
+@on_any_partitions
+@pytest.mark.parametrize("form", [bytes, by_id])
+def test_partial_terminations_apply_to_the_terms_that_late_news_leaves(make_desk, partitions, form):
+    desk, steps = (
+        make_desk(partitions=partitions),
+        ((date(2023, 4, 17), 6_000_000), (date(2023, 7, 17), 4_000_000)),
+    )
+    first, second = (form(termination(*step, hour)) for step, hour in zip(steps, (15, 16), strict=True))
+    (event,) = closed(desk, THURSDAY, message(swap()), second)
+    assert notionals(event)[0].steps == steps[1:]
+    (event,) = closed(desk, FRIDAY, first, message(swap("0.03", status="AMENDED"), 10))
+    assert notionals(event) == [Steps(swap().product.legs[0].notional.initial, steps)] * 2
+    assert (event.outcome, fixed_rate(event)) == ("converted", Decimal("0.03"))
+
+
+@on_any_partitions
+def test_an_event_that_gives_only_an_id_finds_its_trade_or_holds_it(make_desk, partitions):
+    desk, trades = make_desk(partitions=partitions), [elsewhere(swap(trade_id=each)) for each in "1234"]
+    events = [
+        by_id(termination(FRIDAY, one=trades[0])),
+        by_id(
+            message(replace(trades[1], status="TERMINATED", terminating_event="VOID"), 15, "fpml-5-13"),
+            "withdrawal",
+        ),
+        by_id(termination(FRIDAY, 10**9, one=trades[2])),
+    ]
+    closed(desk, THURSDAY, *map(message, trades[:3]), by_id(termination(FRIDAY, one=trades[3])))
+    found = closed(desk, FRIDAY, *events, message(trades[3]))
+    assert sorted((each.trade_id, each.scope or each.outcome) for each in found) == [
+        ("1", "terminated"), ("2", "voided"), ("3", "held"), ("3", "rejected"), ("4", "held"),
+    ]  # fmt: skip
+    desk.command(
+        "dead-letters",
+        "dismiss",
+        *(e.headers["message-id"] for e in desk.records(DEAD_LETTERS)),
+        "--reason",
+        "x",
+    )
+    assert outcomes(closed(desk, MONDAY)) == [(THERE, "converted")] * 2
+
+
+@pytest.mark.parametrize(("ends", "fees"), [("2023-04-19", 0), ("2023-04-21", 1), ("2023-04-25", 3)])
+def test_a_trade_is_paid_its_flows_up_to_the_day_that_its_termination_states(desk, tmp_path, ends, fees):
+    due = ((1, "2023-04-20"), (2, "2023-04-25"), (4, "2023-04-26"))
+    one = swap(
+        fees=tuple(Fee(Decimal(amount), day(on), NEW_YORK) for amount, on in due), cleared="2023-04-18"
+    )
+    curves = {name: nodes for (on, name), nodes in MARKET.curves.items() if on == FRIDAY}
+    days = [day(f"2023-04-{each}") for each in (19, 20, 21, 24, 25)]
+    market = MarketData({(on, name): nodes for on in days for name, nodes in curves.items()}, MARKET.fixings)
+    write_market(market, tmp_path / "market")
+    news = {"2023-04-19": message(one), "2023-04-21": termination(ends, one=one)}
+    for on in ("2023-04-19", "2023-04-20", "2023-04-21", "2023-04-24", "2023-04-25"):
+        closed(desk, day(on), *[news.get(on)] * (on in news), market=market)
+        if on in news:
+            (tmp_path / f"{on}.xml").write_bytes(news[on])
+        previous = ["--previous", "out"] * (on != "2023-04-19")
+        swapover(
+            "convert",
+            *tmp_path.glob("*.xml"),
+            "--market",
+            "market",
+            "--out",
+            "out",
+            "--date",
+            on,
+            *previous,
+            cwd=tmp_path,
+        )
+    assert paid(desk).get((HERE, "fee"), 0) == fees
+    assert rows_in(tmp_path, "out/IRSCASH_*") == rows_in(desk.folder, "reports/IRSCASH_*")
+
+
+def test_a_terminations_payment_is_paid_unless_it_falls_after_the_end(desk):
+    def with_payment(one, on):
+        sides = '<payerPartyReference href="clearing_service"/><receiverPartyReference href="clearing_firm"/>'
+        amount = "<paymentAmount><currency>USD</currency><amount>700</amount></paymentAmount>"
+        when = f"<paymentDate><adjustedDate>{on}</adjustedDate></paymentDate>"
+        payment = f"<payment>{sides}{amount}{when}</payment><sizeChange>"
+        return termination(FRIDAY, one=one).replace(b"<sizeChange>", payment.encode(), 1)
+
+    first, second = swap(), elsewhere(swap(trade_id="2"))
+    closed(desk, THURSDAY, message(first), message(second))
+    events = closed(desk, FRIDAY, with_payment(first, FRIDAY), with_payment(second, MONDAY))
+    assert outcomes(events) == [(HERE, "terminated"), (THERE, "held"), (THERE, "rejected")]
+    assert paid(desk)[HERE, "fee"] == 700
 
 
 def test_a_novation_ends_the_old_trade(desk):
-    new = message(elsewhere(swap(trade_id="1002")), 15, "fpml-5-13").decode()
-    old = '<oldTradeIdentifier><tradeId tradeIdScheme="any">1001</tradeId></oldTradeIdentifier>'
-    new = new.replace("<trade>", f"<novation>{old}<newTrade>").replace("</trade>", "</newTrade></novation>")
+    new = as_novation(message(elsewhere(swap(trade_id="1002")), 15, "fpml-5-13"), "1001")
     closed(desk, THURSDAY, message(swap()))
-    assert outcomes(closed(desk, FRIDAY, new.encode())) == [(HERE, "transferred"), (THERE, "converted")]
+    assert outcomes(closed(desk, FRIDAY, new)) == [(HERE, "transferred"), (THERE, "converted")]
+
+
+def test_a_port_moves_an_account_and_its_clients_lei_in_one_step_and_late_news_does_not_undo_it(desk):
+    parties = {
+        "clearing_house,,": HOUSE_LEI,
+        "firm,901,": OLD_LEI,
+        "firm,902,": NEW_LEI,
+        f"account,901,{HERE}": CLIENT_LEI,
+    }
+    (desk.folder / "parties.csv").write_text(
+        "role,firm,account,lei\n" + "".join(f"{k},{v}\n" for k, v in parties.items())
+    )
+    desk.command("publish", "parties", "parties.csv")
+    one = swap(origin="CUST")
+    closed(desk, THURSDAY, message(one))
+    assert (
+        "firm 903 has no LEI"
+        in desk.command("port", FRIDAY, "--account", HERE, "--from", "901", "--to", "903", status=2).stderr
+    )
+    for account in (HERE, "mistyped"):
+        desk.command("port", FRIDAY, "--account", account, "--from", "901", "--to", "902")
+    events = closed(desk, FRIDAY, message(replace(swap("0.03", origin="CUST"), status="AMENDED"), 10))
+    assert sorted((each.firm or "", each.scope or each.outcome) for each in events) == [
+        ("", "rejected"), ("901", "transferred"), ("902", "converted"),
+    ]  # fmt: skip
+    records = [json.loads(each.value) for each in desk.records(SDR)]
+    assert {(each["Clearing member"], each["Counterparty 2"]) for each in records} == {(NEW_LEI, CLIENT_LEI)}
+    desk.forget_state()
+    assert {each.firm for each in closed(desk, MONDAY, message(one, 11))} == {"902"}
+    assert (
+        sum(
+            Decimal(row["amount"])
+            for row in rows_in(desk.folder, "reports/IRSCASH_901_*")
+            if row["kind"] == "variation"
+        )
+        == 0
+    )
 
 
 def test_a_reversal_leaves_the_cash_of_a_trade_that_was_held(make_desk):
@@ -257,8 +420,44 @@ def test_the_open_book_is_checked_against_a_register(desk):
     ]
 
 
-def test_a_transfer_pays_the_same_on_files(make_desk, tmp_path):
-    desk, news = make_desk(partitions=1), [message(swap()), message(*TRANSFERS["amended"][0]), None]
+@on_any_partitions
+def test_a_program_can_make_the_register_a_control_of_the_preview(make_desk, partitions):
+    desk, control = make_desk(partitions=partitions), ("--set", "controls.against_register=true")
+    ours = [swap(trade_id="1"), swap(trade_id="2"), elsewhere(swap(trade_id="3"))]
+
+    def verdict(status, *theirs):
+        for each in theirs:
+            (desk.folder / f"{each.trade_id}.xml").write_bytes(message(each))
+        if theirs:
+            desk.command(
+                "publish", "register", *(f"{each.trade_id}.xml" for each in theirs), "--date", FRIDAY
+            )
+        shown = json.loads(desk.command("preview", FRIDAY, "--run", "--json", *control, status=status).stdout)
+        return "{status}: {detail}".format(**shown["controls"][-1])
+
+    desk.market(MARKET)
+    desk.trades(*map(message, ours))
+    assert (
+        "can be judged only in a preview" in desk.command("close", FRIDAY, "--run", *control, status=2).stdout
+    )
+    assert verdict(1).startswith("failed: no register of 2023-04-21")
+    assert verdict(1, ours[0], swap("0.03", trade_id="2"), elsewhere(swap(trade_id="4"))) == (
+        "failed: 1 in our book, and not in the register, such as 3; 1 in the register, and not in our book, such as 4; "
+        "1 on other terms in the register, such as 2"
+    )
+    assert "against-register failed" in desk.command("approve", FRIDAY, status=2).stderr
+    assert verdict(0, *ours) == "passed: 3 the same in both"
+    assert "3 converted" in desk.command("approve", FRIDAY, "--run").stdout
+    desk.forget_state()
+    closed(desk, MONDAY)
+
+
+@pytest.mark.parametrize("moved", [elsewhere(swap()), swap(firm="902")])
+def test_a_transfer_or_a_change_of_firm_pays_the_same_on_files(make_desk, tmp_path, moved):
+    desk, news = (
+        make_desk(partitions=1),
+        [message(swap()), message(replace(moved, status="AMENDED"), 15), None],
+    )
     write_market(MARKET, tmp_path / "market")
     desk.command("hold", "--trade", "1001", "--reason", "disputed")
     (tmp_path / "holds.csv").write_text("trade,reason\n1001,disputed\n")
