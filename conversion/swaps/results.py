@@ -21,6 +21,7 @@ Role = Literal["short", "successor", "longer_leg", "shorter_leg", "compensation"
 SPLIT_ROLES: tuple[Role, Role] = ("longer_leg", "shorter_leg")
 FlowsByTrade = dict[str, tuple[Flows, int]]  # each priced trade's batch, and its number there
 
+BOOKED: tuple[Outcome, ...] = ("converted", "split")
 UPFRONT_FEE = "UPFRONT_FEE"
 _ROLE_DIGITS: dict[Role, int] = {
     "short": 1,
@@ -126,7 +127,7 @@ class TradeResult(Terms, frozen=True):
 
     @property
     def is_booked(self) -> bool:
-        return self.outcome in ("converted", "split")
+        return self.outcome in BOOKED
 
     def bookings(self) -> Iterator[tuple["TradeResult", Conversion]]:
         """Each termination that the close really makes, in order, with its conversion."""

@@ -114,19 +114,6 @@ def read_trade_closed(value: bytes, label: str) -> TradeClosed:
     return read_struct(_decode, value, label, TRADE_CLOSED_FORMAT)
 
 
-class _OfFirm(msgspec.Struct, gc=False):
-    firm: str | None
-    format: int
-
-
-_decode_firm = msgspec.json.Decoder(_OfFirm).decode
-
-
-def firm_of(record: Record) -> str:
-    """For a small part of the cost of decoding the event. Empty if a rejected message names none."""
-    return read_struct(_decode_firm, record.value, record.address, TRADE_CLOSED_FORMAT).firm or ""
-
-
 def totals_of(events: Iterable[TradeClosed]) -> Totals:
     """Control totals. In `cash`, original_npv = replacement_npv + compensation, over the swaps converted."""
     outcomes: Counter[str] = Counter()

@@ -151,10 +151,12 @@ class Evidence:
         totals: Tally,
         carry: Callable[[Event, str], None] | None = None,
         count_together: Callable[[list[Event], int], None] = lambda events, cycle: None,
+        decode_carried: Callable[[Record], Event] | None = None,
     ) -> None:
         """`count` each event with its cycle's number, and set their sums against the control totals.
 
         `carry` counts what an event of a cycle `before` left. `count_together` gets either's events in batches.
+        `decode_carried` may leave out what those two do not use.
         An event that cannot be read is an outcome that nothing expects.
         """
         inquiry = self.inquiry
@@ -162,9 +164,9 @@ class Evidence:
         def count_batch(batch: list[Record]) -> Sums:
             sums: Sums = []
             for (number, partition), records in groupby(batch, _cycle_and_partition):
-                events = list(_readable(decode, records, outcomes))
-                inquiry.expiry.cycle = int(number)
                 is_proved = self.proves(int(number))
+                events = list(_readable(decode if is_proved else decode_carried or decode, records, outcomes))
+                inquiry.expiry.cycle = int(number)
                 for event in events:
                     (carry if carry and not is_proved else count)(event, number)
                 count_together(events, int(number))

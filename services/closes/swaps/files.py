@@ -30,7 +30,8 @@ from services.runtime.scratch import scratch_database
 from services.runtime.worker import Pace, Steps
 from topics import headers
 from topics.bus import Record
-from topics.events.conversions import TradeClosed, firm_of, trade_event
+from topics.events.conversions import TradeClosed, trade_event
+from topics.events.projections import firm_of
 
 REPORTS = reports_of("swaps")
 
@@ -42,9 +43,8 @@ class TradeFiles:
         """Its rows in firms' reports. Returns the event if it is an outcome."""
         is_for_house = output.is_wanted("")
         if not (is_for_house or output.is_wanted(safe_name(firm_of(record)))):
-            output.count_confirmations(
-                "", 0
-            )  # so that a cycle with none for these firms is known to have none
+            # A cycle with no confirmation for these firms must be known to have none.
+            output.count_confirmations("", 0)
             return None
         event = trade_event(record)
         positions, firm = list(event.positions()), event.firm or ""

@@ -1,5 +1,7 @@
 """Swaps as a kind of close, and the book of trades that other kinds share with it."""
 
+from reports.inputs.parties import Reference
+from reports.sdr.record import SdrRecord
 from services.closes.book.booking import TradeReader
 from services.closes.book.overtaken import refuse_if_overtaken
 from services.closes.book.upgrades import read_again
@@ -11,8 +13,15 @@ from services.closes.swaps.market_view import charts_under
 from services.closes.swaps.proof import TradeProof
 from services.closes.swaps.view import TradeEvents, swap_messages, value_is_kept
 from topics import headers
+from topics.bus import Record
 from topics.catalogue import TRADES
 from topics.events.conversions import trade_event
+from topics.events.projections import may_have_sdr_records
+
+
+def _sdr_records(record: Record, reference: Reference) -> list[SdrRecord]:
+    return sdr_records_of(trade_event(record), reference) if may_have_sdr_records(record) else []
+
 
 TRADE_BOOK = Book(
     "trades",
@@ -38,7 +47,7 @@ SWAPS = Kind(
         value_is_kept,
         charts=charts_under(swap_program),
     ),
-    sdr={headers.TRADE_CLOSED: lambda record, reference: sdr_records_of(trade_event(record), reference)},
+    sdr={headers.TRADE_CLOSED: _sdr_records},
     check_preview=refuse_if_overtaken,
     reuses_previews=True,
 )

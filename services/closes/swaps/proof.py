@@ -26,6 +26,7 @@ from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRADES
 from topics.events.conversions import TradeClosed, is_about_an_account, totals_of, trade_event
 from topics.events.cycles import CycleStarted
+from topics.events.projections import without_indicative
 
 _MARK_BYTES = 2048
 _IN_A_REVERSAL = {ERROR: TERMINATE, REVIVE: NEW}
@@ -72,7 +73,14 @@ class TradeProof:
 
     def count_events(self) -> None:
         self._evidence.count_events(
-            trade_event, self._count, totals_of, self._trades, self._cash, self._carry, self._ledger.count
+            trade_event,
+            self._count,
+            totals_of,
+            self._trades,
+            self._cash,
+            self._carry,
+            self._ledger.count,
+            without_indicative,
         )
 
     def _count(self, event: TradeClosed, cycle: str) -> None:
