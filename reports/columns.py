@@ -59,7 +59,8 @@ _Entry = Column[Row] | ColumnGroup[Row] | Series[Row]
 _PLAIN_AMOUNT = (
     "text if type(cell) is Decimal and 'E' not in (text := str(cell)) and (cell or '-' not in text)"
 )
-_USUAL = {CASH: _PLAIN_AMOUNT, NUMBER: _PLAIN_AMOUNT, DATE: "us_date(cell) if type(cell) is date"}
+_PLAIN_DATE = "us_date(cell) if type(cell) is date else escaped(cell) if type(cell) is str"
+_USUAL = {CASH: _PLAIN_AMOUNT, NUMBER: _PLAIN_AMOUNT, DATE: _PLAIN_DATE}
 _PLAIN_TEXT = "(cell if cell.isalnum() else escaped(cell)) if type(cell) is str"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from conversion.ledger.postings import BILLED, CASH_KINDS, ZERO, Posting
@@ -28,6 +28,7 @@ class PostingRow(NamedTuple):
         return self.posting.kind == BILLED
 
 
+@lru_cache(maxsize=1024)
 def _iso(day: date | None) -> str | None:
     return day.isoformat() if day else None
 

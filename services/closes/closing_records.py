@@ -1,6 +1,5 @@
 """What a complete cycle sent to each firm, summed up as its closing record."""
 
-import csv
 import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Generator, Sequence
@@ -19,6 +18,7 @@ from reports.files_out import safe_name
 from services.closes.contract import Exported
 from services.closes.export import same_day, write_reports
 from services.closes.kinds import kind_named, messages_due, reader_of
+from services.closes.output.cash import read_postings
 from services.runtime.cycle_records import CycleRecords
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.spans import Span
@@ -107,17 +107,17 @@ class ClosingRecords:
         for path in sorted(folder.iterdir()):
             if not ((found := POSTINGS.pattern.fullmatch(path.name)) and self.is_wanted(found["firm"])):
                 continue
-            with path.open(encoding="utf-8", newline="") as file:
-                sums: dict[_CashKey, Decimal] | None = None
-                for number, row in enumerate(csv.DictReader(file)):
-                    if sums is None:
-                        self.firms.add(firm := as_it_was(row["firm"]))
-                        sums = self._of(firm).cash
-                    if row["amount"]:
-                        key = as_it_was(row["account"]), row["origin"], row["currency"], row["value_date"]
-                        sums[key] = sums.get(key, ZERO) + Decimal(row["amount"])
-                    if number % 20_000 == 0:
-                        yield Pace.BUSY
+            sums: dict[_CashKey, Decimal] | None = None
+            rows = read_postings(path, "firm", "account", "origin", "currency", "value_date", "amount")
+            for number, (firm, account, origin, currency, value_date, amount) in enumerate(rows):
+                if sums is None:
+                    self.firms.add(as_it_was(firm))
+                    sums = self._of(as_it_was(firm)).cash
+                if amount:
+                    key = as_it_was(account), origin, currency, value_date
+                    sums[key] = sums.get(key, ZERO) + Decimal(amount)
+                if number % 20_000 == 0:
+                    yield Pace.BUSY
 
     def read_messages(self) -> Steps:
         """Raises BusError unless it finds as many as are due, since a record would then mislead."""

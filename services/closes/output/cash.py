@@ -2,15 +2,18 @@
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
+from operator import itemgetter
 from pathlib import Path
 
 from conversion.ledger.postings import ZERO, Posting
 from reports.catalogue import BILL, POSTINGS, SETTLEMENT, Line
 from reports.csv_out import as_it_was
 from reports.firms.cash import BillRow, CashAccount, PostingRow, SettlementRow
+
+_SUMMED = ("business_date", "firm", "origin", "currency", "value_date", "kind", "amount", "billed")
 
 
 def posting_lines(
@@ -20,6 +23,13 @@ def posting_lines(
     return [POSTINGS.line(key, rows, holder.firm, day)] if rows else []
 
 
+def read_postings(path: Path, *headings: str) -> Iterator[tuple[str, ...]]:
+    """Two or more columns of a file of postings that this release wrote."""
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = csv.reader(file)
+        yield from map(itemgetter(*map(next(rows).index, headings)), rows)
+
+
 def write_sums(folder: Path, names: Iterable[str], *, with_bill: bool) -> None:
     """From the files of postings among these: each day's settlement, and the conversion fees of all the days."""
     cash: dict[str, dict[tuple[str, str, str, str], dict[str, Decimal]]] = defaultdict(
@@ -27,22 +37,22 @@ def write_sums(folder: Path, names: Iterable[str], *, with_bill: bool) -> None:
     )
     bills: dict[tuple[str, str, str], BillRow] = {}
     for name in sorted(filter(POSTINGS.pattern.fullmatch, names)):
-        with (folder / name).open(encoding="utf-8", newline="") as file:
-            for row in csv.DictReader(file):
-                holder, day = (as_it_was(row["firm"]), row["origin"], row["currency"]), row["business_date"]
-                if row["amount"]:
-                    amounts = cash[day][*holder, row["value_date"]]
-                    amounts[row["kind"]] = amounts.get(row["kind"], ZERO) + Decimal(row["amount"])
-                else:
-                    bill = bills.get(holder, BillRow(*holder, day, day, 0, ZERO))
-                    bills[holder] = bill._replace(
-                        last=day,
-                        successors=bill.successors + (1 if Decimal(row["billed"]) < 0 else -1),
-                        fees=bill.fees - Decimal(row["billed"]),
-                    )
+        rows = read_postings(folder / name, *_SUMMED)
+        for day, firm, origin, currency, value_date, kind, amount, billed in rows:
+            if amount:
+                amounts = cash[day][as_it_was(firm), origin, currency, value_date]
+                amounts[kind] = amounts.get(kind, ZERO) + Decimal(amount)
+            elif with_bill:
+                holder = as_it_was(firm), origin, currency
+                bill = bills.get(holder, BillRow(*holder, day, day, 0, ZERO))
+                bills[holder] = bill._replace(
+                    last=day,
+                    successors=bill.successors + (1 if Decimal(billed) < 0 else -1),
+                    fees=bill.fees - Decimal(billed),
+                )
     for day, sums in cash.items():
         SETTLEMENT.write(
             folder, [SettlementRow(*key, sums[key]) for key in sorted(sums)], day=date.fromisoformat(day)
         )
-    if with_bill and bills:
+    if bills:
         BILL.write(folder, sorted(bills.values()))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from conversion.ledger.postings import ZERO, Balance, total
 from conversion.outcomes import SCOPE_PREFIX
@@ -34,13 +35,23 @@ from topics.reading.orders import BALANCE_ORDERS
 _CONFIRMED = ("compensation", "correction", "auction")
 
 
+class _Close(NamedTuple):
+    """What holds for every trade of one currency in a close."""
+
+    cycle: int
+    last: Cycle | None  # the close before, if it kept a ledger
+    following: Cycle | None  # the close after, if it is proved and must start from this one's ledger
+    is_first: bool
+    is_restated: bool
+
+
 class CashProof:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, tally = evidence, evidence.tallies.of
         self._days = {cycle.number: (cycle, cycle.started) for cycle in evidence.days if cycle.started}
         self._markets = Markets(evidence.inquiry.finder.bus, evidence.catalogue)
         self._pricer, self._around = lru_cache(4)(self._pricer_of), cache(self._closes_around)
-        self._openings = cache(self._published_openings)
+        self._openings, self._close = cache(self._published_openings), cache(self._close_of)
         self._margins = tally("margin against each trade's value", EXACTLY_ONCE)
         self._flows = tally("coupons and fees against each trade's flows to date", EXACTLY_ONCE)
         self._alignment = tally("price alignment against the margin held each day", EXACTLY_ONCE)
@@ -54,20 +65,36 @@ class CashProof:
 
     def count(self, events: Sequence[TradeClosed], cycle: int) -> None:
         """The events may also be those of a close before the ones that are proved."""
-        lines = [(event, line) for event in events for line in event.ledger_lines() if line.balance]
-        for event, line in lines:
-            self._count_left(event, line, cycle)
+        lines = [
+            (event, line, line.balance, self._close(cycle, currency_of(line.trade)))
+            for event in events
+            for line in event.ledger_lines()
+            if line.balance
+        ]
+        for _, line, balance, close in lines:
+            if close.following:
+                self._count_left(line.trade.trade_id, balance, close.following)
         if not (lines and self._evidence.proves(cycle)):
             return
         pricer = self._pricer(cycle)
-        flows = payments(
-            [(line.trade.product, line.balance.start) for _, line in lines if line.balance], pricer
+        flows = payments([(line.trade.product, balance.start) for _, line, balance, _ in lines], pricer)
+        for (event, line, balance, close), own in zip(lines, flows, strict=True):
+            self._count_margin(event, line, balance, close)
+            self._count_flows(event, line, balance, own, close)
+            self._count_alignment(line, balance, pricer, close.last)
+
+    def _close_of(self, cycle: int, currency: str) -> _Close:
+        last, following = self._around(cycle, currency)
+        this, started = self._days[cycle]
+        earlier = earlier_closes(started)
+        is_continued = following and self._evidence.proves(following.number) and _kept_ledger(this)
+        return _Close(
+            cycle,
+            last,
+            following if is_continued else None,
+            is_first=keeps_ledger(started) and earlier.days.last is None,
+            is_restated=bool(earlier.restated),
         )
-        for (event, line), own in zip(lines, flows, strict=True):
-            if balance := line.balance:
-                self._count_margin(event, line, balance, cycle)
-                self._count_flows(event, line, balance, own, cycle)
-                self._count_alignment(line, balance, pricer, cycle)
 
     def _closes_around(self, cycle: int, currency: str) -> tuple[Cycle | None, Cycle | None]:
         """The closes of the currency before and after a cycle. One that kept no ledger is left out."""
@@ -91,20 +118,8 @@ class CashProof:
         orders = BALANCE_ORDERS.before(bus, self._evidence.catalogue, cutoffs)
         return {each.trade_id: each.margin for event, _ in orders for each in event.balances}
 
-    def _count_left(self, event: TradeClosed, line: MarginLine, cycle: int) -> None:
+    def _count_left(self, trade_id: str, balance: Balance, following: Cycle) -> None:
         """What the next close must start from."""
-        balance, trade_id, following = (
-            line.balance,
-            line.trade.trade_id,
-            self._around(cycle, currency_of(line.trade))[1],
-        )
-        if not (
-            balance
-            and following
-            and self._evidence.proves(following.number)
-            and _kept_ledger(self._days[cycle][0])
-        ):
-            return
         if held := balance.margin - balance.opening:
             (self._margins.vouch if balance.end else self._margins.expect)(
                 _margin(following.number, trade_id, held)
@@ -117,8 +132,8 @@ class CashProof:
             if (item.kind, item.status) == ("price_alignment", "owed"):
                 self._alignment.vouch(_aligned(trade_id, item.day, item.amount))
 
-    def _count_margin(self, event: TradeClosed, line: MarginLine, balance: Balance, cycle: int) -> None:
-        trade_id, before = line.trade.trade_id, line.previous_adjusted_npv
+    def _count_margin(self, event: TradeClosed, line: MarginLine, balance: Balance, close: _Close) -> None:
+        cycle, trade_id, before = close.cycle, line.trade.trade_id, line.previous_adjusted_npv
         value = line.mark.adjusted_npv if line.mark else before
         if not before + total(line.cash(), "variation") == balance.margin == value:
             self._margins.expect(
@@ -128,21 +143,21 @@ class CashProof:
             self._margins.expect(
                 f"{event.business_date}: an opening balance of {balance.opening} for trade {trade_id}"
             )
-        started, held = self._days[cycle][1], before - balance.opening
-        is_first = keeps_ledger(started) and earlier_closes(started).days.last is None
-        if held and (is_first or self._around(cycle, currency_of(line.trade))[0]):
+        if (held := before - balance.opening) and (close.is_first or close.last):
             (self._margins.vouch if event.has_left else self._margins.find)(_margin(cycle, trade_id, held))
 
     def _count_flows(
-        self, event: TradeClosed, line: MarginLine, balance: Balance, flows: list[Payment] | None, cycle: int
+        self,
+        event: TradeClosed,
+        line: MarginLine,
+        balance: Balance,
+        flows: list[Payment] | None,
+        close: _Close,
     ) -> None:
-        trade_id, postings, paid = (
-            line.trade.trade_id,
-            line.cash(),
-            balance.coupons + balance.fees + balance.aligned,
-        )
+        cycle, trade_id, postings = close.cycle, line.trade.trade_id, line.cash()
+        paid = balance.coupons + balance.fees + balance.aligned
         before = paid - total(postings, "coupon", "fee", "price_alignment")
-        if before and self._around(cycle, currency_of(line.trade))[0]:
+        if before and close.last:
             (self._flows.vouch if event.has_left else self._flows.find)(_paid(cycle, trade_id, before))
         if line.compensation:
             self._booked.expect(_posting(cycle, trade_id, "compensation", line.compensation))
@@ -162,19 +177,17 @@ class CashProof:
         if balance.start < line.trade.cleared_date and not (goes_on or balance.end):
             self._flows.expect(f"{event.business_date}: no flow of trade {trade_id} from before it cleared")
         owed = _flows_to_date(line.trade, balance, flows)
-        is_restated = earlier_closes(self._days[cycle][1]).restated  # then coupons wait for their correction
         for kind, found in (("coupon", balance.coupons), ("fee", balance.fees)):
-            if owed[kind] != found and not (is_restated and kind == "coupon"):
+            # Once a fixing is restated, coupons wait for their correction.
+            if owed[kind] != found and not (close.is_restated and kind == "coupon"):
                 self._flows.expect(
                     f"{event.business_date}: {kind}s of {owed[kind]} on trade {trade_id}, not {found}"
                 )
 
-    def _count_alignment(self, line: MarginLine, balance: Balance, pricer: Pricer, cycle: int) -> None:
-        market, trade_id, last = (
-            pricer.market,
-            line.trade.trade_id,
-            self._around(cycle, currency_of(line.trade))[0],
-        )
+    def _count_alignment(
+        self, line: MarginLine, balance: Balance, pricer: Pricer, last: Cycle | None
+    ) -> None:
+        market, trade_id = pricer.market, line.trade.trade_id
         banking, conventions = (market.conventions.banking_centre,), market.conventions
         following, preceding = (market.calendars.table(banking, offset=each) for each in (1, -1))
         is_known = last is not None and not balance.opening  # if not, the days that are due are not
