@@ -13,6 +13,7 @@ from pathlib import Path
 from services.runtime.logs import configure_logs
 from tests.chaos.campaign import Campaign
 from tests.chaos.cluster import running_cluster
+from tests.chaos.faults import OF_SERVICES
 from tests.chaos.fleet import OWN_MOUNTS, has_disks
 from tests.chaos.scripts import SCRIPTS
 
@@ -26,6 +27,8 @@ def parse_arguments():
     parser.add_argument("--total", type=int, help="run nights until this many faults have struck")
     parser.add_argument("--swaps", type=int, default=40, help="the size of a book, of any sort")
     parser.add_argument("--faults", type=int, help="the most in a night")
+    services = sorted({each.service for each in OF_SERVICES})
+    parser.add_argument("--services", nargs="+", choices=services, help="strike only these, and no broker")
     parser.add_argument("--lanes", type=int, default=3, help="how many nights run at once")
     parser.add_argument("--limit-s", type=float, default=900, help="for each night")
     parser.add_argument("--no-transactions", action="store_true", help="show that the check can fail")
@@ -57,6 +60,7 @@ def main():
                 total=asked.total or math.inf,
                 lanes=asked.lanes,
                 most=asked.faults,
+                services=asked.services,
                 has_transactions=not asked.no_transactions,
             )
     print(*campaign.tally.lines(), f"It took {time.monotonic() - began:,.0f} s.", sep="\n")

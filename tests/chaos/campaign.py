@@ -62,17 +62,18 @@ class Campaign:
         self._expected[script] = outcome.output
         night.forget()
 
-    def run_seed(self, seed, most=None, has_transactions=True):
+    def run_seed(self, seed, most=None, has_transactions=True, services=None):
         """A seed fixes the script and the order of the faults, but not the timing of the processes."""
         script, began = script_of(seed), time.monotonic()
         # Each script meets each outage in fifteen seeds. Without worker ids, every restart is a rebalance too.
         outage = OUTAGES[(seed - 1) % len(OUTAGES)]
+        kinds = OF_SERVICES if has_transactions else MID_CHUNK
         plan = Plan(
             seed,
             workers=2,
             reporters=2 if "sdr" in script.outputs else 1,
-            kinds=tuple(OF_SERVICES if has_transactions else MID_CHUNK),
-            once=(outage, BROKER_CUT_OFF) if has_transactions else (),
+            kinds=tuple(each for each in kinds if not services or each.service in services),
+            once=(outage, BROKER_CUT_OFF) if has_transactions and not services else (),
             most=most,
             has_transactions=has_transactions,
             has_worker_ids=seed % 4 != 0,

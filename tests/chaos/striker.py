@@ -17,12 +17,9 @@ from tests.chaos.faults import KEPT_DAMAGED, Strike
 
 _FRESH_S = 0.1
 _DAMAGED_PART = 0.1  # of the transactions of a preview that is spared
-_MOST_BETWEEN = {
-    "conversion": 3,
-    "sdr": 2,
-    "reports": 3,
-    "delivery": 24,
-}  # transactions from one fault to the next
+_FILES_PART = 0.2  # Files are written before closing records are sent, and would otherwise draw their faults.
+# These are transactions from one fault to the next.
+_MOST_BETWEEN = {"conversion": 3, "sdr": 2, "reports": 2, "delivery": 24}
 
 
 class Struck(NamedTuple):
@@ -67,7 +64,9 @@ class Striker:
     def _aim(self, victim, peers, topic):
         if self._is_enough() or len(self._threads) == self._most:
             return
-        if topic == "previews" and self._spares_previews:
+        if topic == "files" and self._chance.random() > _FILES_PART:
+            return
+        if topic == "previews" and self._spares_previews and KEPT_DAMAGED in self._kinds:
             if self._chance.random() < _DAMAGED_PART:
                 self._launch(KEPT_DAMAGED, victim, peers, topic)
             return
