@@ -11,10 +11,22 @@ from benchmarks.quantlib_baseline import QuantLibBaseline
 from benchmarks.rebuild import prepare_process
 from swapover.synthetic.book import SyntheticBook
 
-FIGURES = ("pricing", "intake", "files", "history", "ordinary", "netting", "delivery", "kafka", "firms")
+FIGURES = (
+    "pricing",
+    "intake",
+    "files",
+    "history",
+    "ordinary",
+    "netting",
+    "recipients",
+    "closes",
+    *on_kafka.NIGHTS,
+    "firms",
+)
 _FILES_BYTES_PER_SWAP = 120_000
 _KAFKA_BYTES_PER_SWAP = 40_000
-_MOST_ON_FILES = 30_000
+# Figures that are for one swap need no larger book than these.
+_MOST_ON_FILES, _MOST_ON_A_TAPE, _MOST_PRICED = 10_000, 20_000, 20_000
 _SAMPLE = 3000
 
 
@@ -36,7 +48,7 @@ def main() -> None:
     book = SyntheticBook(swapover.load_program(), seed=1)
     quantlib = QuantLibBaseline(map(book.trade, range(_SAMPLE)), book.market, book.program.dates.primary)
     if "pricing" in options.only:
-        in_process.pricing(book, options.swaps, quantlib)
+        in_process.pricing(book, min(options.swaps, _MOST_PRICED), quantlib)
     if "intake" in options.only:
         in_process.intake(book, _SAMPLE)
     with tempfile.TemporaryDirectory(prefix="swapover-bench-", dir=options.scratch) as scratch:
@@ -45,18 +57,19 @@ def main() -> None:
         if "history" in options.only:
             history.after_many_closes(Path(scratch) / "history")
         if "ordinary" in options.only:
-            ordinary_day.against_release(Path(scratch) / "ordinary", file_count)
+            ordinary_day.against_release(Path(scratch) / "ordinary", min(options.swaps, _MOST_ON_A_TAPE))
         if "netting" in options.only:
             netting.many_alike(Path(scratch) / "netting", options.swaps)
-        if "delivery" in options.only:
+        if "recipients" in options.only:
             delivery.many_recipients(Path(scratch) / "recipients")
+        if "closes" in options.only:
             delivery.after_many_closes(Path(scratch) / "closes")
-        if "kafka" in options.only:
-            on_kafka.nights(book, options.swaps, quantlib, Path(scratch) / "nights", plain_too=True)
+        if nights := [each for each in on_kafka.NIGHTS if each in options.only]:
+            on_kafka.nights(book, options.swaps, quantlib, Path(scratch) / "nights", nights)
         if "firms" in options.only:
             firms.many_firms(Path(scratch) / "firms")
         if options.large:
-            on_kafka.nights(book, options.large, quantlib, Path(scratch) / "large", plain_too=False)
+            on_kafka.nights(book, options.large, quantlib, Path(scratch) / "large", [on_kafka.APPROVAL])
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def _night(folder: Path, firms: int) -> Cost:
             night.stop_workers()
         costs += [
             shown("SDR records", night.command("run", "sdr", "--until-idle")),
-            shown("Reports and closing records", night.command("run", "reports", "--until-idle")),
+            shown("Reports and closing records", night.reports()),
             shown("reconcile --date", night.command("reconcile", "--date", book.program.dates.primary)),
         ]
     shutil.rmtree(folder)

@@ -159,7 +159,10 @@ class Night:
     def stop_workers(self) -> None:
         self._stack.close()
 
-    def reports(self, copies: int) -> Cost:
+    def reports(self, quantlib: QuantLibBaseline | None = None) -> Cost:
+        return self.command("run", "reports", "--until-idle", quantlib=quantlib)
+
+    def reports_again(self, copies: int) -> Cost:
         """Written and sent once more, by so many processes. The files must be as they were."""
         admin = AdminClient({"bootstrap.servers": self.settings.bus.removeprefix("kafka://"), "log_level": 0})
         names = self.catalogue.among(NIGHTS, admin.list_topics(timeout=60).topics)
@@ -170,10 +173,8 @@ class Night:
             each.result()
         first, again = self._folder / f"{self.catalogue.namespace}-reports", self._folder / "again"
         cost = self.command("run", "reports", "--until-idle", "--out", again, copies=copies)
-        if (
-            len({frozenset((e.name, sha256_of(e)) for e in folder.iterdir()) for folder in (first, again)})
-            > 1
-        ):
+        before, after = ({e.name: sha256_of(e) for e in folder.iterdir()} for folder in (first, again))
+        if before != after:
             raise RuntimeError(f"{copies} processes wrote other reports than one")
         shutil.rmtree(again)
         return cost

@@ -16,7 +16,7 @@ from benchmarks.rebuild import History, prepare_process
 from tests.bus_support import Desk
 from tests.support import ROOT
 
-_RELEASE, _SWAPS, _DAYS = "70a015e", 30_000, 2
+_RELEASE, _SWAPS, _DAYS = "70a015e", 20_000, 2
 _STAGES = ("conversion", "sdr", "reports", "reconcile")
 
 
