@@ -29,7 +29,7 @@ def campaign():
 
 
 def test_without_transactions_the_check_finds_doubled_messages(campaign):
-    differences, _ = campaign.run_seed(SEED, most=3, has_transactions=False)
+    differences, _ = campaign.run_seed(SEED, most=3, has_transactions=False, services=("conversion", "sdr"))
     campaign.tally.failed.clear()  # or the campaign would strike no more
     assert differences.doubled > 0
 

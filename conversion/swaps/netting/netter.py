@@ -153,11 +153,9 @@ class Netter:
         batch, number = self._flows[result.trade.trade_id]
         plan, today = batch.plans[number], self._converter.pricer.market.today
         unpaid = (fee for fee, day in zip(plan.swap.fees, plan.fee_days, strict=True) if day > today)
-        line, day = (
-            Line.of(replace(plan.swap, fees=tuple(unpaid))),
-            result.conversion and result.conversion.day,
-        )
-        return _Member(result.trade, line, day, result.mark.npv, _fees([result]))
+        line = Line.of(replace(plan.swap, fees=tuple(unpaid)))
+        converts_on = result.conversion.day if result.conversion else None
+        return _Member(result.trade, line, converts_on, result.mark.npv, _fees([result]))
 
     def _drafts(self, method: Method, alike: list[_Member | None]) -> Iterator[_DraftCompression]:
         by_day: dict[date | None, list[_Member]] = defaultdict(list)
