@@ -31,7 +31,7 @@ from services.runtime.worker import Pace, Steps
 from topics import headers
 from topics.bus import Record
 from topics.events.conversions import TradeClosed, trade_event
-from topics.events.projections import firm_of
+from topics.reading.projections import firm_of
 
 REPORTS = reports_of("swaps")
 

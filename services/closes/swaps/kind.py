@@ -16,7 +16,7 @@ from topics import headers
 from topics.bus import Record
 from topics.catalogue import TRADES
 from topics.events.conversions import trade_event
-from topics.events.projections import may_have_sdr_records
+from topics.reading.projections import may_have_sdr_records
 
 
 def _sdr_records(record: Record, reference: Reference) -> list[SdrRecord]:

@@ -26,7 +26,7 @@ from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRADES
 from topics.events.conversions import TradeClosed, is_about_an_account, totals_of, trade_event
 from topics.events.cycles import CycleStarted
-from topics.events.projections import without_indicative
+from topics.reading.projections import without_indicative
 
 _MARK_BYTES = 2048
 _IN_A_REVERSAL = {ERROR: TERMINATE, REVIVE: NEW}
