@@ -53,6 +53,17 @@ def good_records():
             topics.BALANCES,
             {"balances": [{"trade_id": "x", "account": "x", "day": "2023-04-19", "margin": "1"}]},
         ),
+        (topics.PORTS, {"day": str(EVE), "account": "x", "from_firm": "a", "to_firm": "b", "by": "me"}),
+        (
+            topics.REGISTER,
+            {
+                "type": "register",
+                "business_date": str(PRIMARY),
+                "currency": "USD",
+                "is_first": True,
+                "trades": [],
+            },
+        ),
         (topics.REHEDGING, {"format": 1, "type": "elections", "elections": [{"account": "x"}]}),
         (topics.DISMISSALS, {"topic": "holds", "partition": 0, "offset": 9, "by": "me", "reason": "none"}),
         (topics.REFERENCE, {"format": 1, "type": "reference", "parties": [], "upis": []}),

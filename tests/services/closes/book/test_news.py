@@ -73,6 +73,18 @@ def closed(desk, on, *messages, market=MARKET):
     return [each for each in map(trade_event, records) if each.business_date == on]
 
 
+def on_every_day(market):
+    """With Friday's curves from 19 to 26 April."""
+    days = [day(f"2023-04-{each}") for each in (19, 20, 21, 24, 25, 26)]
+    curves = {
+        (on, name): {at + (on - FRIDAY): factor for at, factor in nodes.items()}
+        for (dated, name), nodes in market.curves.items()
+        if dated == FRIDAY
+        for on in days
+    }
+    return MarketData(curves, market.fixings)
+
+
 def outcomes(events):
     return sorted((each.account or "", each.scope or each.outcome) for each in events)
 
@@ -235,6 +247,27 @@ def test_a_void_returns_all_that_the_trade_was_paid(desk):
     assert (outcomes(events), paid(desk)) == ([(HERE, "voided")], {})
 
 
+def test_a_correction_reaches_a_position_that_left_although_its_id_came_back_and_was_voided(make_desk):
+    one = swap()
+    rates = MARKET.fixings["USD-SOFR", "1D"]
+    wrong = MarketData(MARKET.curves, {**MARKET.fixings, ("USD-SOFR", "1D"): {**rates, THURSDAY: 0.058}})
+    back = replace(one, status="AMENDED")
+    void = replace(one, status="TERMINATED", terminating_event="VOID")
+    news = {THURSDAY: one, FRIDAY: elsewhere(one, status="AMENDED"), MONDAY: back, day("2023-04-25"): void}
+    right, corrected = make_desk(partitions=1), make_desk(partitions=1)
+    for desk, market in (right, MARKET), (corrected, wrong):
+        desk.command("hold", "--trade", one.trade_id, "--reason", "disputed")
+        for hour, (on, each) in enumerate(news.items(), 9):
+            closed(desk, on, message(each, hour), market=on_every_day(market))
+    assert paid(corrected) != paid(right)
+    corrected.market(on_every_day(MARKET))
+    corrected.command("correct", THURSDAY, "--run")
+    corrected.command("approve", THURSDAY, "--run")
+    for desk in right, corrected:
+        closed(desk, day("2023-04-26"), market=on_every_day(MARKET))
+    assert paid(corrected) == paid(right)
+
+
 def termination(on, outstanding=0, hour=15, one=None):
     return terminating(
         message(replace(one or swap(), status="TERMINATED"), hour, "fpml-5-13"), on, outstanding
@@ -292,9 +325,7 @@ def test_a_trade_is_paid_its_flows_up_to_the_day_that_its_termination_states(des
     one = swap(
         fees=tuple(Fee(Decimal(amount), day(on), NEW_YORK) for amount, on in due), cleared="2023-04-18"
     )
-    curves = {name: nodes for (on, name), nodes in MARKET.curves.items() if on == FRIDAY}
-    days = [day(f"2023-04-{each}") for each in (19, 20, 21, 24, 25)]
-    market = MarketData({(on, name): nodes for on in days for name, nodes in curves.items()}, MARKET.fixings)
+    market = on_every_day(MARKET)
     write_market(market, tmp_path / "market")
     news = {"2023-04-19": message(one), "2023-04-21": termination(ends, one=one)}
     for on in ("2023-04-19", "2023-04-20", "2023-04-21", "2023-04-24", "2023-04-25"):
