@@ -18,7 +18,7 @@ def port(
     reason: Reason = "",
     by: By = "",
 ) -> None:
-    """Move an account to another clearing firm, with all its swaps.
+    """Move an account's swaps to another clearing firm.
 
     At the close of DAY the old firm returns their margin and the new one takes them on. The client keeps its LEI.
 

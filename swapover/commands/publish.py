@@ -314,9 +314,10 @@ def register(
     columns: ColumnNames = None,
     ignored: IgnoredColumns = None,
 ) -> None:
-    """Publish the clearing system's own open trades, for a preview to check the book against.
+    """Publish the clearing system's own open trades.
 
-    They are those in the program's currency, before that day's netting and conversion. Nothing is booked from them.
+    A preview checks the book against them. Give those that are open before that day's netting and conversion.
+    Nothing is booked from them.
 
     Example: swapover publish register open-trades.csv --date 2023-04-21
     """

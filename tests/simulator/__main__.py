@@ -27,6 +27,7 @@ def failure_of(seed, slips=tuple(SLIPS), counts=PARTITIONS):
                 faults = simulation.run()
             except Exception:
                 faults = [traceback.format_exc()]
+        gc.collect()
         first = first or simulation.registers
         if not faults and simulation.registers != first:
             rows = (each for each in zip_longest(first, simulation.registers) if each[0] != each[1])
@@ -34,6 +35,12 @@ def failure_of(seed, slips=tuple(SLIPS), counts=PARTITIONS):
         if faults:
             return "\n  ".join([f"seed {seed} failed on {partitions} partitions", *simulation.steps, *faults])
     return ""
+
+
+def _keep_garbage_young():
+    """Each command leaves pricers that only the collector frees, and it is cheap to run on what is new."""
+    gc.freeze()
+    gc.disable()
 
 
 def main():
@@ -46,8 +53,7 @@ def main():
     )
     parser.add_argument("--processes", type=int, default=3, help="each waits for much of its time")
     options, failed = parser.parse_args(), 0
-    gc.set_threshold(50_000)  # as the command does
-    with ProcessPoolExecutor(options.processes) as pool:
+    with ProcessPoolExecutor(options.processes, initializer=_keep_garbage_young) as pool:
         seeds = range(options.first, options.first + options.seeds)
         for done, failure in enumerate(
             pool.map(partial(failure_of, slips=options.slips, counts=options.partitions), seeds), 1

@@ -1,6 +1,7 @@
 """A clearing house on a tape. Orders go on the topics as a plain producer would send them."""
 
 import csv
+import gc
 import io
 import json
 import shutil
@@ -39,7 +40,9 @@ class House:
         """Returns the exit status and the output."""
         with redirect_stdout(out := io.StringIO()), redirect_stderr(io.StringIO()):
             words = [*map(str, words), "--bus", str(self.folder / "house.tape")]
-            return _command().main(words, standalone_mode=False) or 0, out.getvalue()
+            status = _command().main(words, standalone_mode=False) or 0
+        gc.collect(0)
+        return status, out.getvalue()
 
     def run(self, which="conversion"):
         places = "--state", self.folder / "state", "--reports", self.folder / "reports"

@@ -8,10 +8,10 @@ import pytest
 from msgspec.structs import replace
 
 from fpml.writing.confirmations import ConfirmationWriter
+from services.closes.book.claims import rule_on_files
 from services.closes.book.intake import Intake
 from services.closes.book.news import News
 from services.closes.book.trades import TradeBook
-from services.closes.book.transfers import rule_on_files
 from services.closes.swaps.closer import SwapCloser
 from services.runtime.migrations import migrated
 from tests.swap_support import MARKET, PROGRAM, day, fixed_leg, libor_leg, schedule, trade, vanilla
