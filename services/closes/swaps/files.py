@@ -25,13 +25,13 @@ from services.closes.output.cash import posting_lines
 from services.closes.output.id_register import IdList, IdRegister
 from services.closes.swaps.closer import trades_to_confirm
 from services.closes.swaps.export import export_confirmations, export_events, export_sdr, write_clashes
+from services.closes.swaps.projections import firm_of
 from services.runtime.cycles import Cycle
 from services.runtime.scratch import scratch_database
 from services.runtime.worker import Pace, Steps
 from topics import headers
 from topics.bus import Record
 from topics.events.conversions import TradeClosed, trade_event
-from topics.reading.projections import firm_of
 
 REPORTS = reports_of("swaps")
 

@@ -10,13 +10,13 @@ from services.closes.swaps.closer import sdr_records_of
 from services.closes.swaps.files import TradeFiles
 from services.closes.swaps.job import SwapJobs, swap_program
 from services.closes.swaps.market_view import charts_under
+from services.closes.swaps.projections import may_have_sdr_records
 from services.closes.swaps.proof import TradeProof
 from services.closes.swaps.view import TradeEvents, swap_messages, value_is_kept
 from topics import headers
 from topics.bus import Record
 from topics.catalogue import TRADES
 from topics.events.conversions import trade_event
-from topics.reading.projections import may_have_sdr_records
 
 
 def _sdr_records(record: Record, reference: Reference) -> list[SdrRecord]:

@@ -20,13 +20,13 @@ from services.closes.book.trades import left_key
 from services.closes.reconcile.evidence import Evidence
 from services.closes.reconcile.tally import AT_MOST_ONCE, BOTH_OR_NEITHER, EXACTLY_ONCE, PRESENT
 from services.closes.swaps.cash_proof import CashProof
+from services.closes.swaps.projections import without_indicative
 from services.runtime.dead_letters import source_name
 from topics import headers
 from topics.bus import Record
 from topics.catalogue import CONFIRMATIONS, SDR, TRADES
 from topics.events.conversions import TradeClosed, is_about_an_account, totals_of, trade_event
 from topics.events.cycles import CycleStarted
-from topics.reading.projections import without_indicative
 
 _MARK_BYTES = 2048
 _IN_A_REVERSAL = {ERROR: TERMINATE, REVIVE: NEW}

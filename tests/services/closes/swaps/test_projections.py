@@ -7,12 +7,12 @@ from msgspec.structs import replace
 
 from pricing.errors import InputError
 from services.closes.swaps.closer import sdr_records_of
+from services.closes.swaps.projections import firm_of, may_have_sdr_records, without_indicative
 from tests.bus_support import PRIMARY, Desk
 from tests.services.closes.swaps.test_netting import REFERENCE, stock
 from topics.catalogue import CONVERSIONS
 from topics.events.conversions import encode_event, trade_event
 from topics.formats import NewerFormatError
-from topics.reading.projections import firm_of, may_have_sdr_records, without_indicative
 
 
 @pytest.fixture(scope="module")
