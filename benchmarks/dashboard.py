@@ -17,7 +17,7 @@ from random import Random
 import httpx
 from msgspec.structs import replace
 
-from services.closes.display.items import Item
+from services.closes.display.items import Item, LedgerEntry
 from services.closes.kinds import reader_of
 from services.dashboard.index import IndexWriter
 from services.runtime.parallel import chunked
@@ -28,10 +28,12 @@ from topics.catalogue import CONVERSIONS
 
 SWAPS, FIRMS, REPEATS = 2_000, 60, 20
 BUDGET_MS = 200
+Row = tuple[Record, Item, LedgerEntry]
 
 
-def copies(records: list[Record], count: int) -> Iterator[tuple[Record, Item]]:
-    items, random = [reader_of(record).read(record)[0] for record in records], Random(1)
+def copies(records: list[Record], count: int) -> Iterator[Row]:
+    items, events = zip(*(reader_of(record).read(record) for record in records), strict=True)
+    entries, random = list(map(reader_of(records[0]).ledger_entry, events)), Random(1)
     for number in range(count):
         copy, at = divmod(number, len(items))
         item, prefix = items[at], f"{copy + 100}"
@@ -39,7 +41,9 @@ def copies(records: list[Record], count: int) -> Iterator[tuple[Record, Item]]:
         names = [name if name == item.account else prefix + name for name in item.names if name]
         key, firm = prefix + item.key, f"{900 + random.randrange(FIRMS)}"
         record = replace(records[at], offset=len(records) + number)
-        yield record, item._replace(key=key, label=key, firm=firm, cash=cash, names=names)
+        subjects = [prefix + each for each in item.subjects]
+        copied = item._replace(key=key, label=key, firm=firm, cash=cash, names=names, subjects=subjects)
+        yield record, copied, entries[at]
 
 
 def requests(viewer: Viewer, rows: int) -> dict[str, str]:
@@ -51,6 +55,7 @@ def requests(viewer: Viewer, rows: int) -> dict[str, str]:
     row = viewer.ask("/search", q="10000007")["rows"][0]
     return {
         "overview": "/",
+        "cash": "/cycles/0/cash",
         "first page": "/cycles/0/trades",
         "a later page": f"/cycles/0/trades?after={after}",
         "among the last pages": f"/cycles/0/trades?after={last}",
@@ -75,7 +80,7 @@ def times_ms(client: httpx.Client, path: str) -> list[float]:
     return times[1:]  # the first compiles its template
 
 
-def add(index: Path, items: Iterator[tuple[Record, Item]], stop: threading.Event) -> None:
+def add(index: Path, items: Iterator[Row], stop: threading.Event) -> None:
     with closing(IndexWriter(index)) as writer:
         for batch in chunked(items, BATCH_RECORDS):
             with writer.transaction():
@@ -85,7 +90,7 @@ def add(index: Path, items: Iterator[tuple[Record, Item]], stop: threading.Event
 
 
 @contextmanager
-def still_adding(index: Path, items: Iterator[tuple[Record, Item]]) -> Iterator[None]:
+def still_adding(index: Path, items: Iterator[Row]) -> Iterator[None]:
     """From a thread of the dashboard's own process, as on the night."""
     stop = threading.Event()
     thread = threading.Thread(target=add, args=(index, items, stop))

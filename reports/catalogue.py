@@ -43,6 +43,7 @@ class Report(Generic[Row]):
     kind: str
     columns: Columns[Row]
     xml_name: str = ""  # of the same records as XML
+    title: str = ""
 
     def __post_init__(self) -> None:
         if self.audience is Audience.FIRM and "{firm}" not in self.name:
@@ -110,9 +111,9 @@ HOUSE, FIRM = Audience
 
 
 def _report(
-    name: str, audience: Audience, kind: str, columns: Columns[Row], xml_name: str = ""
+    name: str, audience: Audience, kind: str, columns: Columns[Row], xml_name: str = "", *, title: str = ""
 ) -> Report[Row]:
-    REPORTS.append(report := Report(name, audience, kind, columns, xml_name))
+    REPORTS.append(report := Report(name, audience, kind, columns, xml_name, title))
     return report
 
 
@@ -128,54 +129,141 @@ OUTCOMES = _report(
     HOUSE,
     "swaps",
     _text_columns(trade_id=ID, source=TEXT, outcome=TEXT, reason=TEXT, scope=TEXT),
+    title="Every outcome, with its reason",
 )
-CONTROLS = _report("controls.csv", HOUSE, "swaps", _text_columns(control=TEXT, status=TEXT, detail=TEXT))
+CONTROLS = _report(
+    "controls.csv",
+    HOUSE,
+    "swaps",
+    _text_columns(control=TEXT, status=TEXT, detail=TEXT),
+    title="Each control's result",
+)
 ID_CLASHES = _report(
     "ID_CLASHES_{day}.csv",
     HOUSE,
     "swaps",
     _text_columns(trade_id=ID, firm=ID, account=ACCOUNT, original_trade_id=ID),
+    title="Ids that several trades share",
 )
-INDICATIVE = _report("IRS_IBORCONV_{firm}_{day}_EOD.csv", FIRM, "swaps", indicative.COLUMNS)
-HELD = _report("IRSHELD_{firm}_{day}_EOD.csv", FIRM, "swaps", indicative.HELD_COLUMNS)
-REGISTER = _report("IRSTR_{firm}_{day}_EOD.csv", FIRM, "swaps", register.COLUMNS)
-FEES = _report("IRSFEE_{firm}_{day}_EOD.csv", FIRM, "swaps", register.FEE_COLUMNS)
-NETTING = _report("IRSNET_{firm}_{day}_EOD.csv", FIRM, "swaps", netting.COLUMNS)
-SDR = _report("SDR_{day}.csv", HOUSE, "swaps", sdr.COLUMNS, "SDR_{day}.xml")
+INDICATIVE = _report(
+    "IRS_IBORCONV_{firm}_{day}_EOD.csv",
+    FIRM,
+    "swaps",
+    indicative.COLUMNS,
+    title="Indicative conversion report",
+)
+HELD = _report(
+    "IRSHELD_{firm}_{day}_EOD.csv",
+    FIRM,
+    "swaps",
+    indicative.HELD_COLUMNS,
+    title="Trades that are held, or would be",
+)
+REGISTER = _report("IRSTR_{firm}_{day}_EOD.csv", FIRM, "swaps", register.COLUMNS, title="Trade register")
+FEES = _report("IRSFEE_{firm}_{day}_EOD.csv", FIRM, "swaps", register.FEE_COLUMNS, title="Conversion fees")
+NETTING = _report("IRSNET_{firm}_{day}_EOD.csv", FIRM, "swaps", netting.COLUMNS, title="Netting and blending")
+SDR = _report(
+    "SDR_{day}.csv",
+    HOUSE,
+    "swaps",
+    sdr.COLUMNS,
+    "SDR_{day}.xml",
+    title="Records for the swap data repository",
+)
 STATEMENT_NAME = "STATEMENT_{firm}_{day:%Y%m%d}.html"  # made from the register and the indicative report
 CLIENT_STATEMENT_NAME = "STATEMENT_{firm}_{day:%Y%m%d}.{account}.html"
 MANIFEST_NAME = "MANIFEST_{firm}_{day:%Y%m%d}_{cycle}.json"  # the closing record, among delivered files
 RUN_RECORD_NAME = "RUN_{day:%Y%m%d}.json"
-SCENARIOS = _report("SCENARIOS_{day}.csv", HOUSE, "scenarios", scenarios.COLUMNS)  # No close writes it.
-BREAKS = _report("breaks.csv", HOUSE, "verify", breaks.COLUMNS)  # A firm writes it for itself.
+# No close writes the scenarios, and a firm writes the breaks for itself.
+SCENARIOS = _report(
+    "SCENARIOS_{day}.csv", HOUSE, "scenarios", scenarios.COLUMNS, title="Results under each scenario"
+)
+BREAKS = _report("breaks.csv", HOUSE, "verify", breaks.COLUMNS, title="Breaks against the firm's book")
 
-POSTINGS = _report("IRSCASH_{firm}_{day}_EOD.csv", FIRM, "cash", cash.POSTINGS)
-SETTLEMENT = _report("SETTLEMENT_{day}.csv", HOUSE, "cash", cash.SETTLEMENT)
-BILL = _report("CONVERSION_FEES.csv", HOUSE, "cash", cash.BILL)
+POSTINGS = _report("IRSCASH_{firm}_{day}_EOD.csv", FIRM, "cash", cash.POSTINGS, title="Postings")
+SETTLEMENT = _report(
+    "SETTLEMENT_{day}.csv", HOUSE, "cash", cash.SETTLEMENT, title="Cash to pay or collect, by firm"
+)
+BILL = _report("CONVERSION_FEES.csv", HOUSE, "cash", cash.BILL, title="Conversion fees, by firm")
 
-CORRECTIONS = _report("IRSCORR_{firm}_{day}_{number}.csv", FIRM, "corrections", corrections.COLUMNS)
+CORRECTIONS = _report(
+    "IRSCORR_{firm}_{day}_{number}.csv", FIRM, "corrections", corrections.COLUMNS, title="Corrections"
+)
 
-TRANSITION = _report("IRSDIS_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.TRANSITION)
-TRADE_DELTAS = _report("IRSDELTA_TRADE_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.TRADE_DELTAS)
+TRANSITION = _report(
+    "IRSDIS_{firm}_{day}_EOD.csv",
+    FIRM,
+    "discounting",
+    discounting.TRANSITION,
+    title="Discounting transition report",
+)
+TRADE_DELTAS = _report(
+    "IRSDELTA_TRADE_{firm}_{day}_EOD.csv",
+    FIRM,
+    "discounting",
+    discounting.TRADE_DELTAS,
+    title="Discounting risk, by trade",
+)
 ACCOUNT_DELTAS = _report(
-    "IRSDELTA_ACCOUNT_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.ACCOUNT_DELTAS
+    "IRSDELTA_ACCOUNT_{firm}_{day}_EOD.csv",
+    FIRM,
+    "discounting",
+    discounting.ACCOUNT_DELTAS,
+    title="Discounting risk, by account",
 )
-REHEDGES = _report("IRSHEDGE_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.REHEDGES)
-SPREADS = _report("IRSSPREAD_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.SPREADS)
-ENTRANTS = _report("auction/accounts.csv", HOUSE, "discounting", discounting.ENTRANTS)
-BIDDERS_REGISTER = _report("register.csv", HOUSE, "discounting", register.COLUMNS)
-BIDDERS_CASH_FLOWS = _report("cashflows.csv", HOUSE, "discounting", discounting.CASH_FLOWS)
-ALLOCATIONS = _report("allocations.csv", HOUSE, "discounting", discounting.ALLOCATIONS)
-AWARDS = _report("awards.csv", HOUSE, "discounting", discounting.AWARDS)
+REHEDGES = _report(
+    "IRSHEDGE_{firm}_{day}_EOD.csv", FIRM, "discounting", discounting.REHEDGES, title="Re-hedging swaps"
+)
+SPREADS = _report(
+    "IRSSPREAD_{firm}_{day}_EOD.csv",
+    FIRM,
+    "discounting",
+    discounting.SPREADS,
+    title="Spreads of the re-hedging swaps",
+)
+ENTRANTS = _report(
+    "auction/accounts.csv", HOUSE, "discounting", discounting.ENTRANTS, title="Accounts in the auction"
+)
+BIDDERS_REGISTER = _report(
+    "register.csv", HOUSE, "discounting", register.COLUMNS, title="A portfolio, as bidders see it"
+)
+BIDDERS_CASH_FLOWS = _report(
+    "cashflows.csv", HOUSE, "discounting", discounting.CASH_FLOWS, title="A portfolio's cash flows"
+)
+ALLOCATIONS = _report(
+    "allocations.csv", HOUSE, "discounting", discounting.ALLOCATIONS, title="The auction's charges"
+)
+AWARDS = _report("awards.csv", HOUSE, "discounting", discounting.AWARDS, title="The auction's awards")
 
-LISTED_OUTCOMES = _report("outcomes.csv", HOUSE, "listed", listed.OUTCOMES)
-TRANSFERS = _report("transfers.csv", HOUSE, "listed", listed.TRANSFERS)
-FIRM_TRANSFERS = _report(
-    "transfers_{firm}_{day}.csv", FIRM, "listed", listed.FIRM_TRANSFERS, "fixml/transfers_{firm}_{day}.xml"
+LISTED_OUTCOMES = _report(
+    "outcomes.csv", HOUSE, "listed", listed.OUTCOMES, title="Every outcome, with its reason"
 )
-POSITION_CHANGES = _report("position_changes_{firm}_{day}.csv", FIRM, "listed", listed.POSITION_CHANGES)
-CONTRACT_MAP = _report("indicative_cash_flow_{day}.csv", HOUSE, "listed", listed.CONTRACT_MAP)
-CASH_FLOWS = _report("indicative_cash_flow_{firm}_{day}.csv", FIRM, "listed", listed.CASH_FLOWS)
+TRANSFERS = _report("transfers.csv", HOUSE, "listed", listed.TRANSFERS, title="Offsets and onsets")
+FIRM_TRANSFERS = _report(
+    "transfers_{firm}_{day}.csv",
+    FIRM,
+    "listed",
+    listed.FIRM_TRANSFERS,
+    "fixml/transfers_{firm}_{day}.xml",
+    title="Offsets and onsets",
+)
+POSITION_CHANGES = _report(
+    "position_changes_{firm}_{day}.csv", FIRM, "listed", listed.POSITION_CHANGES, title="Position changes"
+)
+CONTRACT_MAP = _report(
+    "indicative_cash_flow_{day}.csv",
+    HOUSE,
+    "listed",
+    listed.CONTRACT_MAP,
+    title="Indicative cash flows, by contract",
+)
+CASH_FLOWS = _report(
+    "indicative_cash_flow_{firm}_{day}.csv",
+    FIRM,
+    "listed",
+    listed.CASH_FLOWS,
+    title="Indicative cash flows, by position",
+)
 
 
 def reports_of(*kinds: str) -> Reports:

@@ -22,7 +22,7 @@ from pricing.market.data import MarketData
 from reports.catalogue import Line, Reports
 from reports.inputs.parties import Reference
 from reports.sdr.record import SdrRecord
-from services.closes.display.items import Chart, Equation, EventReader
+from services.closes.display.items import Chart, Equation, EventReader, NewsReader
 from services.closes.issuer import ISSUER
 from services.closes.reconcile.evidence import Evidence
 from services.runtime.cycle_records import CycleRecords
@@ -72,6 +72,7 @@ class Book:
     proof: Callable[[Evidence], None]  # counts what came in and what went out
     part: Callable[[ProgramKeys], str] = lambda program: ""  # that a program closes. Each has its own days
     upgrade: Callable[[StoredBook], Iterable[Pace]] = lambda kept: ()  # makes it what a rebuild would give
+    news: NewsReader | None = None  # shows its topic's records in a trade's timeline
 
 
 @dataclass(frozen=True, slots=True)
@@ -251,6 +252,7 @@ class View:
     messages_due: Callable[[Totals], dict[Topic, int]] = lambda totals: {}
     equations: Callable[[Totals], list[Equation]] = lambda totals: []
     charts: Callable[[CycleStarted, MarketData], list[Chart]] = lambda started, market: []  # of what it used
+    value_date: Callable[[CycleStarted], date | None] = lambda started: None  # of postings that state none
 
 
 SdrReporter = Callable[[Record, Reference], list[SdrRecord]]  # raises InputError for an unreadable event

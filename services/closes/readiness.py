@@ -5,16 +5,21 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 
+from pydantic import JsonValue
+
 from conversion.controls import SHORT_CURVE, Control
 from conversion.outcomes import WOULD_BE_HELD, reason_pattern
 from conversion.programs import currency_of
 from conversion.remarks import Heading, Remark, house_cash, under
 from pricing.errors import InputError
 from reports.wording import counted
-from services.closes.kinds import kind_of
+from services.closes.display.items import REASON_SHOWN
+from services.closes.kinds import books, kind_of
 from services.runtime.cycles import Cycle, CycleState, summary_of
 from services.runtime.previews import Preview, approved_by, last_run
 from topics import headers
+from topics.bus import Bus
+from topics.catalogue import Catalogue
 
 READINESS_FORMAT = 1
 _FAULTS = (Heading.HELD, Heading.HELD_LATER, Heading.REJECTED)
@@ -87,6 +92,21 @@ def readiness_of(cycle: Cycle, closes: Sequence[Cycle]) -> Readiness:
     )
 
 
+def approval_cutoffs(
+    bus: Bus,
+    catalogue: Catalogue,
+    preview: Preview,
+    now: Mapping[str, tuple[int, ...]],
+    program: Mapping[str, JsonValue],
+) -> dict[str, tuple[int, ...]]:
+    """Those at which an approval books the preview. Raises InputError if the inputs up to `now` have made it stale."""
+    shown = preview.started
+    cutoffs = {**now, **{book.topic.name: shown.cutoffs[book.topic.name] for book in books()}}
+    preview.check_unchanged(bus, catalogue, cutoffs, program)
+    kind_of(shown.program).check_preview(bus, catalogue, shown)
+    return cutoffs
+
+
 def _by_heading(preview: Preview) -> dict[str, list[Remark]]:
     remarks = {heading.key: under(heading, preview.remarks) for heading in Heading}
     covered = {remark.subject: remark.count for remark in remarks[Heading.HOLDS.key]}
@@ -109,7 +129,9 @@ def _by_heading(preview: Preview) -> dict[str, list[Remark]]:
 def _obstacles(preview: Preview, remarks: Mapping[str, list[Remark]], noun: str) -> Iterator[str]:
     """What an operator has chosen to hold is none."""
     yield from (f"control {each.name} failed" for each in preview.controls if each.status == "failed")
-    chosen = {reason_pattern(hold.reason) for hold in preview.started.holds}
+    reasons = [hold.reason for hold in preview.started.holds]
+    # An earlier release's preview has a hold's reason without its numbers.
+    chosen = {*(each[:REASON_SHOWN] for each in reasons), *map(reason_pattern, reasons)}
     for heading in _FAULTS:
         if count := sum(each.count for each in remarks[heading.key] if each.subject not in chosen):
             yield f"{counted(count, noun)} {heading.lower()}"

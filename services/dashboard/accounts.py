@@ -26,6 +26,8 @@ class AccountTotals:
 class AccountsPage:
     accounts: list[AccountTotals]
     next: str | None
+    count: int  # of the accounts on all pages
+    total: AccountTotals
 
 
 def add_to_accounts(db: sqlite3.Connection, cycle: int, items: Iterable[Item]) -> None:
@@ -54,6 +56,15 @@ def read_accounts(
     """By firm, then account."""
     sql = f"{_SELECT} AND ? IN ('', firm) AND (firm, account) > (?, ?) ORDER BY firm, account LIMIT ?"
     return list(map(_totals, db.execute(sql, (cycle, firm, *after, limit))))
+
+
+def sum_accounts(db: sqlite3.Connection, cycle: int, firm: str) -> tuple[int, AccountTotals]:
+    """How many there are, and their total. SQLite would add the amounts as floats, so it only joins them."""
+    sql = """SELECT count(*), total(count), total(stuck), group_concat(cash), group_concat(indicative)
+        FROM accounts WHERE cycle = ? AND ? IN ('', firm)"""
+    accounts, count, stuck, *amounts = db.execute(sql, (cycle, firm)).fetchone()
+    cash, indicative = (sum(map(Decimal, (each or "0").split(",")), Decimal(0)) for each in amounts)
+    return accounts, AccountTotals(firm, "", int(count), int(stuck), cash, indicative)
 
 
 def _totals(row: Any) -> AccountTotals:

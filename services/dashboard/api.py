@@ -8,23 +8,27 @@ from fastapi.responses import FileResponse, Response
 from services.closes.display.items import Chart
 from services.closes.readiness import Readiness
 from services.dashboard.accounts import AccountsPage
+from services.dashboard.audit import ActionRow
 from services.dashboard.cycles import CycleOverview
-from services.dashboard.dashboard import (
-    PAGE_SIZE,
-    Dashboard,
-    FirmFilter,
-    Overview,
-    Search,
-    Status,
-    TradeFilter,
-    TradeView,
-)
+from services.dashboard.dashboard import Dashboard, Overview, Status, TradeView
+from services.dashboard.dead_letters import DeadLetterPage
 from services.dashboard.downloads import Reports
-from services.dashboard.queries import DeadLetterPage, Page
+from services.dashboard.filters import (
+    LARGEST,
+    PAGE_SIZE,
+    FirmFilter,
+    HoldFilter,
+    LetterFilter,
+    Search,
+    TradeFilter,
+)
+from services.dashboard.firms import Firms
+from services.dashboard.holds import HoldPage
+from services.dashboard.queries import Page
+from services.dashboard.settlement import Cash
 from services.submissions.status import ReportingStatus
 
 PREFIX = "/api/v1"
-_LARGEST = 2**62
 
 
 async def _dashboard(request: Request) -> Dashboard:
@@ -33,8 +37,8 @@ async def _dashboard(request: Request) -> Dashboard:
 
 
 Board = Annotated[Dashboard, Depends(_dashboard)]
-Number = Annotated[int, Path(ge=0, le=_LARGEST)]
-Cursor = Annotated[int | None, Query(ge=0, le=_LARGEST)]
+Number = Annotated[int, Path(ge=0, le=LARGEST)]
+Cursor = Annotated[int | None, Query(ge=0, le=LARGEST)]
 Limit = Annotated[int, Query(ge=1, le=500)]
 
 router = APIRouter(
@@ -76,6 +80,30 @@ def accounts(board: Board, cycle: Number, selection: Annotated[FirmFilter, Query
     return board.accounts(cycle, selection)
 
 
+@router.get("/cycles/{cycle}/cash")
+def cash(board: Board, cycle: Number) -> Cash | None:
+    """A cycle's settlement by firm and origin, and what it leaves owed. Null unless the close has run."""
+    return board.cash(cycle)
+
+
+@router.get("/cycles/{cycle}/firms")
+def firms(board: Board, cycle: Number) -> Firms:
+    """Each firm's closing record, and where its night has been delivered."""
+    return board.firms(cycle)
+
+
+@router.get("/cycles/{cycle}/audit")
+def audit(board: Board, cycle: Number) -> list[ActionRow]:
+    """Who did what since the cycle before, as `swapover audit` lists it."""
+    return board.audit(cycle)
+
+
+@router.get("/holds")
+def holds(board: Board, selection: Annotated[HoldFilter, Query()]) -> HoldPage:
+    """The holds, in force or ended, the latest first."""
+    return board.holds(selection)
+
+
 @router.get("/cycles/{cycle}/market")
 def market(board: Board, cycle: Number) -> list[Chart]:
     """The curves and fixings that a cycle used, against the day before."""
@@ -84,8 +112,8 @@ def market(board: Board, cycle: Number) -> list[Chart]:
 
 @router.get("/previews/{preview}")
 def readiness(board: Board, preview: Number) -> Readiness:
-    """What `swapover preview --json` prints."""
-    return board.readiness(preview)
+    """What `swapover preview --json` prints. It is no go once it is stale, and while that cannot be checked."""
+    return board.readiness(preview).readiness
 
 
 @router.get("/previews/{preview}/market")
@@ -114,13 +142,13 @@ def search(board: Board, query: Annotated[Search, Query()]) -> Page:
 
 @router.get("/trades/{partition}/{offset}")
 def trade(board: Board, partition: Number, offset: Number) -> TradeView:
-    """One row in full: lineage, terms, explanation, messages and SDR records."""
+    """One row in full: lineage, terms, explanation, messages, SDR records and timeline."""
     return board.trade(partition, offset)
 
 
 @router.get("/messages/{topic}/{partition}/{offset}", response_class=Response)
 def message(board: Board, topic: str, partition: Number, offset: Number) -> Response:
-    """The bytes of a confirmation, transfer, SDR record or dead letter."""
+    """The bytes of a trade's news, a confirmation, a transfer, a closing record, an SDR record or a dead letter."""
     record = board.message(topic, partition, offset)
     suffix = {b"<": "xml", b"{": "json"}.get(record.value[:1], "bin")
     disposition = f'attachment; filename="{topic}-{partition}-{offset}.{suffix}"'
@@ -134,6 +162,6 @@ def sdr(board: Board) -> ReportingStatus | None:
 
 
 @router.get("/dead-letters")
-def dead_letters(board: Board, limit: Limit = PAGE_SIZE, after: Cursor = None) -> DeadLetterPage:
+def dead_letters(board: Board, selection: Annotated[LetterFilter, Query()]) -> DeadLetterPage:
     """The records that were refused, the latest first."""
-    return board.dead_letters(limit, after)
+    return board.dead_letters(selection)

@@ -36,7 +36,7 @@ class Band:
 @dataclass(frozen=True, slots=True)
 class Reason:
     outcome: str
-    reason: str  # with its ids, dates and amounts left out
+    reason: str  # with its ids, dates and amounts left out, unless it is a hold's
     example: str
     count: int
     firms: int
@@ -70,7 +70,7 @@ def break_down(index: Index, cycle: int) -> Breakdown:
         firms=_firms(shown),
         bands=_bands(shown),
         outliers=index.page(shown, _OUTLIERS).rows,
-        reasons=_reasons(index, [group for group in groups if group.reason]),
+        reasons=_reasons([group for group in groups if group.reason]),
     )
 
 
@@ -102,11 +102,11 @@ def _bands(groups: list[ItemGroup]) -> list[Band]:
     ]
 
 
-def _reasons(index: Index, groups: list[ItemGroup]) -> list[Reason]:
+def _reasons(groups: list[ItemGroup]) -> list[Reason]:
     reasons = [
         Reason(
             *key,
-            index.page(own, 1).rows[0].reason,
+            own[0].example,
             _size(own),
             len({group.firm for group in own if group.firm}),
         )

@@ -34,7 +34,9 @@ class Cache:
         writer = IndexWriter(self.index)
         if not writer.adopt(incarnation):
             writer.close()
-            log.warning("index_discarded", cause="it belongs to other topics of the same name")
+            log.warning(
+                "index_discarded", cause="it belongs to other topics of the same name, or keeps other closes"
+            )
             self.clear()
             return self.writer(incarnation)
         return writer

@@ -1,5 +1,6 @@
 """A cycle in brief: how far it has got, whether it will make its window, and whether it reconciles."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
@@ -11,6 +12,7 @@ from services.dashboard.follower import Snapshot
 from services.dashboard.index import INCOMPLETE_SDR, MESSAGES
 from services.dashboard.queries import Index
 from services.runtime.cycles import MAIN_STAGE, Cycle, CycleSummary, summary_of
+from services.runtime.previews import approved_by
 from topics import headers
 from topics.catalogue import SDR
 
@@ -57,10 +59,12 @@ class CycleOverview(CycleSummary):
     timing: Timing
     partitions: list[PartitionProgress]
     sdr_due: int
-    sdr_reported: int
+    sdr_reported: int  # written to the sdr topic. It says nothing of the repository
     sdr_incomplete: int
     reconciliation: Verdict
     checks: list[Check]
+    approved_preview: int | None
+    is_dropped: bool  # the index keeps its totals, and none of its trades
 
 
 def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> CycleOverview:
@@ -88,7 +92,20 @@ def summarise(cycle: Cycle, index: Index, snapshot: Snapshot, now_s: float) -> C
         sdr_incomplete=sent.get(INCOMPLETE_SDR, 0),
         reconciliation=verdict_of(checks),
         checks=checks,
+        approved_preview=approved_by(cycle) if started else None,
+        is_dropped=bool(started) and cycle.number < snapshot.first_kept,
     )
+
+
+def tonight(cycles: Sequence[Cycle]) -> Cycle | None:
+    """The cycle that is running, or else the latest. A refusal counts only if its day has still to be closed."""
+    if pending := [each for each in cycles if not each.has_ended]:
+        return pending[0]
+    closed = max((each.started.business_date for each in cycles if each.started), default=None)
+    for cycle in reversed(cycles):
+        if cycle.started or closed is None or (cycle.business_date or closed) > closed:
+            return cycle
+    return None
 
 
 def _partition(cycle: Cycle, number: int) -> PartitionProgress:

@@ -53,7 +53,7 @@ class Downloads:
             Download(path.name, path.stat().st_size) for path in sorted(folder.iterdir()) if path.is_file()
         )
         return Reports(
-            "ready", "" if is_reported else "The SDR files follow when every record is reported.", (*files,)
+            "ready", "" if is_reported else "The SDR files follow when every record is written.", (*files,)
         )
 
     def _job(self, cycle: Cycle, folder: Path) -> Future[None]:

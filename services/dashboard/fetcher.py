@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pricing.market.data import MarketData
 from services.dashboard.queries import NotFoundError
 from services.runtime.markets import Markets
+from services.runtime.service import current_cutoffs
 from topics.bus import Bus, BusError, BusInterruptedError, Place, Record, read_batches
 from topics.events.cycles import CycleStarted
 from topics.settings import BusSettings
@@ -30,6 +31,20 @@ class Fetcher:
         if len(found) < len(offsets):
             raise NotFoundError(f"{place} has no record at offset {', '.join(map(str, offsets))}")
         return found
+
+    def still_held(self, topic: str, places: Sequence[tuple[int, int]]) -> list[Record]:
+        """The records at these partitions and offsets, but for those that have been archived."""
+        with self._connected() as (bus, _):
+            wanted = [(Place(topic, partition), offset) for partition, offset in places]
+            starts = bus.starts({place for place, _ in wanted}) if wanted else {}
+            kept = (
+                read_batches(bus, {place: at + 1}, {place: at}) for place, at in wanted if at >= starts[place]
+            )
+            return [record for batches in kept for batch in batches for record in batch]
+
+    def cutoffs(self) -> dict[str, tuple[int, ...]]:
+        with self._connected() as (bus, _):
+            return current_cutoffs(bus, self._settings.catalogue)
 
     def market(self, started: CycleStarted) -> MarketData:
         with self._connected() as (_, markets):

@@ -12,19 +12,28 @@ from functools import partial
 import structlog
 
 from pricing.errors import InputError
+from services.closes.kinds import books
+from services.dashboard.audit import add_actions
 from services.dashboard.cache import Cache
-from services.dashboard.index import IndexWriter
+from services.dashboard.dead_letters import add_dead_letters, add_dismissals, add_resent
+from services.dashboard.firms import add_closing_records, add_deliveries
+from services.dashboard.holds import add_holds
+from services.dashboard.index import IndexWriter, add_news
 from services.runtime.cycle_records import archived_cycles
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.previews import PreviewLog, PreviewWatch
 from services.runtime.service import check_layout, group_lag
 from topics import headers
-from topics.bus import BATCH_RECORDS, Bus, Place, Record, incarnation_of
+from topics.bus import BATCH_RECORDS, Bus, BusInterruptedError, Place, Record, incarnation_of
 from topics.catalogue import (
     CONVERSIONS,
     CYCLES,
     DEAD_LETTERS,
+    DELIVERIES,
+    DISMISSALS,
     FIRM_TOPICS,
+    HOLDS,
+    NIGHTS,
     POSITIONS,
     SDR,
     TRADES,
@@ -57,11 +66,12 @@ class Snapshot:
     archived: frozenset[int] = (
         frozenset()
     )  # cycles whose events have left the bus, so that the index may lack them
+    first_kept: int = 0  # the index has dropped the trades of earlier cycles
 
 
 class Indexer:
-    def __init__(self, settings: BusSettings, cache: Cache) -> None:
-        self._settings, self._cache = settings, cache
+    def __init__(self, settings: BusSettings, cache: Cache, closes_kept: int | None) -> None:
+        self._settings, self._cache, self._closes_kept = settings, cache, closes_kept
         self.snapshot = Snapshot()
         self._stop = threading.Event()
         self._damaged = threading.Event()
@@ -99,8 +109,8 @@ class Indexer:
             bus, catalogue = stack.enter_context(closing(self._settings.open())), self._settings.catalogue
             check_layout(bus, catalogue)
             incarnation = incarnation_of(bus, map(catalogue.name, (CONVERSIONS, CYCLES, SDR)))
-            writer = stack.enter_context(closing(self._cache.writer(incarnation)))
-            session = stack.enter_context(closing(_Session(bus, catalogue, writer)))
+            writer = stack.enter_context(closing(self._cache.writer(f"{incarnation} {self._closes_kept}")))
+            session = stack.enter_context(closing(_Session(bus, catalogue, writer, self._closes_kept)))
             looked_at = 0.0
             while not self._stop.is_set() and not self._damaged.is_set():
                 if time.monotonic() - looked_at > _LOOK_EVERY_S:
@@ -123,17 +133,22 @@ class _Target:
 
 
 class _Session:
-    def __init__(self, bus: Bus, catalogue: Catalogue, writer: IndexWriter) -> None:
-        self._bus, self._catalogue = bus, catalogue
+    def __init__(self, bus: Bus, catalogue: Catalogue, writer: IndexWriter, closes_kept: int | None) -> None:
+        self._bus, self._catalogue, self._writer, self._closes_kept = bus, catalogue, writer, closes_kept
         self._cycle_log = CycleLog(bus, catalogue)
         self._cycle_log.catch_up(patience_s=1.0)
         self._previews = PreviewWatch(bus, catalogue, partial(PreviewLog, bus, catalogue))
         self._archived = archived_cycles(bus, catalogue, self._cycle_log.cycles)
         # In order of urgency: FpML is most of the bytes, and can wait.
         stores: dict[Topic, Callable[[Sequence[Record]], None]] = {
-            DEAD_LETTERS: writer.add_dead_letters,
-            CONVERSIONS: writer.add_events,
+            HOLDS: partial(writer.add, [add_holds, partial(add_actions, HOLDS)]),
+            DISMISSALS: partial(writer.add, [add_dismissals, partial(add_actions, DISMISSALS)]),
+            DEAD_LETTERS: partial(writer.add, [add_dead_letters]),
+            NIGHTS: partial(writer.add, [add_closing_records]),
+            DELIVERIES: partial(writer.add, [add_deliveries]),
+            CONVERSIONS: partial(writer.add_events, self._hold_reasons),
             **{topic: partial(writer.add_messages, topic) for topic in (SDR, *FIRM_TOPICS)},
+            **{book.topic: partial(writer.add, [add_resent, partial(add_news, book)]) for book in books()},
         }
         self._followers = {
             Follower(bus, catalogue, topic, starts=writer.positions(), skips_expired=True): store
@@ -148,13 +163,25 @@ class _Session:
         for follower, store in self._followers.items():
             if (taken := taken + follower.poll(store)) >= BATCH_RECORDS:
                 break
-        return bool(taken)
+        return bool(taken) or self._writer.drop_some()
+
+    def _hold_reasons(self, number: int) -> set[str]:
+        """A cycle's verdict is committed before its events, but may be read after them."""
+        until, is_current = time.monotonic() + self._bus.timeout_s, False
+        while not ((cycle := self._cycle_log.after(number - 1)) and cycle.verdict) and not is_current:
+            if time.monotonic() > until:
+                raise BusInterruptedError(f"the verdict on cycle {number} cannot be read")
+            is_current = self._cycle_log.catch_up(patience_s=_IDLE_S)
+        return {hold.reason for hold in cycle.started.holds} if cycle and cycle.started else set()
 
     def look(self) -> Snapshot:
         # The order matters: a cycle that has ended, or a reporter that is idle, has written before `ends`.
         bus, catalogue = self._bus, self._catalogue
         self._cycle_log.refresh()
         self._previews.refresh()
+        if self._closes_kept:
+            ran = [cycle.number for cycle in self._cycle_log.cycles if cycle.started]
+            self._writer.first_kept = min(ran[-self._closes_kept :], default=0)
         ended = frozenset(cycle.number for cycle in self._cycle_log.cycles if cycle.has_ended)
         sdr_backlog = sum(group_lag(bus, catalogue, "sdr", [CONVERSIONS]).values())
         positions = self._cover_topics()
@@ -179,6 +206,7 @@ class _Session:
                 filter(None, (c.close.headers.get(headers.REHEARSAL) for c in self._cycle_log.cycles)), None
             ),
             archived=self._archived,
+            first_kept=self._writer.first_kept,
             previews={
                 each.number: _frozen(each)
                 for each in (self._previews.log.cycles if self._previews.log else ())

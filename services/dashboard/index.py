@@ -6,19 +6,22 @@ groups, and every list merges the heads of its groups' runs in one index, so nei
 
 import sqlite3
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import structlog
 
-from conversion.outcomes import reason_pattern
 from pricing.errors import InputError
 from reports.sdr.record import from_json
-from services.closes.display.items import EventReader, Item
+from services.closes.contract import Book
+from services.closes.display.items import EventReader, Item, LedgerEntry, Unpaid
 from services.closes.kinds import reader_of
+from services.dashboard import audit, dead_letters, firms, holds, settlement
 from services.dashboard.accounts import add_to_accounts
 from topics import headers
 from topics.bus import Place, Record
@@ -26,7 +29,7 @@ from topics.catalogue import SDR, TRANSFERS, Topic
 from topics.events.base import Totals
 from topics.formats import NewerFormatError, refuse_newer
 
-INDEX_FORMAT = 2  # raise it when the schema, `band_of`, `searchable` or `rank_of` changes
+INDEX_FORMAT = 3  # raise it when the schema, `band_of`, `searchable` or `rank_of` changes
 INCOMPLETE_SDR = "incomplete"
 EVENTS, MESSAGES = "events", "messages"  # the two totals that are kept of a cycle
 
@@ -38,20 +41,23 @@ _SCHEMA = f"""
     CREATE TABLE positions (topic TEXT, part INTEGER, position INTEGER, PRIMARY KEY (topic, part));
     CREATE TABLE totals (cycle INTEGER, name TEXT, totals TEXT, PRIMARY KEY (cycle, name));
     CREATE TABLE groups (id INTEGER PRIMARY KEY, cycle INTEGER, outcome TEXT, firm TEXT, reason TEXT,
-        band INTEGER, count INTEGER, cash TEXT);
+        band INTEGER, count INTEGER, cash TEXT, example TEXT);
     CREATE INDEX groups_of_cycle ON groups (cycle);
-    CREATE TABLE items (grp INTEGER, rank BLOB, key TEXT, part INTEGER, position INTEGER, label TEXT,
-        account TEXT, product TEXT, reason TEXT, cash TEXT, UNIQUE (part, position));
+    CREATE TABLE items (id INTEGER PRIMARY KEY, cycle INTEGER, grp INTEGER, rank BLOB, key TEXT, part INTEGER,
+        position INTEGER, label TEXT, account TEXT, product TEXT, reason TEXT, cash TEXT, decides INTEGER,
+        summary BLOB, UNIQUE (part, position));
     CREATE INDEX items_by_rank ON items (grp, rank);
-    CREATE INDEX items_by_key ON items (key);
+    CREATE INDEX items_by_key ON items (key, decides, cycle);
+    CREATE TABLE mentions (subject TEXT, item INTEGER, PRIMARY KEY (subject, item)) WITHOUT ROWID;
     CREATE TABLE accounts (cycle INTEGER, firm TEXT, account TEXT, count INTEGER, stuck INTEGER, cash TEXT,
         indicative TEXT, PRIMARY KEY (cycle, firm, account)) WITHOUT ROWID;
     CREATE TABLE names (name TEXT, key TEXT, PRIMARY KEY (name, key)) WITHOUT ROWID;
-    CREATE TABLE messages (subject TEXT, cycle INTEGER, topic TEXT, part INTEGER, position INTEGER,
-        id TEXT, status TEXT, PRIMARY KEY (subject, cycle, topic, part, position)) WITHOUT ROWID;
-    CREATE TABLE dead_letters (id INTEGER PRIMARY KEY, part INTEGER, position INTEGER, timestamp_ms INTEGER,
-        message_id TEXT, source TEXT, trade_id TEXT, reason TEXT);
-    CREATE INDEX dead_letters_by_source ON dead_letters (source);
+    CREATE INDEX names_by_key ON names (key, name);
+    CREATE TABLE messages (subject TEXT, cycle INTEGER, topic TEXT, part INTEGER, position INTEGER, id TEXT,
+        status TEXT, record_id TEXT, missing TEXT, PRIMARY KEY (subject, cycle, topic, part, position)) WITHOUT ROWID;
+    CREATE TABLE news (subject TEXT, book TEXT, part INTEGER, position INTEGER,
+        PRIMARY KEY (subject, book, part, position)) WITHOUT ROWID;
+    {settlement.SCHEMA} {holds.SCHEMA} {dead_letters.SCHEMA} {audit.SCHEMA} {firms.SCHEMA}
     PRAGMA user_version = {INDEX_FORMAT};
     COMMIT;
 """
@@ -59,6 +65,21 @@ log = structlog.get_logger()
 HIGHEST_BAND = 7  # a million and over
 _LONGEST_NAME = 200
 _LAST_RANK = 2**64 - 1
+_DROPPED_AT_ONCE = 2000
+Store = Callable[[sqlite3.Connection, Sequence[Record]], None]
+
+
+class EventSummary(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """All that a timeline needs of an event, so that a trade's page reads only one of them from the bus."""
+
+    subjects: list[str]
+    value_date: date | None
+    postings: list[tuple[str, str, Decimal, date | None]]  # the trade, the kind, the amount and the day due
+    unpaid: list[Unpaid]
+
+
+_encode_summary = msgspec.msgpack.Encoder().encode
+decode_summary = msgspec.msgpack.Decoder(EventSummary).decode
 
 
 @dataclass(slots=True)
@@ -94,6 +115,7 @@ class IndexWriter:
             self._db.executescript(_SCHEMA)
         self._cycles: dict[int, dict[tuple[str, str, str, int | None], _GroupTotals]] = {}
         self._reasons: dict[int, set[str]] = {}
+        self.first_kept = 0  # of earlier cycles it keeps the totals, and no trades
 
     def adopt(self, incarnation: str) -> bool:
         """Whether the index is new, or was built from this incarnation of the topics."""
@@ -109,8 +131,15 @@ class IndexWriter:
     def positions(self) -> dict[Place, int]:
         return {Place(topic, part): at for topic, part, at in self._db.execute("SELECT * FROM positions")}
 
-    def add_events(self, records: Sequence[Record]) -> None:
-        items: dict[int, list[tuple[Record, Item]]] = defaultdict(list)
+    def add(self, stores: Iterable[Store], records: Sequence[Record]) -> None:
+        with self.transaction():
+            for store in stores:
+                store(self._db, records)
+            self._move_past(records)
+
+    def add_events(self, hold_reasons: Callable[[int], Container[str]], records: Sequence[Record]) -> None:
+        """`hold_reasons` gives those of the holds that were in force in a cycle."""
+        items: dict[int, list[tuple[Record, Item, LedgerEntry]]] = defaultdict(list)
         events: dict[tuple[int, EventReader], list[Any]] = defaultdict(list)
         for cycle, record in _with_cycles(records):
             try:
@@ -120,49 +149,64 @@ class IndexWriter:
                 _skip(error)
                 continue
             events[cycle, reader].append(event)
-            items[cycle].append((record, item))
+            items[cycle].append((record, item, reader.ledger_entry(event)))
+        reasons = {cycle: hold_reasons(cycle) for cycle in items}
         with self.transaction():
             for cycle, found in items.items():
-                self.add_items(cycle, found)
+                self.add_items(cycle, found, reasons[cycle])
             for (cycle, reader), each in events.items():
                 self._add_totals(cycle, EVENTS, reader.totals(each))
             self._move_past(records)
 
-    def add_items(self, cycle: int, items: Sequence[tuple[Record, Item]]) -> None:
-        rows, changed = [], {}
-        for record, item in items:
-            group = self._group(cycle, item)
+    def add_items(
+        self, cycle: int, items: Sequence[tuple[Record, Item, LedgerEntry]], hold_reasons: Container[str] = ()
+    ) -> None:
+        groups = [self._group(cycle, item, hold_reasons) for _, item, _ in items]
+        for group, (_, item, _) in zip(groups, items, strict=True):
             group.count += 1
             group.cash += item.cash or 0
-            changed[group.id] = group
-            place, cash = (record.partition, record.offset), None if item.cash is None else str(item.cash)
-            texts = item.label, item.account, item.product, item.reason
-            rows.append((group.id, rank_of(item.cash, *place), item.key, *place, *texts, cash))
-        self._db.executemany("INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
-        names = {(searchable(name), item.key) for _, item in items for name in item.names if name}
-        self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", sorted(names))
-        counts = [(group.count, str(group.cash), group.id) for group in changed.values()]
+        counts = {(group.count, str(group.cash), group.id) for group in groups}
         self._db.executemany("UPDATE groups SET count = ?, cash = ? WHERE id = ?", counts)
-        add_to_accounts(self._db, cycle, (item for _, item in items))
+        add_to_accounts(self._db, cycle, (item for _, item, _ in items))
+        settlement.add_to_cash(self._db, cycle, [(item, entry) for _, item, entry in items])
+        if cycle >= self.first_kept:
+            self._add_rows(cycle, items, groups)
 
-    def _group(self, cycle: int, item: Item) -> _GroupTotals:
+    def _add_rows(
+        self, cycle: int, items: Sequence[tuple[Record, Item, LedgerEntry]], groups: Sequence[_GroupTotals]
+    ) -> None:
+        rows, mentions = [], set[tuple[str, int]]()
+        (last,) = self._db.execute("SELECT coalesce(max(id), 0) FROM items").fetchone()
+        for number, (group, (record, item, entry)) in enumerate(zip(groups, items, strict=True), last + 1):
+            place, amount = (record.partition, record.offset), None if item.cash is None else str(item.cash)
+            texts = item.label, item.account, item.product, item.reason
+            rank, rest = rank_of(item.cash, *place), (amount, not item.is_follow_up, _summary(item, entry))
+            rows.append((number, cycle, group.id, rank, item.key, *place, *texts, *rest))
+            mentions.update((each, number) for each in item.subjects if each != item.key)
+        self._db.executemany(f"INSERT INTO items VALUES ({', '.join('?' * 14)})", rows)
+        self._db.executemany("INSERT INTO mentions VALUES (?, ?)", sorted(mentions))
+        names = {(searchable(name), item.key) for _, item, _ in items for name in item.names if name}
+        self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", sorted(names))
+
+    def _group(self, cycle: int, item: Item, hold_reasons: Container[str]) -> _GroupTotals:
         if cycle not in self._cycles:
             sql = "SELECT id, count, cash, outcome, firm, reason, band FROM groups WHERE cycle = ?"
             rows = self._db.execute(sql, [cycle])
             self._cycles[cycle] = {row[3:]: _GroupTotals(row[0], row[1], Decimal(row[2])) for row in rows}
             self._reasons[cycle] = {reason for _, _, reason, _ in self._cycles[cycle]}
         groups = self._cycles[cycle]
-        key = item.outcome, item.firm, self._reason(cycle, item), band_of(item.cash)
+        key = item.outcome, item.firm, self._reason(cycle, item, hold_reasons), band_of(item.cash)
         if key not in groups:
-            sql = "INSERT INTO groups VALUES (NULL, ?, ?, ?, ?, ?, 0, '0') RETURNING id"
-            groups[key] = _GroupTotals(self._db.execute(sql, (cycle, *key)).fetchone()[0], 0, Decimal(0))
+            sql = "INSERT INTO groups VALUES (NULL, ?, ?, ?, ?, ?, 0, '0', ?) RETURNING id"
+            (number,) = self._db.execute(sql, (cycle, *key, item.reason if item.fault else "")).fetchone()
+            groups[key] = _GroupTotals(number, 0, Decimal(0))
         return groups[key]
 
-    def _reason(self, cycle: int, item: Item) -> str:
-        if not (cause := item.fault):
+    def _reason(self, cycle: int, item: Item, hold_reasons: Container[str]) -> str:
+        if not item.fault:
             return ""
-        reason, known = reason_pattern(cause), self._reasons[cycle]
-        if reason not in known and len(known) >= _MOST_REASONS:
+        reason, known = item.cause(hold_reasons), self._reasons[cycle]
+        if reason not in known and reason not in hold_reasons and len(known) >= _MOST_REASONS:
             return _OTHER_REASONS
         known.add(reason)
         return reason
@@ -172,34 +216,49 @@ class IndexWriter:
         rows, names = [], []
         counts: dict[int, Counter[str]] = defaultdict(Counter)
         for cycle, record in _with_cycles(records):
-            try:
-                if topic is SDR:
-                    counts[cycle][INCOMPLETE_SDR] += not from_json(record.value).complete
-            except InputError as error:
-                _skip(error)
+            record_id = missing = ""
+            if topic is SDR:
+                try:
+                    report = from_json(record.value)
+                except InputError as error:
+                    _skip(error)
+                    continue
+                record_id, missing = report.record_id, report.missing
+                counts[cycle][INCOMPLETE_SDR] += bool(missing)
+            counts[cycle][topic.name] += 1
+            if cycle < self.first_kept:
                 continue
             own_id, status = (record.headers.get(name, "") for name in (headers.TRADE_ID, headers.STATUS))
             subject = record.headers.get(headers.ORIGINAL_TRADE_ID, "") if topic is TRANSFERS else own_id
-            rows.append((subject, cycle, record.topic, record.partition, record.offset, own_id, status))
+            rows.append((subject, cycle, *record.place, record.offset, own_id, status, record_id, missing))
             if topic is TRANSFERS:
                 names.append((searchable(own_id), subject))
-            counts[cycle][topic.name] += 1
         with self.transaction():
             self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", names)
-            self._db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            self._db.executemany("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             for cycle, found in counts.items():
                 self._add_totals(cycle, MESSAGES, Totals(counts=found))
             self._move_past(records)
 
-    def add_dead_letters(self, records: Sequence[Record]) -> None:
-        names = headers.MESSAGE_ID, headers.SOURCE, headers.TRADE_ID, headers.REASON
-        rows = [
-            (each.partition, each.offset, each.timestamp_ms, *(each.headers.get(name, "") for name in names))
-            for each in sorted(records, key=lambda each: each.timestamp_ms)
-        ]
+    def drop_some(self) -> bool:
+        """Drop a few trades of the cycles before `first_kept`. Returns whether there were any."""
+        sql = """DELETE FROM items WHERE id IN (
+            SELECT items.id FROM groups CROSS JOIN items ON grp = groups.id WHERE groups.cycle < ? LIMIT ?)
+            RETURNING id, cycle, key, summary"""
         with self.transaction():
-            self._db.executemany("INSERT INTO dead_letters VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", rows)
-            self._move_past(records)
+            dropped = self._db.execute(sql, (self.first_kept, _DROPPED_AT_ONCE)).fetchall()
+            about = [(each, *row[:2]) for row in dropped for each in decode_summary(row[3]).subjects]
+            self._db.executemany(
+                "DELETE FROM mentions WHERE subject = ? AND item = ?", [e[:2] for e in about]
+            )
+            self._db.executemany(
+                "DELETE FROM messages WHERE subject = ? AND cycle = ?", [e[::2] for e in about]
+            )
+            self._db.executemany(
+                "DELETE FROM names WHERE key = ?1 AND NOT EXISTS (SELECT 1 FROM items WHERE key = ?1)",
+                [(row[2],) for row in dropped],
+            )
+        return bool(dropped)
 
     def _add_totals(self, cycle: int, name: str, totals: Totals) -> None:
         totals += read_totals(self._db, cycle, name)
@@ -211,6 +270,22 @@ class IndexWriter:
 
     def close(self) -> None:
         self._db.close()
+
+
+def add_news(book: Book, db: sqlite3.Connection, records: Sequence[Record]) -> None:
+    reader = book.news
+    rows = [
+        (each, book.name, r.partition, r.offset) for r in records if reader for each in reader.subjects(r)
+    ]
+    db.executemany("INSERT OR IGNORE INTO news VALUES (?, ?, ?, ?)", rows)
+
+
+def _summary(item: Item, entry: LedgerEntry) -> bytes:
+    postings: list[tuple[str, str, Decimal, date | None]] = [
+        (each.trade_id, each.kind, each.amount, each.due) for each in entry.postings if each.amount
+    ]
+    subjects = list(dict.fromkeys(item.subjects))
+    return _encode_summary(EventSummary(subjects, entry.value_date, postings, list(entry.unpaid)))
 
 
 def read_totals(db: sqlite3.Connection, cycle: int, name: str) -> Totals:

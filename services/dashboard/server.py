@@ -40,7 +40,7 @@ def serving(connection: BusSettings, settings: DashboardSettings) -> Iterator[tu
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     with (
         _listen(settings.http_host, settings.http_port) as listener,
-        closing(Dashboard(connection, settings.state)) as dashboard,
+        closing(Dashboard(connection, settings.state, settings.dashboard_closes)) as dashboard,
     ):
         app = build_app(dashboard, token)
         gc.freeze()  # or a full collection, through everything imported, stalls a request for 100 ms

@@ -16,6 +16,7 @@ class DashboardSettings(Settings):
     http_host: str = "127.0.0.1"
     http_port: int = Field(default=8080, ge=0, le=65_535)
     dashboard_token: SecretStr | None = None
+    dashboard_closes: int | None = Field(default=None, ge=1)  # whose trades the index keeps; by default, all
 
     def checked_token(self) -> str | None:
         """Raises InputError where every firm's trades would be open to the network."""

@@ -10,13 +10,13 @@ from typing import Any
 from pricing.errors import InputError
 from reports.csv_out import write_table
 from reports.files_out import whole_file
+from services.closes import actions
 from services.closes.calendars import CALENDARS
 from services.conversion.approvals import RELEASE_PARAMETER
 from services.runtime.cycle_records import archived_cycles
 from services.runtime.cycles import Cycle
 from services.runtime.markets import left_out_of
 from services.runtime.previews import read_previews
-from swapover.audit import actions
 from swapover.audit.digests import TopicDigests, digest_of, new_inputs, output_digests
 from swapover.operations.retention import expired_messages
 from swapover.operations.status import read_cycles
@@ -24,7 +24,6 @@ from topics.bus import Bus
 from topics.catalogue import MARKET, SDR, Catalogue
 from topics.events.base import as_json
 from topics.events.conversions import sdr_records_due
-from topics.events.previews import PreviewStarted
 from topics.formats import refuse_newer
 
 AUDIT_FORMAT = 1
@@ -126,17 +125,7 @@ class Trail:
         """All that was ordered and taken in since the cycle `before`."""
         if (started := cycle.started) is None:
             raise ValueError(f"cycle {cycle.number} did not run")
-        follows = before.number if before else None
-        closes = [
-            each
-            for each in self._cycles
-            if (-1 if follows is None else follows) < each.number <= cycle.number
-        ]
-        shown = [
-            each
-            for each in previews
-            if isinstance(each.verdict, PreviewStarted) and each.verdict.follows == follows
-        ]
+        closes, shown = actions.leading_to(cycle, before, self._cycles, previews)
         done = [
             *map(actions.of_preview, shown),
             *(each for close in closes for each in actions.of_close(close)),

@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 from conversion.holds import Hold
 from pricing.errors import InputError
-from services.closes.kinds import books, kind_of
+from services.closes.kinds import kind_of
+from services.closes.readiness import approval_cutoffs
 from services.conversion.approvals import check_approver
 from services.conversion.control_floor import with_floor
 from services.conversion.moved_dates import as_moved_in
@@ -136,14 +137,8 @@ def approve(
             f"the close of {waiting[0].business_date} was sent after the preview, and is still waiting"
         )
     now = current_cutoffs(bus, catalogue)
-    cutoffs = now | {book.topic.name: shown.cutoffs[book.topic.name] for book in books()}
-    preview.check_unchanged(
-        bus,
-        catalogue,
-        cutoffs,
-        _as_judged(program, shown) if program else shown.program,
-    )
-    kind_of(shown.program).check_preview(bus, catalogue, shown)
+    judged = _as_judged(program, shown) if program else shown.program
+    cutoffs = approval_cutoffs(bus, catalogue, preview, now, judged)
     kept = request.model_dump(include={"timestamp", "program", "parameters", "accepts"})
     approval = Approval(preview=preview.cycle.number, totals=preview.cycle.totals)
     number = send_close(

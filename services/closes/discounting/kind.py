@@ -16,7 +16,7 @@ from services.closes.discounting.proof import DiscountingProof
 from services.closes.discounting.view import AccountEvents, RevaluedTrades
 from services.closes.swaps.kind import TRADE_BOOK
 from services.closes.swaps.market_view import charts_under
-from services.closes.swaps.view import swap_messages
+from services.closes.swaps.view import banking_day, swap_messages
 from topics.bus import Record
 from topics.events.discounting import EVENT_TYPES, read_discounting_event
 
@@ -40,6 +40,7 @@ DISCOUNTING = Kind(
         _READERS,
         swap_messages,
         charts=charts_under(discounting_program),
+        value_date=banking_day,
     ),
     sdr=dict.fromkeys(EVENT_TYPES, _sdr_records),
     objection=keep_transition,

@@ -7,11 +7,12 @@ from conversion.discounting.results import HedgeSwap, Rehedge, Revaluation
 from conversion.swaps.results import TradeResult
 from conversion.trade import Trade
 from pricing.market.data import MarketData
+from pricing.terms import Swap
 from reports.wording import counted
 from services.closes.discounting.auction_view import auction_tables
 from services.closes.discounting.job import discounting_program
 from services.closes.display.formatting import number, percent, signed, words
-from services.closes.display.items import Detail, Item, TextTable
+from services.closes.display.items import Detail, Item, LedgerEntry, TextTable, Unpaid
 from services.closes.swaps.terms_view import product_summary, terms_table, trade_names
 from services.closes.swaps.view import TradeEvents
 from topics.bus import Record
@@ -68,11 +69,23 @@ class AccountEvents:
             reason=_news(event),
             cash=_cash(event),
             names=[label, *_bidders(event), *(name for trade in event.booked for name in trade_names(trade))],
+            subjects=[trade.trade_id for trade in event.booked],
         )
         return item, event
 
     def totals(self, events: Sequence[DiscountingEvent]) -> Totals:
         return discounting_totals(events)
+
+    def ledger_entry(self, event: DiscountingEvent) -> LedgerEntry:
+        """An auction's cash is a fee on the swaps that it books, and their first close posts it."""
+        if not isinstance(event, AccountOffset | AccountAwarded):
+            return LedgerEntry()
+        unpaid = [
+            Unpaid(trade.trade_id, "auction", fee.amount)
+            for trade in event.booked
+            for fee in (trade.product.fees if isinstance(trade.product, Swap) else ())
+        ]
+        return LedgerEntry(unpaid=unpaid)
 
     def detail(self, record: Record, started: CycleStarted, market: Callable[[], MarketData]) -> Detail:
         event = read_discounting_event(record.value, record.address)

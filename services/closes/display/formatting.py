@@ -1,6 +1,6 @@
 """Numbers, times and names as the pages show them."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 from pricing.amounts import grouped_text
@@ -59,6 +59,11 @@ def duration(seconds: float | None) -> str:
 
 def long_date(day: date | None) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}" if day else "An unreadable close"
+
+
+def utc(moment: datetime | str) -> str:
+    known = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+    return f"{known.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def file_size(size_bytes: int) -> str:

@@ -88,13 +88,18 @@ def write_firm_files(
         write_fixml(out, transfers[0].key.firm, day, reports)
 
 
-def cash_lines(program: ListedProgram, day: date, results: Iterable[Result]) -> Iterator[Line]:
+def postings_of(result: Result) -> tuple[Posting, ...]:
     """A conversion's residual and premium are booked once, so they are its only postings."""
+    if result.outcome != "converted":
+        return ()
+    name = result.position.key.id
+    return Posting(name, "residual", exact_cash(result.residual)), Posting(
+        name, "premium", exact_cash(result.premium)
+    )
+
+
+def cash_lines(program: ListedProgram, day: date, results: Iterable[Result]) -> Iterator[Line]:
     for result in (each for each in results if each.outcome == "converted"):
-        key = result.position.key
-        postings = (
-            Posting(key.id, "residual", exact_cash(result.residual)),
-            Posting(key.id, "premium", exact_cash(result.premium)),
-        )
+        key, postings = result.position.key, postings_of(result)
         holder = CashAccount(key.firm, key.account, key.origin, program.clearing.currency)
         yield from posting_lines(f"\x7f{key.id}", holder, postings, day, program.settlement_day(day))

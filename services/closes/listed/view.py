@@ -8,15 +8,26 @@ from conversion.listed.contracts import exact_cash
 from conversion.listed.prices import Prices
 from conversion.listed.results import Result
 from conversion.swaps.causes import Cause
+from pricing.errors import InputError
 from pricing.market.data import MarketData
+from reports.wording import counted
 from services.closes.display.formatting import number, percent, signed, words
-from services.closes.display.items import Chart, Detail, Item, Node, Point, TextTable
+from services.closes.display.items import Chart, Detail, Item, LedgerEntry, Node, Point, TextTable
+from services.closes.listed.folder import postings_of
 from services.closes.listed.job import listed_program
 from topics.bus import Record
 from topics.catalogue import TRANSFERS, Topic
 from topics.events.base import Totals
 from topics.events.cycles import CycleStarted
-from topics.events.listed import POSITION_CLOSED, PositionClosed, read_position_closed, totals_of
+from topics.events.listed import (
+    POSITION_CLOSED,
+    InstructionGiven,
+    PositionClosed,
+    PositionReported,
+    read_input,
+    read_position_closed,
+    totals_of,
+)
 
 TRANSFER_MESSAGES = "transfer_messages"
 
@@ -40,6 +51,7 @@ class PositionEvents:
             reason=event.reason,
             cash=exact_cash(result.residual + result.premium) if result and prices else None,
             names=[*names, *(part.account for part in (result.parts if result else ()))],
+            subjects=(event.label,),
         )
         return item, event
 
@@ -48,6 +60,10 @@ class PositionEvents:
         transfers = (each for event in events if event.result for each in event.result.transfers)
         sides = sum(bool(each.long) + bool(each.short) for each in transfers)
         return totals_of(events) + Totals(counts={TRANSFER_MESSAGES: sides})
+
+    def ledger_entry(self, event: PositionClosed) -> LedgerEntry:
+        result = event.result
+        return LedgerEntry(result.position.key.origin, None, postings_of(result)) if result else LedgerEntry()
 
     def detail(self, record: Record, started: CycleStarted, market: Callable[[], MarketData]) -> Detail:
         event = read_position_closed(record.value, record.address)
@@ -82,6 +98,29 @@ class PositionEvents:
             ),
             message_subjects=(event.label,),
         )
+
+
+class PositionNews:
+    def subjects(self, record: Record) -> list[str]:
+        return list(_news_in(record))
+
+    def summary(self, record: Record, subject: str) -> str:
+        return _news_in(record).get(subject, "")
+
+
+def _news_in(record: Record) -> dict[str, str]:
+    try:
+        news = read_input(record.value, record.address)
+    except InputError:
+        return {}
+    if isinstance(news, PositionReported):
+        position = news.position
+        return {position.key.id: f"Reported as {position.long:,} long, {position.short:,} short"}
+    if isinstance(news, InstructionGiven):
+        return {
+            news.instruction.key.id: f"To be split among {counted(len(news.instruction.parts), 'customer')}"
+        }
+    return {}
 
 
 def _holding(result: Result) -> str:
@@ -128,6 +167,10 @@ def _transfers(result: Result) -> TextTable:
 
 def transfers_due(totals: Totals) -> dict[Topic, int]:
     return {TRANSFERS: totals.counts.get(TRANSFER_MESSAGES, 0)}
+
+
+def settlement_day(started: CycleStarted) -> date | None:
+    return listed_program(started.program).settlement_day(started.business_date)
 
 
 def settlement_charts(started: CycleStarted, market: MarketData) -> list[Chart]:

@@ -8,8 +8,9 @@ from services.closes.swaps.closer import sdr_records_of
 from services.closes.swaps.files import TradeFiles
 from services.closes.swaps.job import SwapJobs, swap_program
 from services.closes.swaps.market_view import charts_under
+from services.closes.swaps.news_view import TradeNews
 from services.closes.swaps.proof import TradeProof
-from services.closes.swaps.view import TradeEvents, swap_messages, value_is_kept
+from services.closes.swaps.view import TradeEvents, banking_day, swap_messages, value_is_kept
 from topics import headers
 from topics.catalogue import TRADES
 from topics.events.conversions import trade_event
@@ -21,6 +22,7 @@ TRADE_BOOK = Book(
     lambda evidence: TradeProof(evidence).count_book(),
     part=lambda program: str(program.get("currency")),
     upgrade=read_again,
+    news=TradeNews(),
 )
 SWAPS = Kind(
     name="swaps",
@@ -37,6 +39,7 @@ SWAPS = Kind(
         swap_messages,
         value_is_kept,
         charts=charts_under(swap_program),
+        value_date=banking_day,
     ),
     sdr={headers.TRADE_CLOSED: lambda record, reference: sdr_records_of(trade_event(record), reference)},
     check_preview=refuse_if_overtaken,

@@ -39,7 +39,8 @@ def _coupon(leg: Leg) -> str:
 
 
 def trade_names(trade: Trade) -> list[str | None]:
-    return [trade.trade_id, str(trade.usi or ""), trade.uti]
+    """Firms' reports print a USI without its namespace."""
+    return [trade.trade_id, trade.uti, *((str(trade.usi), trade.usi.value) if trade.usi else ())]
 
 
 def trade_facts(trade: Trade) -> dict[str, str]:

@@ -1,10 +1,14 @@
 """A swap at a close, as the dashboard shows it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 
 import msgspec
 
+from conversion.ledger.postings import BILLED
+from conversion.ledger.settlement import without_confirmed_fees
+from conversion.outcomes import INDICATIVE
 from conversion.programs import check_settings
 from conversion.swaps.causes import Cause
 from conversion.swaps.converter import Converter
@@ -13,8 +17,11 @@ from conversion.swaps.program import SwapProgram
 from conversion.swaps.results import Netted, TradeResult
 from conversion.trade import Trade
 from pricing.market.data import MarketData
+from services.closes.book.booking import book_program
+from services.closes.book.cash import OWED
+from services.closes.book.earlier_closes import next_banking_day
 from services.closes.display.formatting import number
-from services.closes.display.items import Detail, Equation, Item, Node
+from services.closes.display.items import Detail, Equation, Item, LedgerEntry, Node, Unpaid
 from services.closes.swaps.terms_view import (
     flows_table,
     product_summary,
@@ -37,28 +44,42 @@ class TradeEvents:
     def read(self, record: Record) -> tuple[Item, TradeClosed]:
         event = trade_event(record)
         result, names = event.result, [event.trade_id, event.source, event.account]
+        subjects = [event.trade_id] if event.trade_id else []
         if result:
             names += [value for _, value in result.trade.other_ids]
             names += trade_names(result.trade)
-            names += result.netted.remnant_ids if result.netted else ()
+            if netted := result.netted:
+                subjects += netted.remnant_ids
+                names += (name for remnant in netted.remnants for name in trade_names(remnant))
             for _, conversion in result.bookings():
                 for replacement in conversion.replacements:
+                    subjects.append(replacement.trade.trade_id)
                     names += trade_names(replacement.trade)
         item = Item(
-            key=event.key if result else record.address,
+            key=result.trade.trade_id if result else record.address,
             label=event.trade_id or event.source or "unreadable message",
             firm=event.firm or "",
             account=event.account or "",
             product=product_summary(result.trade) if result else "",
             outcome=event.outcome,
             reason=event.reason,
-            cash=(event.cash_adjustment or None) if (cash := _cash(event)) is None else cash,
-            names=names,
+            cash=_cash(event),
+            names=[*names, *subjects],
+            subjects=subjects,
+            is_follow_up=event.has_left,
         )
         return item, event
 
     def totals(self, events: Sequence[TradeClosed]) -> Totals:
         return totals_of(events)
+
+    def ledger_entry(self, event: TradeClosed) -> LedgerEntry:
+        if event.result is None:
+            return LedgerEntry()
+        postings = event.postings
+        if postings is None:
+            postings = tuple(each for line in event.positions() for each in line.cash())
+        return LedgerEntry(event.result.trade.origin or "", event.value_date, postings, [*_unpaid(event)])
 
     def detail(self, record: Record, started: CycleStarted, market: Callable[[], MarketData]) -> Detail:
         event = trade_event(record)
@@ -81,7 +102,7 @@ class TradeEvents:
         market: Callable[[], MarketData],
     ) -> Detail:
         program = check_settings(SwapProgram, started.program, event.program)
-        explanation = explain(Converter(program, market(), event.business_date), result.trade)
+        explanation = _explained(Converter(program, market(), event.business_date), event, result)
         steps = [explanation, *explanation.parts]
         trades = list(_trades("original", result))
         return Detail(
@@ -111,8 +132,32 @@ def _netted_detail(result: TradeResult, netted: Netted, facts: dict[str, str], s
     )
 
 
+def _explained(converter: Converter, event: TradeClosed, result: TradeResult) -> Explanation:
+    """The converter knows neither the ledger nor the holds, so both are applied here as the close applied them."""
+    trade = result.trade
+    if result.conversion and event.balance:
+        trade = without_confirmed_fees(trade, event.balance)[0]
+    explanation = explain(converter, trade)
+    if result.outcome != "held":
+        return explanation
+    original = explanation.statements[:1]
+    return Explanation(
+        explanation.business_date, result.outcome, result.reason, original, None, (), (), result.notes
+    )
+
+
+def _unpaid(event: TradeClosed) -> Iterator[Unpaid]:
+    for trade_id, balance in event.balances.items():
+        for each in balance.items:
+            if each.status == "booked" and each.kind != BILLED:
+                yield Unpaid(trade_id, each.kind, each.amount)
+    for note in event.result.notes if event.result else ():
+        if note.startswith(OWED):
+            yield Unpaid(event.trade_id or "", note.removeprefix(OWED), None)
+
+
 def _cash(event: TradeClosed) -> Decimal | None:
-    """What the close paid, or for a deferred trade what it would have."""
+    """What the close booked, or for a deferred trade only what it would have."""
     if event.revaluation:
         return event.revaluation.adjustment
     if (result := event.result) is None:
@@ -120,7 +165,9 @@ def _cash(event: TradeClosed) -> Decimal | None:
     steps = [each for each in (result, *result.parts) if each.is_booked == result.is_booked]
     amounts = [each.conversion.compensation for each in steps if each.conversion]
     paid = [amount for amount in amounts if amount is not None]
-    return sum(paid[1:], paid[0]) if paid else None
+    if paid:
+        return sum(paid[1:], paid[0])
+    return None if event.outcome == INDICATIVE else event.cash_adjustment or None
 
 
 def _trades(role: str, result: TradeResult) -> Iterator[tuple[str, Trade]]:
@@ -170,6 +217,10 @@ def _disagreement(result: TradeResult, explanation: Explanation) -> Iterator[str
 
 def swap_messages(totals: Totals) -> dict[Topic, int]:
     return {CONFIRMATIONS: trades_confirmed(totals), SDR: sdr_records_due(totals)}
+
+
+def banking_day(started: CycleStarted) -> date:
+    return next_banking_day(book_program(started.program), started.business_date)
 
 
 def value_is_kept(totals: Totals) -> list[Equation]:

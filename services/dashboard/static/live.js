@@ -29,7 +29,7 @@ async function refresh() {
     const answer = await fetch(location.origin + location.pathname + location.search, {
       signal: AbortSignal.timeout(ANSWER_WITHIN_MS),
     });
-    if (!answer.ok) throw new Error(answer.statusText);
+    // An error page of the dashboard's own says why, so it is shown too. A proxy's has no #live, and throws.
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
     bringUpToDate(document.getElementById("live"), page.getElementById("live"));
     document.title = page.title;

@@ -79,8 +79,8 @@ def test_the_index_of_other_topics_is_not_used(desk):
 def test_a_newer_index_is_refused_by_name(desk):
     index_of(desk).parent.mkdir(parents=True)
     with closing(sqlite3.connect(index_of(desk))) as db:
-        db.execute("PRAGMA user_version = 3")
-    with pytest.raises(InputError, match=r"index\.sqlite has format 3, newer than"), watching(desk):
+        db.execute("PRAGMA user_version = 4")
+    with pytest.raises(InputError, match=r"index\.sqlite has format 4, newer than"), watching(desk):
         pass
 
 

@@ -10,7 +10,7 @@ from reports.columns import CASH, ID, Column, Columns
 from services.closes.book.intake import decode_trade
 from services.closes.book.trades import TradeBook
 from services.closes.contract import Acceptance, Chunk, Kind, View
-from services.closes.display.items import Detail, Item
+from services.closes.display.items import Detail, Item, LedgerEntry
 from services.closes.reconcile.tally import EXACTLY_ONCE
 from services.closes.swaps.kind import TRADE_BOOK
 from services.runtime.cycles import MAIN_STAGE
@@ -93,6 +93,9 @@ class Reader:
         return Item(
             each.trade_id, each.trade_id, each.firm, each.account, "", "levied", "", each.cash, ()
         ), each
+
+    def ledger_entry(self, event):
+        return LedgerEntry()
 
     def detail(self, record, started, market):
         return Detail({"Levy": "1.00"})

@@ -1,6 +1,6 @@
 """Who did what, when and why, as the orders on the bus say it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from topics.catalogue import DISMISSALS, HOLDS
 from topics.events.cycles import CycleRefused, read_close
 from topics.events.dismissals import read_dismissal
 from topics.events.holds import read_hold
+from topics.events.previews import PreviewStarted
 
 
 class Action(NamedTuple):
@@ -47,6 +48,17 @@ def of_order(topic: str, record: Record) -> Iterator[Action]:
         elif topic == DISMISSALS.name:
             dismissal = read_dismissal(record.value, record.address)
             yield _action(record, "dismissed", str(dismissal.record), dismissal.by, dismissal.reason)
+
+
+def leading_to(
+    cycle: Cycle, before: Cycle | None, cycles: Sequence[Cycle], previews: Sequence[Cycle]
+) -> tuple[list[Cycle], list[Cycle]]:
+    """The closes that were sent since the cycle `before` ran, up to this one, and the previews that followed it."""
+    follows = before.number if before else None
+    return (
+        [each for each in cycles if (-1 if follows is None else follows) < each.number <= cycle.number],
+        [e for e in previews if isinstance(e.verdict, PreviewStarted) and e.verdict.follows == follows],
+    )
 
 
 def of_preview(preview: Cycle) -> Action:
