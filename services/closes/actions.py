@@ -15,6 +15,8 @@ from topics.events.dismissals import read_dismissal
 from topics.events.holds import read_hold
 from topics.events.previews import PreviewStarted
 
+ORDER_TOPICS = (HOLDS, DISMISSALS)  # those on which `of_order` finds actions
+
 
 class Action(NamedTuple):
     at: str  # the record's time

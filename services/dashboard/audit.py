@@ -9,7 +9,7 @@ from services.closes.actions import Action
 from services.runtime.cycles import Cycle
 from services.runtime.previews import last_run
 from topics.bus import Record
-from topics.catalogue import DISMISSALS, HOLDS, Topic
+from topics.catalogue import Topic
 
 SCHEMA = """
     CREATE TABLE actions (topic TEXT, position INTEGER, at TEXT, action TEXT, by TEXT, subject TEXT, reason TEXT,
@@ -41,7 +41,7 @@ def read_actions(
     closes, shown = actions.leading_to(cycle, before, cycles, previews)
     done = [*map(actions.of_preview, shown), *(e for c in closes if c.verdict for e in actions.of_close(c))]
     sql = "SELECT at, action, by, subject, reason FROM actions WHERE topic = ? AND position >= ? AND position < ?"
-    for topic in HOLDS, DISMISSALS:
+    for topic in actions.ORDER_TOPICS:
         done += map(Action._make, db.execute(sql, (topic.name, cutoff(before, topic), cutoff(cycle, topic))))
     return [ActionRow(*each) for each in sorted(done)]
 

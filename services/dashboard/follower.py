@@ -12,6 +12,7 @@ from functools import partial
 import structlog
 
 from pricing.errors import InputError
+from services.closes.actions import ORDER_TOPICS
 from services.closes.kinds import books
 from services.dashboard.audit import add_actions
 from services.dashboard.cache import Cache
@@ -139,10 +140,13 @@ class _Session:
         self._cycle_log.catch_up(patience_s=1.0)
         self._previews = PreviewWatch(bus, catalogue, partial(PreviewLog, bus, catalogue))
         self._archived = archived_cycles(bus, catalogue, self._cycle_log.cycles)
+        orders = {HOLDS: [add_holds], DISMISSALS: [add_dismissals]}
         # In order of urgency: FpML is most of the bytes, and can wait.
         stores: dict[Topic, Callable[[Sequence[Record]], None]] = {
-            HOLDS: partial(writer.add, [add_holds, partial(add_actions, HOLDS)]),
-            DISMISSALS: partial(writer.add, [add_dismissals, partial(add_actions, DISMISSALS)]),
+            **{
+                topic: partial(writer.add, [partial(add_actions, topic), *orders.get(topic, ())])
+                for topic in ORDER_TOPICS
+            },
             DEAD_LETTERS: partial(writer.add, [add_dead_letters]),
             NIGHTS: partial(writer.add, [add_closing_records]),
             DELIVERIES: partial(writer.add, [add_deliveries]),

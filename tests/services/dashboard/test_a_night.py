@@ -128,9 +128,10 @@ def test_downloads_are_the_exported_files(viewer, desk, tmp_path):
     assert found == {path.name: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
 
 
-def test_a_refused_close_says_why(viewer):
-    assert viewer.ask("/status")["tonight"] == 2
-    assert "2023-04-21 is already closed" in viewer.get("/").text
+def test_a_repeated_close_says_why_it_was_refused_and_leaves_the_night_in_place(viewer):
+    assert viewer.ask("/status")["tonight"] == 1
+    for page in (viewer.get(path).text for path in ("/", "/cycles/2")):
+        assert "2023-04-21 is already closed" in page and "send the close again" not in page
     assert viewer.ask("/cycles/2/reports")["state"] == "unavailable"
 
 

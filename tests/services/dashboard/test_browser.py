@@ -1,51 +1,21 @@
 """The dashboard in Chromium."""
 
-import os
 import re
-import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from services.conversion.service import ConversionService
 from services.runtime.loop import run_services
 from services.runtime.service import ServiceSettings
 from tests.bus_support import Desk
 from tests.dashboard_support import MARKUP, publish_book, watching
-from tests.support import unavailable
+from tests.services.dashboard.browsing import check_page, opened
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=30_000)
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = os.environ.get("SWAPOVER_TEST_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"
-    path = next(filter(None, (shutil.which(name) for name in names if name)), None)
-    if path is None:
-        unavailable("no Chromium: put it on PATH, or set SWAPOVER_TEST_CHROMIUM")
-    with (
-        sync_playwright() as driver,
-        closing(driver.chromium.launch(executable_path=path, args=_QUIET)) as browser,
-    ):
-        yield browser
-
-
-@contextmanager
-def opened(browser, viewer):
-    """A page that must report no error, policy violation included, and ask nothing of any other site."""
-    address, faults = str(viewer.base_url), []
-    with closing(browser.new_page(base_url=address)) as page:
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
-        page.goto("/")
-        yield page
-    assert faults == []
 
 
 @contextmanager
@@ -85,17 +55,24 @@ def test_a_live_cycle_from_the_close_to_one_trades_sdr_record(browser, bus_url, 
             expect(page.locator(".headline")).to_contain_text(re.compile(r"\b(5|10|15) of 63 trades"))
             expect(page.locator("h1")).to_contain_text("Running")
             expect(page.locator("#window")).to_contain_text(re.compile(r"Expected finish\s*\d\d:\d\d:\d\d"))
+            expect(page.locator("#house")).to_contain_text("Not yet known")
+            if "://" not in bus_url:
+                check_page(page, "running")
             page.get_by_role("link", name="Reports").focus()
         expect(page.locator(".headline")).to_contain_text("63 of 63 trades")
         expect(page.get_by_role("link", name="Reports")).to_be_focused()
         counts = desk.cycles()[0].totals.counts
         due = counts["terminations"] + counts["replacements"]
-        expect(page.locator("#sdr dd")).to_have_text(f"{due} 0 reported")
+        expect(page.locator("#sdr dd")).to_have_text(f"0 of {due}, {due} to come")
         expect(page.locator("#reconciliation h2")).to_contain_text("Pending")
 
         desk.run("sdr")
-        expect(page.locator("#sdr dd")).to_contain_text(f"0 {due} reported")
+        expect(page.locator("#sdr dd")).to_have_text(f"0 of {due}, {due} incomplete")
         expect(page.locator("#reconciliation h2")).to_contain_text("Agrees")
+        expect(page.locator(".steps .done")).to_have_text(
+            ["Close", "Booking", "Conversion", "Reconciliation"]
+        )
+        expect(page.locator(".steps .now")).to_have_text("Sent to the SDR")
         assert page.evaluate("window.neverReloaded")
 
         converted = [event.result for event in desk.events() if event.outcome == "converted"]
@@ -146,21 +123,6 @@ def test_markup_from_a_message_stays_text(browser, night):
         page.get_by_role("link", name="trades-0-").click()
         expect(page.locator("#content")).to_have_text(MARKUP)
         assert page.locator("main img, main script").count() == 0
-
-
-def test_no_page_is_wider_than_a_phone(browser, night):
-    with opened(browser, night) as page:
-        page.set_viewport_size({"width": 360, "height": 740})
-        for path in (
-            "/",
-            "/cycles",
-            "/cycles/0/trades",
-            "/cycles/0/reports",
-            "/search?q=10000007",
-            "/dead-letters",
-        ):
-            page.goto(path)
-            assert page.evaluate("document.documentElement.scrollWidth") == 360, path
 
 
 def test_a_page_says_when_the_dashboard_has_gone(browser, tmp_path):

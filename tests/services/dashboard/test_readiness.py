@@ -86,5 +86,5 @@ def test_the_monday_after_a_transition_shows_the_adjustments_that_it_pays(desk):
         net = sum(Decimal(firm["net"]) for firm in view["breakdown"]["firms"])
         assert net == Decimal(view["summary"]["cash"]["adjustments_paid"]) != 0
         page = viewer.get("/cycles/1").text
-        assert "No cash so far" not in page
+        assert "was booked." not in page and "has been read." not in page
         assert "that its own night allows" in page and ">Met<" not in page
