@@ -1,6 +1,8 @@
 """A real dashboard on loopback, and a night with every outcome for it to show."""
 
+import csv
 from contextlib import contextmanager
+from decimal import Decimal
 
 import httpx
 
@@ -36,6 +38,20 @@ class Viewer(httpx.Client):
             return is_so and not self.ask("/status")["index_lag"] and self.ask(f"/cycles/{cycle}")
 
         return eventually(overview, 30)
+
+    def settlement(self, cycle):
+        """The cycle's own, and that of the report which it offers, each as the report's first five columns."""
+        files = eventually(lambda: self.ask(f"/cycles/{cycle}/reports")["files"])
+        (name,) = [each["name"] for each in files if each["name"].startswith("SETTLEMENT_")]
+        _, *report = csv.reader(self.get(f"/api/v1/cycles/{cycle}/reports/{name}").text.splitlines())
+        own = self.ask(f"/cycles/{cycle}/cash")["settlement"]
+        return (
+            [
+                (e["firm"], e["origin"], e["currency"], e["value_date"] or "", Decimal(e["amount"]))
+                for e in own
+            ],
+            [(*row[:4], Decimal(row[4])) for row in report],
+        )
 
     def trade(self, name):
         (row,) = self.ask("/search", q=name)["rows"]

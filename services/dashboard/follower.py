@@ -39,6 +39,7 @@ from topics.catalogue import (
     SDR,
     TRADES,
     Catalogue,
+    Layout,
     Topic,
 )
 from topics.reading.follower import Follower
@@ -155,7 +156,7 @@ class _Session:
             **{book.topic: partial(writer.add, [add_resent, partial(add_news, book)]) for book in books()},
         }
         self._followers = {
-            Follower(bus, catalogue, topic, starts=writer.positions(), skips_expired=True): store
+            topic: (Follower(bus, catalogue, topic, starts=writer.positions(), skips_expired=True), store)
             for topic, store in stores.items()
         }
         self._reached = _Target({}, frozenset(), frozenset())
@@ -164,7 +165,7 @@ class _Session:
     def take_in(self) -> bool:
         """Whether there was anything."""
         taken = 0
-        for follower, store in self._followers.items():
+        for follower, store in self._followers.values():
             if (taken := taken + follower.poll(store)) >= BATCH_RECORDS:
                 break
         return bool(taken) or self._writer.drop_some()
@@ -218,17 +219,18 @@ class _Session:
         )
 
     def _cover_topics(self) -> dict[Place, int]:
-        """Firms' topics appear as a cycle runs."""
+        """Firms' topics appear as a cycle runs, and an optional topic at any time."""
         positions: dict[Place, int] = {}
-        for follower in self._followers:
-            follower.find_partitions()
+        for topic, (follower, _) in self._followers.items():
+            if topic.layout is Layout.PER_FIRM or not follower.positions:
+                follower.find_partitions()
             positions |= follower.positions
         return positions
 
     def close(self) -> None:
         self._cycle_log.close()
         self._previews.close()
-        for follower in self._followers:
+        for follower, _ in self._followers.values():
             follower.close()
 
 

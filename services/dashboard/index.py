@@ -116,6 +116,7 @@ class IndexWriter:
         self._cycles: dict[int, dict[tuple[str, str, str, int | None], _GroupTotals]] = {}
         self._reasons: dict[int, set[str]] = {}
         self.first_kept = 0  # of earlier cycles it keeps the totals, and no trades
+        self._dropped_before = 0
 
     def adopt(self, incarnation: str) -> bool:
         """Whether the index is new, or was built from this incarnation of the topics."""
@@ -242,6 +243,8 @@ class IndexWriter:
 
     def drop_some(self) -> bool:
         """Drop a few trades of the cycles before `first_kept`. Returns whether there were any."""
+        if self._dropped_before == self.first_kept:
+            return False
         sql = """DELETE FROM items WHERE id IN (
             SELECT items.id FROM groups CROSS JOIN items ON grp = groups.id WHERE groups.cycle < ? LIMIT ?)
             RETURNING id, cycle, key, summary"""
@@ -258,6 +261,8 @@ class IndexWriter:
                 "DELETE FROM names WHERE key = ?1 AND NOT EXISTS (SELECT 1 FROM items WHERE key = ?1)",
                 [(row[2],) for row in dropped],
             )
+        if not dropped:
+            self._dropped_before = self.first_kept
         return bool(dropped)
 
     def _add_totals(self, cycle: int, name: str, totals: Totals) -> None:

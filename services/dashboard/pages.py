@@ -118,7 +118,14 @@ def _overview(board: Dashboard, cycle: int, section: str) -> Response:
         section=section,
         recent=board.cycles(_RECENT_CYCLES),
         refused=[each for each in cycles if is_tonight and each.number > cycle and each.state == "refused"],
-        closed_by=next((each for each in cycles if each.started and each.business_date == day), None),
+        closed_by=next(
+            (
+                each
+                for each in cycles
+                if each.started and each.business_date == day and kind_of(each.started.program).ends_a_day
+            ),
+            None,
+        ),
     )
 
 

@@ -127,7 +127,7 @@ def _of_event(event: StoredEvent, subject: str, cycle: Cycle) -> Iterator[Timeli
             continue
         if name == BILLED:
             yield TimelineEntry(
-                cycle.number, "posting", words(name), trade_id, f"{number(-amount)} is billed"
+                cycle.number, "posting", words(name), trade_id, f"{number(ZERO - amount)} is billed"
             )
         else:
             dates = _dates(due, event.value_date or kind.view.value_date(started))

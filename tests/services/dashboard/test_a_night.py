@@ -8,6 +8,7 @@ from html import unescape
 
 import pytest
 
+from reports.catalogue import HELD, REGISTER, REPORTS
 from services.closes.export import export_cycles
 from tests.bus_support import EVE, PRIMARY, Desk
 from tests.dashboard_support import MARKUP, publish_book, watching
@@ -90,12 +91,20 @@ def test_held_trades_are_grouped_by_reason(viewer):
 def test_every_id_of_a_trade_finds_it(viewer, converted):
     event = converted[0]
     trade, successor = event.result.trade, event.result.conversion.replacements[-1].trade
-    own = trade.trade_id, str(trade.usi).lower(), f" {successor.trade_id} ", str(successor.usi)
+    own = (
+        trade.trade_id,
+        str(trade.usi).lower(),
+        successor.usi.value,
+        f" {successor.trade_id} ",
+        str(successor.usi),
+    )
     for name in (*own, *dict(trade.other_ids).values()):
         assert [(row["id"], row["cycle"]) for row in viewer.rows("/search", q=name)] == [(trade.trade_id, 1)]
     assert [row["id"] for row in viewer.rows("/search", q="1000001", limit=3)] == [
         str(10_000_010 + number) for number in range(10)
     ]
+    found = [row["id"] for row in viewer.rows("/search", q="810", limit=7)]  # each has several such ids
+    assert len(set(found)) == len(found) == viewer.ask("/search", q="810")["count"] > len(converted)
     assert viewer.rows("/search", q="%") == viewer.rows("/search", q="") == []
 
 
@@ -175,6 +184,18 @@ def test_a_wrong_request_is_told_why(viewer, path, status, told):
     assert (page.status_code, data.status_code) == (status, status)
     assert told in unescape(page.text)
     assert told in data.json()["detail"]
+
+
+def test_a_search_too_wide_to_total_says_so(viewer, monkeypatch):
+    monkeypatch.setattr("services.dashboard.search.MOST_COUNTED", 10)
+    assert [viewer.ask("/search", q=text)["count"] for text in ("1000001", "100000")] == [10, None]
+    assert "too many to total" in viewer.get("/search?q=100000").text
+
+
+def test_each_report_has_the_catalogues_title(viewer):
+    eventually(lambda: viewer.ask("/cycles/1/reports")["files"])
+    page = viewer.get("/cycles/1/reports").text
+    assert all(each.title for each in REPORTS) and HELD.title in page and REGISTER.title in page
 
 
 def test_only_listed_reports_are_served(viewer):

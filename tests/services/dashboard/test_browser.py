@@ -63,16 +63,16 @@ def test_a_live_cycle_from_the_close_to_one_trades_sdr_record(browser, bus_url, 
         expect(page.get_by_role("link", name="Reports")).to_be_focused()
         counts = desk.cycles()[0].totals.counts
         due = counts["terminations"] + counts["replacements"]
-        expect(page.locator("#sdr dd")).to_have_text(f"0 of {due}, {due} to come")
+        expect(page.locator("#sdr dd")).to_have_text(f"0 of the day's {due}, {due} to come")
         expect(page.locator("#reconciliation h2")).to_contain_text("Pending")
 
         desk.run("sdr")
-        expect(page.locator("#sdr dd")).to_have_text(f"0 of {due}, {due} incomplete")
+        expect(page.locator("#sdr dd")).to_have_text(f"0 of the day's {due}, {due} incomplete")
         expect(page.locator("#reconciliation h2")).to_contain_text("Agrees")
         expect(page.locator(".steps .done")).to_have_text(
             ["Close", "Booking", "Conversion", "Reconciliation"]
         )
-        expect(page.locator(".steps .now")).to_have_text("Sent to the SDR")
+        expect(page.locator(".steps .now")).to_have_text("SDR submission")
         assert page.evaluate("window.neverReloaded")
 
         converted = [event.result for event in desk.events() if event.outcome == "converted"]

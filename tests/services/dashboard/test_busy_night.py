@@ -62,9 +62,9 @@ def downloaded(page, viewer):
 def test_sdr_records_are_shown_in_the_repositorys_own_states(night, page):
     own = states(night.desk)
     page.goto(f"/cycles/{NIGHT}")
-    expect(page.locator("#sdr dd")).to_contain_text(f"{own['accepted']} of {sum(own.values())}")
+    expect(page.locator("#sdr dd")).to_contain_text(f"{own['accepted']} of the day's {sum(own.values())}")
     expect(page.locator("#sdr dd")).to_contain_text(f"{own['rejected']} rejected")
-    expect(page.locator(".steps .now")).to_have_text("Accepted by the SDR")
+    expect(page.locator(".steps .now")).to_have_text("SDR acceptance")
     for trade, state in ((night.sound, "Accepted"), (night.lapsed, "Rejected")):
         page.goto(f"/search?q={trade.trade_id}")
         expect(page.locator("#sdr-records .pill").first).to_have_text(state)

@@ -8,11 +8,12 @@ import pytest
 
 from pricing.errors import InputError
 from services.dashboard.settings import DashboardSettings
-from tests.bus_support import Desk
+from swapover.operations.dead_letters import dismiss
+from tests.bus_support import DAY_AFTER, Desk
 from tests.dashboard_support import publish_book, watching
 from tests.waiting import eventually
 from topics.bus import Message
-from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, SDR
+from topics.catalogue import CONVERSIONS, CYCLES, EOD_CLOSE, HOLDS, SDR, TOPICS
 
 TOKEN = "a-token-for-this-test"
 
@@ -74,6 +75,65 @@ def test_the_index_of_other_topics_is_not_used(desk):
             viewer.settled(0)
             beside.settled(0)
             assert [len(each.rows("/cycles/0/trades")) for each in (viewer, beside)] == [6, 15]
+
+
+def test_an_index_of_the_released_format_is_built_again_on_the_released_topics(tmp_path):
+    with closing(Desk(tmp_path / "bus.tape", "ops", tmp_path, partitions=0)) as desk:
+        optional = {desk.catalogue.name(each) for each in TOPICS if each.optional}
+        desk.bus.create_topics(
+            {name: n for name, n in desk.catalogue.layout(2).items() if name not in optional}
+        )
+        close_a_night(desk, swaps=3, which="conversion")
+        index_of(desk).parent.mkdir(parents=True)
+        with closing(sqlite3.connect(index_of(desk))) as db:
+            db.executescript("CREATE TABLE items (key); PRAGMA user_version = 2")
+        with watching(desk) as viewer:
+            assert viewer.settled(0, "pending")["cash"]["is_whole"]
+            assert viewer.ask("/holds")["count"] == 0
+            assert [each["action"] for each in viewer.ask("/cycles/0/audit")] == ["closed"]
+            assert "No closing record" in viewer.get("/cycles/0/firms").text
+
+
+def test_old_closes_lose_their_trades_and_keep_their_totals(desk):
+    def counts():
+        with closing(sqlite3.connect(index_of(desk))) as db:
+            tables = "items", "names", "mentions", "messages"
+            return [db.execute(f"SELECT count(*) FROM {table}").fetchone()[0] for table in tables]
+
+    close_a_night(desk)
+    with watching(desk, dashboard_closes=1) as viewer:
+        whole, before = viewer.settled(0), counts()
+        desk.close_day(DAY_AFTER)
+        desk.run()
+        viewer.settled(1)
+        after = eventually(
+            lambda: (found := counts())[0] == viewer.ask("/cycles/1/trades")["count"] and found
+        )
+        assert all(before) and after[2:] == [0, 0]
+        assert "SWAPOVER_DASHBOARD_CLOSES" in viewer.get("/cycles/0/trades").text
+        assert "has dropped this cycle" in viewer.get("/cycles/0").text
+        kept = viewer.ask("/cycles/0")
+    assert kept["cash"]["settlement"] == whole["cash"]["settlement"] != []
+    assert kept["breakdown"] == whole["breakdown"] | {"outliers": []}
+    index_of(desk).unlink()
+    with watching(desk, dashboard_closes=1) as viewer:
+        assert viewer.settled(0) == kept
+        assert counts()[0] == after[0]
+    with watching(desk) as viewer:
+        assert viewer.settled(0)["breakdown"] == whole["breakdown"]
+
+
+def test_a_refusal_of_a_day_still_to_close_is_tonight_and_an_unreadable_hold_says_why(desk):
+    close_a_night(desk, swaps=2)
+    desk.send(HOLDS, b"{smudged")
+    desk.close_day(DAY_AFTER)
+    desk.run()
+    with watching(desk) as viewer:
+        viewer.settled(0)
+        assert "send the close again" in viewer.get("/").text
+        assert "Closes are refused until holds-0-0 is dismissed" in viewer.get("/holds").text
+        dismiss(desk.bus, desk.catalogue, ["holds-0-0"], "sam", "no hold")
+        eventually(lambda: viewer.ask("/holds")["faults"] == {})
 
 
 def test_a_newer_index_is_refused_by_name(desk):

@@ -1,5 +1,6 @@
 """Futures and options, the discounting transition and its auction."""
 
+from collections import Counter
 from contextlib import closing
 from decimal import Decimal
 from html import unescape
@@ -10,6 +11,8 @@ from tests.bus_support import Desk
 from tests.dashboard_support import watching
 from tests.services.closes.discounting import weekend as discounting
 from tests.services.closes.listed import days as listed
+from tests.services.closes.swaps import test_netting as netting
+from tests.services.dashboard.browsing import check_page, opened
 from topics.catalogue import TRANSFERS
 
 
@@ -24,7 +27,7 @@ def net(overview):
 
 
 def show_one_of_each_outcome(viewer, cycle):
-    for path in ("", "/trades", "/reports"):
+    for path in ("", "/trades", "/cash", "/firms", "/audit", "/reports"):
         assert viewer.get(f"/cycles/{cycle}{path}").status_code == 200
     rows = {row["outcome"]: row for row in reversed(viewer.rows(f"/cycles/{cycle}/trades"))}
     for row in rows.values():
@@ -46,12 +49,25 @@ def test_futures_and_options(desk):
         shown = show_one_of_each_outcome(viewer, 0) | show_one_of_each_outcome(viewer, 1)
         assert shown >= {"converted", "deferred", "held", "rejected"}
 
+        own, reported = viewer.settlement(1)
+        assert own == reported != []
+
         transfer = next(each for each in desk.records(TRANSFERS) if b'"X"' in each.value)
         (row,) = viewer.rows("/search", q=transfer.headers["trade-id"])
         assert row["id"] == listed.SPLIT.key.id
         (row,) = [each for each in viewer.trade(row["id"])["history"] if each["outcome"] == "converted"]
         view = viewer.ask(f"/trades/{row['partition']}/{row['offset']}")
         assert transfer.headers["trade-id"] in [each["trade_id"] for each in view["messages"]]
+        news = [
+            each["detail"].split(", from")[0]
+            for each in view["timeline"]["entries"]
+            if each["kind"] == "news"
+        ]
+        assert news[:3] == [
+            "Reported as 1 long, 2 short",
+            "Reported as 9 long, 2 short",
+            "To be split among 2 customers",
+        ]
 
 
 def test_the_discounting_transition_and_its_auction(desk):
@@ -69,3 +85,37 @@ def test_the_discounting_transition_and_its_auction(desk):
         swaps = [cells[0] for cells in view["detail"]["terms"][1]["rows"]]
         assert [each["Trade identifier"] for each in view["sdr_records"]] == swaps != []
         assert row in viewer.rows("/search", q=swaps[0])
+
+        own, reported = viewer.settlement(2)
+        assert own == reported
+        after_auction, monday = (viewer.ask(f"/cycles/{cycle}/cash") for cycle in (1, 2))
+        owed = Counter()
+        for each in after_auction["owed"]:
+            owed[each["cause"]] += Decimal(each["payable"]) - Decimal(each["receivable"])
+        assert owed == {kind: Decimal(monday["kinds"][kind]) for kind in ("cash_adjustment", "auction")}
+        assert (after_auction["followed_by"], monday["owed"]) == (2, [])
+
+
+@pytest.mark.long
+@pytest.mark.browser
+@pytest.mark.parametrize(
+    ("send", "settings", "shown"),
+    [
+        (discounting.weekend, discounting.SETTINGS, {0: "account_rehedged", 1: "auction_decided"}),
+        (netting.nights, netting.RUN, {1: "blended"}),
+        (listed.four_days, listed.RUN, {1: "converted"}),
+    ],
+    ids=["discounting", "netting", "listed"],
+)
+def test_their_pages_are_accessible_and_whole_at_both_sizes(browser, desk, send, settings, shown):
+    send(desk)
+    desk.run(**settings)
+    with watching(desk) as viewer, opened(browser, viewer) as page:
+        for cycle, outcome in shown.items():
+            viewer.settled(cycle)
+            page.goto(f"/cycles/{cycle}")
+            check_page(page, f"{outcome}-cycle")
+            page.locator(f"#outcomes a[href$='={outcome}']").click()
+            page.locator("[data-row]").first.click()
+            page.wait_for_selector("#timeline")
+            check_page(page, outcome)

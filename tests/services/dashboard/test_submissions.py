@@ -1,10 +1,14 @@
 from contextlib import closing
 
+from msgspec.structs import replace
+
+from services.submissions.batches import next_batch
 from services.submissions.replies import match_replies
-from tests.bus_support import Desk
+from tests.bus_support import DAY_AFTER, Desk
 from tests.dashboard_support import watching
 from tests.delivery_support import close_a_night, read_lives
 from tests.waiting import eventually
+from topics.events.submissions import SinceSet
 
 
 def test_a_rejection_is_on_every_page_and_in_the_metrics(tmp_path):
@@ -23,3 +27,20 @@ def test_a_rejection_is_on_every_page_and_in_the_metrics(tmp_path):
             assert "rejected or overdue" in viewer.get("/dead-letters").text
             eventually(lambda: 'swapover_sdr_records{state="rejected"} 1.0' in viewer.get("/metrics").text)
             assert "swapover_sdr_deadline_seconds -" in viewer.get("/metrics").text
+
+
+def test_a_record_is_waiting_until_it_is_sent_and_an_earlier_days_are_not_ours_to_count(desk):
+    def shown():
+        states = {each["state"] for each in viewer.trade(trade_id)["sdr_states"]}
+        return viewer.ask("/cycles/0")["sdr"]["verdict"], states
+
+    desk.run("sdr", parties=close_a_night(desk, 2)[0])
+    lives = read_lives(desk)
+    trade_id = next(lives.where("action = 'TERM'")).trade_id
+    with watching(desk) as viewer:
+        viewer.settled(0)
+        eventually(lambda: shown() == ("open", {"waiting"}))
+        desk.bus.publish(lives.messages([replace(next_batch(lives, 100), is_by_hand=True)]))
+        eventually(lambda: shown() == ("sent", {"sent"}))
+        desk.bus.publish(lives.messages([SinceSet(DAY_AFTER)]))
+        eventually(lambda: shown() == ("reported_by_other_means", {"reported_by_other_means"}))
