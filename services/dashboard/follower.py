@@ -20,6 +20,7 @@ from services.dashboard.dead_letters import add_dead_letters, add_dismissals, ad
 from services.dashboard.firms import add_closing_records, add_deliveries
 from services.dashboard.holds import add_holds
 from services.dashboard.index import IndexWriter, add_news
+from services.dashboard.ports import add_ports
 from services.runtime.cycle_records import archived_cycles
 from services.runtime.cycles import Cycle, CycleLog
 from services.runtime.previews import PreviewLog, PreviewWatch
@@ -35,6 +36,7 @@ from topics.catalogue import (
     FIRM_TOPICS,
     HOLDS,
     NIGHTS,
+    PORTS,
     POSITIONS,
     SDR,
     TRADES,
@@ -141,7 +143,7 @@ class _Session:
         self._cycle_log.catch_up(patience_s=1.0)
         self._previews = PreviewWatch(bus, catalogue, partial(PreviewLog, bus, catalogue))
         self._archived = archived_cycles(bus, catalogue, self._cycle_log.cycles)
-        orders = {HOLDS: [add_holds], DISMISSALS: [add_dismissals]}
+        orders = {HOLDS: [add_holds], DISMISSALS: [add_dismissals], PORTS: [add_ports]}
         # In order of urgency: FpML is most of the bytes, and can wait.
         stores: dict[Topic, Callable[[Sequence[Record]], None]] = {
             **{

@@ -21,7 +21,7 @@ from reports.sdr.record import from_json
 from services.closes.contract import Book
 from services.closes.display.items import EventReader, Item, LedgerEntry, Unpaid
 from services.closes.kinds import reader_of
-from services.dashboard import audit, dead_letters, firms, holds, settlement
+from services.dashboard import audit, dead_letters, firms, holds, ports, settlement
 from services.dashboard.accounts import add_to_accounts
 from topics import headers
 from topics.bus import Place, Record
@@ -45,9 +45,9 @@ _SCHEMA = f"""
     CREATE INDEX groups_of_cycle ON groups (cycle);
     CREATE TABLE items (id INTEGER PRIMARY KEY, cycle INTEGER, grp INTEGER, rank BLOB, key TEXT, part INTEGER,
         position INTEGER, label TEXT, account TEXT, product TEXT, reason TEXT, cash TEXT, decides INTEGER,
-        summary BLOB, UNIQUE (part, position));
+        goes_on INTEGER, summary BLOB, UNIQUE (part, position));
     CREATE INDEX items_by_rank ON items (grp, rank);
-    CREATE INDEX items_by_key ON items (key, decides, cycle);
+    CREATE INDEX items_by_key ON items (key, decides, cycle, goes_on);
     CREATE TABLE mentions (subject TEXT, item INTEGER, PRIMARY KEY (subject, item)) WITHOUT ROWID;
     CREATE TABLE accounts (cycle INTEGER, firm TEXT, account TEXT, count INTEGER, stuck INTEGER, cash TEXT,
         indicative TEXT, PRIMARY KEY (cycle, firm, account)) WITHOUT ROWID;
@@ -57,7 +57,7 @@ _SCHEMA = f"""
         status TEXT, record_id TEXT, missing TEXT, PRIMARY KEY (subject, cycle, topic, part, position)) WITHOUT ROWID;
     CREATE TABLE news (subject TEXT, book TEXT, part INTEGER, position INTEGER,
         PRIMARY KEY (subject, book, part, position)) WITHOUT ROWID;
-    {settlement.SCHEMA} {holds.SCHEMA} {dead_letters.SCHEMA} {audit.SCHEMA} {firms.SCHEMA}
+    {settlement.SCHEMA} {holds.SCHEMA} {dead_letters.SCHEMA} {audit.SCHEMA} {firms.SCHEMA} {ports.SCHEMA}
     PRAGMA user_version = {INDEX_FORMAT};
     COMMIT;
 """
@@ -181,10 +181,11 @@ class IndexWriter:
         for number, (group, (record, item, entry)) in enumerate(zip(groups, items, strict=True), last + 1):
             place, amount = (record.partition, record.offset), None if item.cash is None else str(item.cash)
             texts = item.label, item.account, item.product, item.reason
-            rank, rest = rank_of(item.cash, *place), (amount, not item.is_follow_up, _summary(item, entry))
+            rank = rank_of(item.cash, *place)
+            rest = amount, not item.is_follow_up, not item.is_ending, _summary(item, entry)
             rows.append((number, cycle, group.id, rank, item.key, *place, *texts, *rest))
             mentions.update((each, number) for each in item.subjects if each != item.key)
-        self._db.executemany(f"INSERT INTO items VALUES ({', '.join('?' * 14)})", rows)
+        self._db.executemany(f"INSERT INTO items VALUES ({', '.join('?' * 15)})", rows)
         self._db.executemany("INSERT INTO mentions VALUES (?, ?)", sorted(mentions))
         names = {(searchable(name), item.key) for _, item, _ in items for name in item.names if name}
         self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?)", sorted(names))

@@ -18,7 +18,9 @@ from services.dashboard.index import decode_summary, read_totals
 from topics.events.base import Totals
 
 # A correction, or a payment after a trade has ended, does not change what became of the trade.
-STANDING = "SELECT id FROM items WHERE key = {key} ORDER BY decides DESC, cycle DESC, id DESC LIMIT 1"
+# Nor does the end of its old position, in the close that moves it to a new one.
+STANDING = """SELECT id FROM items WHERE key = {key}
+    ORDER BY decides DESC, cycle DESC, goes_on DESC, id DESC LIMIT 1"""
 _COLUMNS = "items.cycle, part, position, label, firm, account, product, outcome, items.reason, items.cash"
 _ITEMS = "items JOIN groups ON groups.id = grp"
 _KEY = "(SELECT key FROM items WHERE part = :part AND position = :position)"
@@ -174,7 +176,7 @@ class Index:
     def events_about(self, row: ItemRow, subject: str) -> list[StoredEvent]:
         sql = f"""SELECT {_COLUMNS}, key IN ({_KEY}, :subject), summary FROM {_ITEMS} WHERE items.id IN (
             SELECT id FROM items WHERE key IN ({_KEY}, :subject)
-            UNION SELECT item FROM mentions WHERE subject = :subject) ORDER BY items.id"""
+            UNION SELECT item FROM mentions WHERE subject = :subject) ORDER BY goes_on, items.id"""
         found = []
         given = {"part": row.partition, "position": row.offset, "subject": subject}
         for *cells, is_own, stored in self.db.execute(sql, given):

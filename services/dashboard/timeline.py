@@ -1,7 +1,7 @@
 """All that has happened to one trade, in the order in which the closes took it in."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal, get_args
@@ -12,15 +12,16 @@ from services.closes.display.formatting import number, signed, words
 from services.closes.kinds import kind_of
 from services.dashboard.audit import cutoff
 from services.dashboard.holds import HoldRow
+from services.dashboard.ports import ports_of
 from services.dashboard.queries import Index, ItemRow, SentMessage, StoredEvent
 from services.dashboard.submissions import RecordState
 from services.runtime.cycles import Cycle
 from services.runtime.dead_letters import source_name
 from topics.bus import Record
-from topics.catalogue import HOLDS, SDR, TRANSFERS, Catalogue, Topic
+from topics.catalogue import HOLDS, PORTS, SDR, TRANSFERS, Catalogue, Topic
 
 EntryKind = Literal[
-    "news", "hold", "outcome", "posting", "owed", "message", "sdr"
+    "news", "hold", "port", "outcome", "posting", "owed", "message", "sdr"
 ]  # in their order in a cycle
 
 
@@ -33,14 +34,17 @@ class TimelineEntry:
     detail: str = ""
     state: str = ""  # an outcome, or where an SDR record stands with the repository
     posted: Decimal | None = None
-    at: datetime | None = None  # of news and holds
+    at: datetime | None = None  # of news, holds and ports
     path: str = ""  # of its own page
+    firm: str = ""  # this and the next are of outcomes, postings and what is owed
+    account: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
     entries: list[TimelineEntry]
     posted: Decimal
+    has_moved: bool  # it has been with more than one firm or account
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,14 +59,19 @@ class TimelineReader:
         """A trade's own events show in full. Of one that booked or amended it, only its own part shows."""
         entries = [*self._news(subject, news), *self._holds(subject, holds)]
         sent: dict[SentMessage, int] = {}
-        for event in self.index.events_about(row, subject):
+        events = self.index.events_about(row, subject)
+        for event in events:
             if (cycle := self.cycles.get(event.row.cycle)) and cycle.started:
-                entries += _of_event(event, subject, cycle)
+                firm, account = event.row.firm, event.row.account
+                entries += (replace(e, firm=firm, account=account) for e in _of_event(event, subject, cycle))
                 subjects = event.subjects if event.is_own else [subject]
                 sent |= dict.fromkeys(self.index.sent(cycle.number, subjects), cycle.number)
-        entries += self._messages(sent)
+        entries += [*self._messages(sent), *self._ports(subject, [each.row for each in events])]
         entries.sort(key=_order)
-        return Timeline(entries, sum((each.posted for each in entries if each.posted), ZERO))
+        holders = {(each.firm, each.account) for each in entries if each.firm}
+        return Timeline(
+            entries, sum((each.posted for each in entries if each.posted), ZERO), len(holders) > 1
+        )
 
     def _taken_in(self, topic: Topic, partition: int, offset: int) -> int | None:
         """News waits for a day's close. A hold bears on a correction too."""
@@ -97,6 +106,22 @@ class TimelineReader:
                 detail = f"Of {hold.subject}, by {by}{f': {reason}' if reason else ''}"
                 cycle = self._taken_in(HOLDS, 0, offset)
                 yield TimelineEntry(cycle, "hold", title, subject, detail, at=at, path="/holds")
+
+    def _ports(self, subject: str, rows: Sequence[ItemRow]) -> Iterator[TimelineEntry]:
+        """Each shows in the first close under it that had the trade with both firms."""
+        held = {(row.cycle, row.account, row.firm) for row in rows}
+        for offset, at, reason, order in ports_of(self.index.db, {row.account for row in rows}):
+            moved_in = [
+                number
+                for number, account, firm in held
+                if (account, firm) == (order.account, order.to_firm)
+                and (number, account, order.from_firm) in held
+                and offset < cutoff(self.cycles.get(number), PORTS)
+            ]
+            if moved_in:
+                detail = f"Of account {order.account}, from firm {order.from_firm} to {order.to_firm}, by {order.by}"
+                detail += f": {reason}" if reason else ""
+                yield TimelineEntry(min(moved_in), "port", "Port", subject, detail, at=at)
 
     def _messages(self, sent: Mapping[SentMessage, int]) -> Iterator[TimelineEntry]:
         records = [each for each in sent if each.topic == self.catalogue.name(SDR)]

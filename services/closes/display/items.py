@@ -33,6 +33,9 @@ class Item(NamedTuple):
     names: Iterable[str | None]  # every id by which it can be found
     subjects: Sequence[str] = ()  # the ids of all that it is about, books or amends, as messages name them
     is_follow_up: bool = False  # to an earlier close, whose outcome still says what became of the trade
+    is_ending: bool = (
+        False  # of a position. After a transfer, the same close has the trade's new position too
+    )
 
     @property
     def fault(self) -> str:

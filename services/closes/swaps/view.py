@@ -67,6 +67,7 @@ class TradeEvents:
             names=[*names, *subjects],
             subjects=subjects,
             is_follow_up=event.has_left,
+            is_ending=result is not None and result.trade.status == "TERMINATED",
         )
         return item, event
 

@@ -53,6 +53,10 @@ def check_page(page, name):
         assert not (faults := faults_of(page)), f"{name}, {size['width']} wide: {faults}"
 
 
+def cells(rows):
+    return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))")
+
+
 def amount(text):
     """The first figure in what a page shows."""
     return Decimal(text.split()[0].replace(",", "").replace("\N{MINUS SIGN}", "-"))

@@ -15,7 +15,7 @@ from tests.brokers import start_local
 from tests.bus_support import DAY_AFTER, PRIMARY, Desk
 from tests.delivery_support import states
 from tests.market_slips import curve_times
-from tests.services.dashboard.browsing import PHONE, amount, check_page, opened
+from tests.services.dashboard.browsing import PHONE, amount, cells, check_page, opened
 from tests.services.dashboard.busy_night import (
     CORRECTION,
     EVE_CYCLE,
@@ -47,10 +47,6 @@ def night(request, tmp_path_factory):
 def page(browser, night):
     with opened(browser, night.viewer) as page:
         yield page
-
-
-def cells(rows):
-    return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent.trim()))")
 
 
 def downloaded(page, viewer):
