@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from conversion.outcomes import NOTE_PREFIX, SCOPE_PREFIX
 from conversion.programs import currency_of
-from conversion.remarks import OTHERS, Heading
+from conversion.remarks import AGREES, OTHERS, Heading
 from pricing.errors import InputError
 from reports.catalogue import identify
 from reports.sdr.record import from_json
@@ -74,6 +74,7 @@ def _environment() -> Environment:
         plot=plot,
         headings={each.key: each.value for each in Heading},
         others=OTHERS,
+        agrees=AGREES,
         width=_width,
         band_label=band_label,
         api=PREFIX,

@@ -134,7 +134,7 @@ class TimelineReader:
             else:
                 language = "FIXML" if self.catalogue.topic_named(each.topic) is TRANSFERS else "FpML"
                 title = f"{language} {each.status}".strip()
-                yield TimelineEntry(cycle, "message", title, each.trade_id, "Sent to the firm", path=path)
+                yield TimelineEntry(cycle, "message", title, each.trade_id, "On the firm's topic", path=path)
 
 
 def _of_event(event: StoredEvent, subject: str, cycle: Cycle) -> Iterator[TimelineEntry]:

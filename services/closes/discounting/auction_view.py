@@ -1,5 +1,7 @@
 """An auction's bids, winners and charges, as the dashboard shows them."""
 
+from decimal import Decimal
+
 from conversion.discounting.winners import payment_for
 from services.closes.display.formatting import number, share, signed
 from services.closes.display.items import Equation, TextTable
@@ -41,10 +43,16 @@ def auction_tables(event: AuctionDecided) -> tuple[TextTable, ...]:
         )
         for each in result.allocations
     )
+    slices = number(sum(each.slices for each in result.awards))
+    paid = signed(sum((payment_for(result, [each]) for each in result.awards), Decimal(0)))
+    risk = number(sum(each.entrant.gross_dv01 for each in result.allocations))
+    charged = number(sum(each.charge for each in result.allocations))
     return (
         *([TextTable("Bids, from the best down", _BID, bids)] if bids else []),
-        TextTable("Awards", _AWARD, awards),
-        TextTable("Charges", ("Account", "Gross DV01", "Share", "Charge"), charges),
+        TextTable("Awards", _AWARD, awards, totals=(slices, "", "", paid)),
+        TextTable(
+            "Charges", ("Account", "Gross DV01", "Share", "Charge"), charges, totals=(risk, "", charged)
+        ),
     )
 
 

@@ -95,6 +95,7 @@ class TextTable:
     columns: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     style: Literal["comparison", "figures"] = "figures"  # a comparison marks what differs from the first
+    totals: tuple[str, ...] = ()  # one for each column after the first, or none
 
     def figure_columns(self) -> set[int]:
         columns = list(zip(*(row for row in self.rows if len(row) > 1), strict=True))
@@ -180,5 +181,5 @@ def remarks_on(item: Item, holds: Holds, indicated: Decimal | None = None) -> It
                 amount=cash - indicated,
                 detail=f"from {indicated:,} to {cash:,}",
             )
-    for hold in covering:
+    for hold in () if item.is_ending else covering:
         yield Remark(Heading.HOLDS.key, str(hold))

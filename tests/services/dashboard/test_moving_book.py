@@ -154,4 +154,6 @@ def test_readiness_lists_foreseen_dead_letters_and_the_registers_breaks(book):
         "0.0196 here and 0.03 there"
     )
     expect(page.locator("#register tr", has_text="not in our book")).to_contain_text("such as 9")
+    # The hold names the trade and its namesake. The positions that the ports ended are still paid, but not held.
+    assert cells(page.locator("#holds tr"))[0] == ["trade 1", "disputed", "2 trades"]
     check_page(page, "register")

@@ -80,6 +80,9 @@ def test_the_discounting_transition_and_its_auction(desk):
         assert show_one_of_each_outcome(viewer, 0) >= {"revalued", "account_rehedged", "portfolios_shown"}
         assert show_one_of_each_outcome(viewer, 1) == {"account_offset", "auction_decided"}
         assert "executed at -1,000.01 a slice" in viewer.get("/cycles/1").text
+        *_, awards, charges = viewer.trade("auction")["detail"]["terms"]
+        assert (awards["totals"][-1], charges["totals"][-1]) == ("+2,000.02", "2,000.02")
+        assert viewer.get("/cycles/1").text.count(">Accounts</a>") == 1
         row = viewer.rows("/cycles/0/trades", outcome="account_rehedged")[0]
         view = viewer.ask(f"/trades/{row['partition']}/{row['offset']}")
         swaps = [cells[0] for cells in view["detail"]["terms"][1]["rows"]]
