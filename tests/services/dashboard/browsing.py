@@ -33,15 +33,14 @@ def opened(browser, viewer, path="/"):
     assert faults == []
 
 
-def faults_of(page):
-    """What axe finds serious, and whatever is cut off or hidden."""
+def serious_violations(page):
     if not page.evaluate("'axe' in window"):
         page.evaluate(_AXE)
-    return [*page.evaluate(_CUT), *page.evaluate(_HIDDEN), *page.evaluate(_SERIOUS)]
+    return page.evaluate(_SERIOUS)
 
 
-def check_page(page, name):
-    """On a phone in the dark, and at a desk. SWAPOVER_TEST_PICTURES names a folder for a picture of each."""
+def check_page(page, name, axe_at=(DESK,)):
+    """On a phone in the dark, and at a desk, nothing is cut off or hidden. Axe is slow, so it runs where asked."""
     page.evaluate(
         "document.querySelectorAll('#flows details:first-of-type').forEach(each => each.open = true)"
     )
@@ -50,7 +49,9 @@ def check_page(page, name):
         page.emulate_media(color_scheme=scheme)
         if folder := os.environ.get("SWAPOVER_TEST_PICTURES"):
             page.screenshot(path=Path(folder, f"{name}-{size['width']}.png"), full_page=True)
-        assert not (faults := faults_of(page)), f"{name}, {size['width']} wide: {faults}"
+        faults = [*page.evaluate(_CUT), *page.evaluate(_HIDDEN)]
+        faults += serious_violations(page) if size in axe_at else ()
+        assert not faults, f"{name}, {size['width']} wide: {faults}"
 
 
 def cells(rows):

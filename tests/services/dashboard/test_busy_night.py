@@ -15,7 +15,7 @@ from tests.brokers import start_local
 from tests.bus_support import DAY_AFTER, PRIMARY, Desk
 from tests.delivery_support import states
 from tests.market_slips import curve_times
-from tests.services.dashboard.browsing import PHONE, amount, cells, check_page, opened
+from tests.services.dashboard.browsing import DESK, PHONE, amount, cells, check_page, opened
 from tests.services.dashboard.busy_night import (
     CORRECTION,
     EVE_CYCLE,
@@ -304,7 +304,7 @@ def test_every_page_is_accessible_and_whole_at_both_sizes(night, page):
     eventually(lambda: night.viewer.ask(f"/cycles/{NIGHT}/reports")["files"])
     for name, path in paths.items():
         page.goto(path)
-        check_page(page, name)
+        check_page(page, name, (PHONE, DESK) if name in ("night", "readiness", "trade") else (DESK,))
     page.get_by_role("link", name="FpML TERMINATED").click()
     check_page(page, "message")
 

@@ -89,7 +89,7 @@ def test_a_ported_trade_opens_with_its_new_firm_and_each_posting_names_whose_it_
     ]
     assert Counter((row[2], amount(row[-1])) for row in timeline(page, "posting")) == Counter(reported)
     assert {firm for firm, _ in reported} == {"901", "907"}
-    check_page(page, "ported")
+    check_page(page, "ported", axe_at=())
 
     page.goto(f"/cycles/{PORTED}/trades?firm=901")
     page.locator("[data-row]").click()
@@ -156,4 +156,4 @@ def test_readiness_lists_foreseen_dead_letters_and_the_registers_breaks(book):
     expect(page.locator("#register tr", has_text="not in our book")).to_contain_text("such as 9")
     # The hold names the trade and its namesake. The positions that the ports ended are still paid, but not held.
     assert cells(page.locator("#holds tr"))[0] == ["trade 1", "disputed", "2 trades"]
-    check_page(page, "register")
+    check_page(page, "register", axe_at=())

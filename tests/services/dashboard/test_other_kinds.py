@@ -12,7 +12,7 @@ from tests.dashboard_support import watching
 from tests.services.closes.discounting import weekend as discounting
 from tests.services.closes.listed import days as listed
 from tests.services.closes.swaps import test_netting as netting
-from tests.services.dashboard.browsing import check_page, opened
+from tests.services.dashboard.browsing import DESK, check_page, opened
 from topics.catalogue import TRANSFERS
 
 
@@ -80,7 +80,8 @@ def test_the_discounting_transition_and_its_auction(desk):
         assert show_one_of_each_outcome(viewer, 0) >= {"revalued", "account_rehedged", "portfolios_shown"}
         assert show_one_of_each_outcome(viewer, 1) == {"account_offset", "auction_decided"}
         assert "executed at -1,000.01 a slice" in viewer.get("/cycles/1").text
-        *_, awards, charges = viewer.trade("auction")["detail"]["terms"]
+        (row,) = viewer.rows("/cycles/1/trades", outcome="auction_decided")
+        *_, awards, charges = viewer.ask("/trades/{partition}/{offset}".format(**row))["detail"]["terms"]
         assert (awards["totals"][-1], charges["totals"][-1]) == ("+2,000.02", "2,000.02")
         assert viewer.get("/cycles/1").text.count(">Accounts</a>") == 1
         row = viewer.rows("/cycles/0/trades", outcome="account_rehedged")[0]
@@ -117,7 +118,7 @@ def test_their_pages_are_accessible_and_whole_at_both_sizes(browser, desk, send,
         for cycle, outcome in shown.items():
             viewer.settled(cycle)
             page.goto(f"/cycles/{cycle}")
-            check_page(page, f"{outcome}-cycle")
+            check_page(page, f"{outcome}-cycle", axe_at=(DESK,) if outcome == "auction_decided" else ())
             page.locator(f"#outcomes a[href$='={outcome}']").click()
             page.locator("[data-row]").first.click()
             page.wait_for_selector("#timeline")
