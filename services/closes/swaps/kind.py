@@ -10,9 +10,10 @@ from services.closes.swaps.closer import sdr_records_of
 from services.closes.swaps.files import TradeFiles
 from services.closes.swaps.job import SwapJobs, swap_program
 from services.closes.swaps.market_view import charts_under
+from services.closes.swaps.news_view import TradeNews
 from services.closes.swaps.projections import may_have_sdr_records
 from services.closes.swaps.proof import TradeProof
-from services.closes.swaps.view import TradeEvents, swap_messages, value_is_kept
+from services.closes.swaps.view import TradeEvents, banking_day, swap_messages, value_is_kept
 from topics import headers
 from topics.bus import Record
 from topics.catalogue import TRADES
@@ -30,6 +31,7 @@ TRADE_BOOK = Book(
     lambda evidence: TradeProof(evidence).count_book(),
     part=lambda program: str(program.get("currency")),
     upgrade=read_again,
+    news=TradeNews(),
 )
 SWAPS = Kind(
     name="swaps",
@@ -46,6 +48,7 @@ SWAPS = Kind(
         swap_messages,
         value_is_kept,
         charts=charts_under(swap_program),
+        value_date=banking_day,
     ),
     sdr={headers.TRADE_CLOSED: _sdr_records},
     check_preview=refuse_if_overtaken,
