@@ -106,6 +106,8 @@ def kill_mid_chunk(strike):
 def freeze(strike):
     """Until another has been given a partition of its. It wakes before or after that one fences it."""
     zombie = strike.victim
+    if not zombie.assignments():  # A reporter publishes its reference data before it joins.
+        return False
     zombie.process.send(signal.SIGSTOP)
     owned = set(zombie.assignments()[-1])
     known = {peer.process: len(peer.assignments()) for peer in strike.peers}
