@@ -291,8 +291,7 @@ def test_on_a_phone_cycles_shows_what_was_held_and_a_usi_is_whole(night, page):
     page.set_viewport_size(size)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("night", ["tape"], indirect=True)
+@pytest.mark.parametrize("night", [ON_KAFKA], indirect=True)
 def test_every_page_is_accessible_and_whole_at_both_sizes(night, page):
     paths = {
         tab: f"/cycles/{NIGHT}/{tab}"
