@@ -27,6 +27,7 @@ ItemStatus = Literal[
     "owed",  # it cannot be worked out yet
     "booked",  # a known amount that the next close pays
     "paid",  # a confirmed fee. It is remembered, so that it is not paid again as one of the trade's terms
+    "carried",  # the same, but it is paid to the position from which this one goes on
 ]
 
 
@@ -73,7 +74,7 @@ class Balance(Terms, frozen=True):
     @property
     def is_settled(self) -> bool:
         """Whether nothing more will ever be owed."""
-        is_open = self.margin or self.recheck or any(each.status != "paid" for each in self.items)
+        is_open = self.margin or self.recheck or any(e.status not in ("paid", "carried") for e in self.items)
         return self.end is not None and self.end <= max(self.start, self.closed) and not is_open
 
     @property

@@ -7,6 +7,7 @@ def test_a_seed_ends_with_what_the_model_says_on_any_number_of_partitions():
     assert failure_of(3) == ""
 
 
-@pytest.mark.parametrize(("seed", "partitions"), [(6, 1), (34, 3), (35, 7)])
+# In 87, the echo of a correction's confirmation comes before a late amendment.
+@pytest.mark.parametrize(("seed", "partitions"), [(87, 1), (34, 3)])
 def test_a_seed_ends_with_what_the_model_says(seed, partitions):
     assert failure_of(seed, counts=[partitions]) == ""

@@ -90,7 +90,7 @@ class Claims:
                 key,
                 is_holder,
                 status == "TERMINATED",
-                fees=self._book.fees_to_come(key) if is_holder else (),
+                fees=self._book.carried_fees(key) if is_holder else (),
                 record=None if offset is None else (self._partition, offset),
                 partition=self._partition,
                 restated=terms.stamp if terms else NO_STAMP if is_first_clearing else stamp,

@@ -1,5 +1,6 @@
 """Taking a message in: it is parsed and checked once, on arrival, and kept in a compact form until the close."""
 
+from datetime import datetime
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -77,6 +78,14 @@ def digest_of(content: bytes) -> bytes:
 def terms_digest(trade: Trade) -> bytes:
     """Without the execution time, which our confirmations leave out and the first release did not read."""
     return digest_of(encode_trade(replace(trade, executed=None) if trade.executed else trade))
+
+
+def echo_digests(amended: Trade, created: datetime | None) -> tuple[bytes, bytes]:
+    """Either shows a correction's confirmation. FpML may restate its terms, but not its time or its new fee."""
+    fees = amended.product.fees[-1:] if isinstance(amended.product, Swap) else ()
+    added = [(fee.day, f"{fee.amount.normalize():f}") for fee in fees]
+    told = amended.trade_id, created and int(created.timestamp()), added
+    return terms_digest(amended), digest_of(msgspec.json.encode(told))
 
 
 def meaning_of(trade: Trade, stamp: Stamp) -> bytes:

@@ -12,6 +12,7 @@ from services.closes.book.intake import (
     Notice,
     decode_notice,
     decode_trade,
+    echo_digests,
     encode_notice,
     encode_trade,
     terms_digest,
@@ -136,9 +137,11 @@ class News:
 
     def _is_a_repeat(self, notice: Notice) -> bool:
         """The same news in other bytes, since replaced; or an echo of a correction's confirmation."""
-        echo = terms_digest(decode_trade(notice.trade)) if notice.status == "AMENDED" else notice.meaning
-        sql = "SELECT 1 FROM seen WHERE digest IN (?, ?)"
-        return self._sql.execute(sql, (notice.meaning, echo)).fetchone() is not None
+        digests = [notice.meaning]
+        if notice.status == "AMENDED":
+            digests += echo_digests(decode_trade(notice.trade), notice.stamp.created)
+        sql = "SELECT 1 FROM seen WHERE digest = ?"
+        return any(self._sql.execute(sql, (each,)).fetchone() for each in digests)
 
     def change(self, notice: Notice, place: str, record: RecordAt | None) -> None:
         """Apply an event that gives only an id, once the ruling has found the trade here."""

@@ -88,4 +88,4 @@ def hand_over(book: TradeBook, key: str, holder: str, day: date) -> None:
         return
     ended = replace(trade, firm=holder, status="TERMINATED", terminating_event=TRANSFER)
     book.keep_until_paid(ended, entry.source, balance, left_on=day)
-    book.set_balances([(key, Balance(AT_FIRST_CLOSE, AT_FIRST_CLOSE, items=book.fees_to_come(key)))])
+    book.set_balances([(key, Balance(AT_FIRST_CLOSE, AT_FIRST_CLOSE, items=book.carried_fees(key)))])

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
@@ -24,6 +24,7 @@ from services.closes.book.intake import (
     Notice,
     decode_notice,
     decode_trade,
+    echo_digests,
     encode_trade,
     meaning_of,
     terms_digest,
@@ -213,13 +214,13 @@ class TradeBook:
             (trade_id, account, _encode_balance(balance)),
         )
 
-    def fees_to_come(self, key: str) -> tuple[LedgerItem, ...]:
-        """The position is paid these, though the terms of one that continues it restate them."""
+    def carried_fees(self, key: str) -> tuple[LedgerItem, ...]:
+        """The position's confirmed fees stay its own, though the terms of one that continues it restate them."""
         return tuple(
-            replace(item, status="paid")
+            replace(item, status="carried")
             for entry in self.entries([key])
             for item in (entry.balance.items if entry.balance else ())
-            if item.kind in CONFIRMED_KINDS and item.status == "booked"
+            if item.kind in CONFIRMED_KINDS
         )
 
     def note_holder(self, key: str, firm: str) -> None:
@@ -275,10 +276,10 @@ class TradeBook:
             ),
         )
 
-    def amend(self, trade: Trade) -> None:
+    def amend(self, trade: Trade, confirmed: datetime) -> None:
         """Its margin stays as it is. An echo of its confirmation changes nothing."""
-        digest = terms_digest(replace(trade, status="AMENDED"))
-        self.sql.execute("INSERT OR IGNORE INTO seen VALUES (?)", (digest,))
+        digests = echo_digests(replace(trade, status="AMENDED"), confirmed)
+        self.sql.executemany("INSERT OR IGNORE INTO seen VALUES (?)", [(each,) for each in digests])
         self.sql.execute(
             "UPDATE entries SET content = ? WHERE key = ?", (encode_trade(trade), trade.trade_id)
         )

@@ -28,7 +28,7 @@ class Corrections:
                 "INSERT OR REPLACE INTO corrected VALUES (?, ?, ?)", (*mends, str(self.paid(mends) + amount))
             )
         for amendment in event.amendments:
-            self.trades.amend(amendment.trade)
+            self.trades.amend(amendment.trade, event.timestamp)
         if restored := event.restored:
             self.trades.end(
                 ending(each, f"withdrawn by a reversal of {event.business_date}") for each in event.ended

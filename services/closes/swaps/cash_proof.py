@@ -165,7 +165,8 @@ class CashProof:
             if each.kind in _CONFIRMED or each.is_correction:
                 count = self._booked.vouch if line.trade.is_void else self._booked.find
                 count(_posting(cycle, trade_id, each.kind, each.amount))
-        if line.trade.is_void and (balance.margin or paid or sum(each.amount for each in balance.items)):
+        own_fees = (each.amount for each in balance.items if each.status != "carried")
+        if line.trade.is_void and (balance.margin or paid or sum(own_fees)):
             self._flows.expect(
                 f"{event.business_date}: the return of all that void trade {trade_id} was paid"
             )

@@ -75,7 +75,7 @@ def closed(desk, on, *messages, market=MARKET):
 
 def on_every_day(market):
     """With Friday's curves from 19 to 26 April."""
-    days = [day(f"2023-04-{each}") for each in (19, 20, 21, 24, 25, 26)]
+    days = [day(f"2023-04-{each}") for each in range(19, 27)]
     curves = {
         (on, name): {at + (on - FRIDAY): factor for at, factor in nodes.items()}
         for (dated, name), nodes in market.curves.items()
@@ -173,6 +173,18 @@ def test_a_successor_can_be_transferred_and_its_compensation_is_paid_once(make_d
     events = closed(desk, MONDAY, message(elsewhere(successor, originating_event="TRANSFER_IN")))
     assert outcomes(events) == [(HERE, "left_to_mature"), (HERE, "transferred"), (THERE, "unaffected")]
     assert [kind for account, kind in paid(desk) if account == THERE] == ["variation"]
+
+
+def test_a_compensation_stays_with_its_account_if_the_successor_moves_before_it_falls_due(desk):
+    saturday = day("2023-04-22")
+    (event,) = closed(desk, FRIDAY, message(swap()))
+    moved = elsewhere(event.result.conversion.replacements[-1].trade, originating_event="TRANSFER_IN")
+    closed(desk, saturday, message(moved), market=on_every_day(MARKET))
+    assert [kind for account, kind in paid(desk) if account == THERE] == ["variation"]
+    void = replace(moved, status="TERMINATED", terminating_event="VOID")
+    closed(desk, MONDAY, message(void, 15), market=on_every_day(MARKET))
+    assert [kind for account, kind in paid(desk) if account == THERE] == []
+    assert paid(desk)[HERE, "compensation"] == event.result.conversion.compensation
 
 
 @on_any_partitions
