@@ -7,6 +7,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from conversion.swaps.scope import maturity
 from pricing.terms import Fixed, Steps, Swap
 from tests.fpml_events import as_novation, by_id, terminating
 from tests.simulator.world import ACCOUNTS
@@ -24,9 +25,12 @@ class Upstream:
         self._on_the_way = []  # each a trade's id, and what to do when its news arrives
         self._moving = set()  # these get no more news until the next close
         self._in_doubt = set()  # and these none until their bad news is mended or dismissed
+        self._unbooked = (
+            set()
+        )  # these take the place of a trade that may have matured, and get no news at all
 
     def open_ids(self):
-        busy = self._moving | self._in_doubt
+        busy = self._moving | self._in_doubt | self._unbooked
         return sorted(
             key for key, each in self.trades.items() if each.status != "TERMINATED" and key not in busy
         )
@@ -50,7 +54,9 @@ class Upstream:
     def _send(self, trade, what, *messages, stated_end=None, restates=True):
         """`trade` is as the messages leave it, in whatever order they come."""
         messages = messages or (self._message(trade),)
-        self.trades[trade.trade_id] = trade
+        is_new, self.trades[trade.trade_id] = trade.trade_id not in self.trades, trade
+        if is_new and any(maturity(self.trades[each]) <= self.day for each in trade.original_ids):
+            self._unbooked.add(trade.trade_id)
         self._model.tell(trade, stated_end)
         if restates:
             self._restated[trade.trade_id] = self._house.written

@@ -186,7 +186,8 @@ class News:
             raise InputError(f"tradeId {row.key} belongs to another position account")
 
     def _row(self, notice: Notice, record: RecordAt | None) -> _Row:
-        came = ONLY_ENDED if notice.status == "TERMINATED" else CAME_LATER if notice.is_move else CLEARED_HERE
+        is_first = notice.status == "CLEARED" and not notice.is_move
+        came = ONLY_ENDED if notice.status == "TERMINATED" else CLEARED_HERE if is_first else CAME_LATER
         about = notice.trade_id or "", notice.account or "", notice.status, came, notice.source, notice.trade
         row = _Row(*about, _encode(notice.stamp), self._intake, record and record[1], notice.digest)
         if not (self._is_ordered and notice.trade and (event := notice.termination)):
