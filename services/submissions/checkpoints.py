@@ -50,7 +50,7 @@ class _Head(msgspec.Struct):
     sources: set[tuple[str, str]]
     problems: dict[str, tuple[str, ...]]
     omitted: Omitted
-    answer_files: list[AnswerFile]
+    answer_files: list[tuple[bytes, int, float]]  # A server's names need not be UTF-8.
 
 
 def checkpoint_topic(bus: Bus, catalogue: Catalogue, partition: int) -> CheckpointTopic | None:
@@ -89,7 +89,7 @@ def write_tracker(tracker: SubmissionTracker, answer_files: Iterable[AnswerFile]
             last_valued,
             frozenset(batches),
         ),
-        list(answer_files),
+        [(name.encode(errors="surrogatepass"), size, changed) for name, size, changed in answer_files],
     )
     _write_frame(file, _FORMAT)
     _write_frame(file, head)
@@ -134,7 +134,7 @@ def resume_tracker(tracker: SubmissionTracker) -> Generator[Pace, None, list[Ans
             for *entry, content in rows:
                 tracker.insert(Submission(*entry), content)
             yield Pace.BUSY
-    return head.answer_files
+    return [(name.decode(errors="surrogatepass"), size, changed) for name, size, changed in head.answer_files]
 
 
 def _write_frame(file: IO[bytes], content: object) -> None:
