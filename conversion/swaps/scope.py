@@ -8,7 +8,7 @@ from typing import assert_never
 
 from conversion.ids import is_reserved, lineage, restored_id
 from conversion.swaps.program import SwapProgram
-from conversion.trade import INDEX_CONVERSION, REMNANT_EVENTS, Trade
+from conversion.trade import INDEX_CONVERSION, REMNANT_EVENTS, TRANSFER_EVENTS, Trade
 from pricing.plans import SwapPlan
 from pricing.terms import TERM, Floating, Fra, Leg, Swap, Swaption, Unsupported
 
@@ -65,7 +65,7 @@ class Scope:
         swap = trade.product
         if (
             trade.cleared_date > self._dates.last
-            and not trade.is_transfer_in
+            and trade.originating_event not in (*TRANSFER_EVENTS, *REMNANT_EVENTS)  # They bring no new risk.
             and isinstance(swap, Swap)
             and not self.why_out_of_scope(trade)
         ):

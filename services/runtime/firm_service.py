@@ -81,15 +81,15 @@ class FirmService(Service):
         known, due_at = self._look_again
         if HOUSE_PARTITION not in writers or (known == own_next_close and time.monotonic() < due_at):
             return
-        progress = self.group_progress()
+        # A log of cycles that is still being read must not move the offset back. Asking reads on, so it comes first.
+        is_current, progress = self.cycle_log.is_current(), self.group_progress()
         passed = takewhile(
             lambda cycle: all(progress.has_passed(cycle, each) for each in range(self.partitions)),
             self.cycle_log.cycles,
         )
         next_close = max((cycle.number + 1 for cycle in passed), default=0)
         noted = -1 if progress.next_close is None else progress.next_close
-        # A log of cycles that is still being read must not move the offset back.
-        if next_close > noted or (next_close < noted and self.cycle_log.is_current()):
+        if next_close > noted or (next_close < noted and is_current):
             writers[HOUSE_PARTITION].commit([], {self.place(EOD_CLOSE, 0): next_close})
             noted = next_close
         pause_s = _LOOK_LATER_S if noted == own_next_close else _LOOK_SOON_S

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from stdnum.iso7064.mod_97_10 import calc_check_digits
 
 from conversion.news import Stamp
+from conversion.swaps.scope import Scope
 from fpml.reading.documents import readings
 from fpml.writing.confirmations import ConfirmationWriter
 from pricing.market.data import MarketData
@@ -374,6 +375,12 @@ def test_a_terminations_payment_is_paid_unless_it_falls_after_the_end(desk):
     events = closed(desk, FRIDAY, with_payment(first, FRIDAY), with_payment(second, MONDAY))
     assert outcomes(events) == [(HERE, "terminated"), (THERE, "held"), (THERE, "rejected")]
     assert paid(desk)[HERE, "fee"] == 700
+
+
+def test_upstreams_remnant_of_a_seasoned_swap_is_accepted_after_the_last_conversion_date():
+    seasoned, scope = swap(cleared="2023-07-05"), Scope(PROGRAM)
+    assert "only spot or forward starting" in scope.refusal(seasoned)
+    assert scope.refusal(replace(seasoned, originating_event="NETTING_REMNANT", original_id="1000")) is None
 
 
 def test_a_novation_ends_the_old_trade(desk):
