@@ -112,7 +112,7 @@ class Model:
                     elif trade.originating_event == "NEW_TRADE":  # its conversion is reversed
                         del conversions[trade.original_id]
             for life in lives.values():  # it has matured, so later news of it is refused
-                if life.end is None and max(self._all_flows(life.trade.product)) <= day_number(day):
+                if life.end is None and max(self._all_flows(life.trade.product))[0] <= day_number(day):
                     life.end = day
         return lives, conversions
 
@@ -146,23 +146,24 @@ class Model:
         return fra_claims([trade.product], pricer)[0].mark(pricer.market, pricer.discount)
 
     def _flows_of(self, product):
-        """By day, as the last close sees them."""
+        """By day and kind, as the last close sees them. Each is rounded on its own."""
         pricer, by_day = self._pricer(self.closes[-1]), defaultdict(float)
         if isinstance(product, Swap):
             flows = pricer.flows([plan := pricer.plan(product)])
-            amounts = [*zip(flows.periods.payment.tolist(), flows.interest.tolist(), strict=True)]
-            amounts += zip(plan.fee_days, (float(fee.amount) for fee in product.fees), strict=True)
+            coupons = zip(flows.periods.payment.tolist(), flows.interest.tolist(), strict=True)
+            fees = zip(plan.fee_days, (float(fee.amount) for fee in product.fees), strict=True)
         else:
-            amounts = fra_claims([product], pricer, after=1)[0].payments
-        for day, amount in amounts:
-            by_day[day] += amount
+            coupons, fees = fra_claims([product], pricer, after=1)[0].payments, ()
+        for kind, amounts in ("coupon", coupons), ("fee", fees):
+            for day, amount in amounts:
+                by_day[day, kind] += amount
         return by_day
 
     def _flows(self, trade, start, end):
         days = range(day_number(start) + 1, day_number(end) + 1)
         return sum(
             to_decimal(each, self._places)
-            for day, each in self._all_flows(trade.product).items()
+            for (day, _), each in self._all_flows(trade.product).items()
             if day in days
         )
 
