@@ -323,7 +323,7 @@ class Simulation:
         yield from (
             f"{each.key} is still held: {each.reason}"
             for each in events
-            if "could not be applied" in each.reason
+            if "could not be applied" in each.reason and (str(model.closes[-1]), each.key) not in model.doubts
         )
 
     def _faults(self):
